@@ -1,0 +1,29 @@
+"""Handwriting recognition, small enough to read. Start with `htrlib.read("note.jpg").text`."""
+
+import os
+import platform
+
+from htrlib.data.datasets import load_dataset
+from htrlib.data.kaggle import download
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError
+from htrlib.reading.evaluate import evaluate
+from htrlib.reading.model import load_model
+from htrlib.reading.read import read
+from htrlib.reading.result import Reading
+from htrlib.training.export import export
+from htrlib.training.status import status
+from htrlib.training.train import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "HtrError", "Reading", "Sample", "download", "evaluate", "export", "load_dataset",
+    "load_model", "read", "status", "train",
+]  # fmt: skip
+
+# TensorFlow reads these when it is first imported, which nothing above has done.
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+if platform.machine() == "x86_64":
+    os.environ.setdefault(
+        "TF_ENABLE_ONEDNN_OPTS", "1"
+    )  # off by default on AMD, where it also helps

@@ -1,0 +1,51 @@
+"""Boxes are (x0, y0, x1, y1) in pixels, with x1 and y1 just outside, as in a NumPy slice."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+Box: TypeAlias = tuple[int, int, int, int]
+
+
+class Letter(NamedTuple):
+    """One character and where it stands."""
+
+    label: str
+    box: Box
+
+
+def ink_box(ink: np.ndarray, threshold: float = 0.0) -> Box | None:
+    """Return the smallest box around the pixels above `threshold`, or None if there are none."""
+    marked = ink > threshold
+    rows, columns = np.flatnonzero(marked.any(axis=1)), np.flatnonzero(marked.any(axis=0))
+    if rows.size == 0:
+        return None
+    return int(columns[0]), int(rows[0]), int(columns[-1]) + 1, int(rows[-1]) + 1
+
+
+def enclose(boxes: Iterable[Box]) -> Box:
+    """Return the smallest box around all of `boxes`."""
+    x0, y0, x1, y1 = zip(*boxes, strict=True)
+    return min(x0), min(y0), max(x1), max(y1)
+
+
+def shift(box: Box, right: int, down: int) -> Box:
+    """Return `box` moved by whole pixels."""
+    return box[0] + right, box[1] + down, box[2] + right, box[3] + down
+
+
+def crop(image: np.ndarray, box: Box) -> np.ndarray:
+    """Return the part of `image` inside `box`."""
+    x0, y0, x1, y1 = (max(0, edge) for edge in box)
+    return image[y0:y1, x0:x1]
+
+
+def iou(first: Sequence[Box] | np.ndarray, second: Sequence[Box] | np.ndarray) -> np.ndarray:
+    """Return intersection over union of each pair: (n, 4) and (m, 4) give (n, m)."""
+    a = np.asarray(first, np.float64).reshape(-1, 1, 4)
+    b = np.asarray(second, np.float64).reshape(1, -1, 4)
+    sides = np.minimum(a[..., 2:], b[..., 2:]) - np.maximum(a[..., :2], b[..., :2])
+    shared = sides.clip(min=0).prod(axis=-1)
+    areas = (a[..., 2:] - a[..., :2]).prod(axis=-1) + (b[..., 2:] - b[..., :2]).prod(axis=-1)
+    return shared / np.maximum(areas - shared, 1e-9)

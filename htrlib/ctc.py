@@ -1,0 +1,72 @@
+"""From a CRNN's frames to text. Scores are (frames, classes), and class 0 is the blank."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from htrlib.text import BLANK, encode, frames_needed
+
+
+class Span(NamedTuple):
+    """A character, the frames `start:end` that spell it, and its highest probability there."""
+
+    character: str
+    start: int
+    end: int
+    probability: float
+
+
+def softmax(logits: np.ndarray) -> np.ndarray:
+    """Turn logits into probabilities along the last axis."""
+    exponentials = np.exp(logits - logits.max(axis=-1, keepdims=True))
+    return exponentials / exponentials.sum(axis=-1, keepdims=True)
+
+
+def path_spans(
+    path: Sequence[int], probabilities: np.ndarray, alphabet: Sequence[str]
+) -> list[Span]:
+    """Collapse a path of one class for each frame: merge repeats, then drop blanks."""
+    spans, start = [], 0
+    for index, run in groupby(path):
+        end = start + len(list(run))
+        if index != BLANK:
+            spans.append(
+                Span(alphabet[index - 1], start, end, float(probabilities[start:end, index].max()))
+            )
+        start = end
+    return spans
+
+
+def greedy_spans(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[Span]:
+    """Return the characters on the path that takes the likeliest class in every frame."""
+    return path_spans(probabilities.argmax(axis=1).tolist(), probabilities, alphabet)
+
+
+def greedy_decode(scores: np.ndarray, alphabet: Sequence[str]) -> str:
+    """Return the text of the greedy path. `scores` may be logits or probabilities."""
+    return "".join(span.character for span in greedy_spans(scores, alphabet))
+
+
+def force_align(probabilities: np.ndarray, text: str, alphabet: Sequence[str]) -> list[Span]:
+    """Return where each character of a known `text` stands: the likeliest path that spells it."""
+    if frames_needed(text) > len(probabilities):
+        raise ValueError(f'{len(probabilities)} frames cannot spell "{text}"')
+    # The states are blank, t, blank, e, blank, ... A path stays, steps on, or skips a blank.
+    states = np.full(2 * len(text) + 1, BLANK)
+    states[1::2] = encode(text, alphabet)
+    may_skip = np.concatenate([[False, False], states[2:] != states[:-2]])[: len(states)]
+    emitted = np.log(np.maximum(probabilities[:, states], 1e-30))
+    best = np.where(np.arange(len(states)) < 2, emitted[0], -np.inf)
+    moves = np.zeros(emitted.shape, int)
+    for frame in range(1, len(emitted)):
+        before = np.concatenate([[-np.inf, -np.inf], best])
+        choices = np.stack([best, before[1:-1], np.where(may_skip, before[:-2], -np.inf)])
+        moves[frame], best = choices.argmax(axis=0), choices.max(axis=0) + emitted[frame]
+    state = len(states) - 1 - int(best[::-1][:2].argmax())
+    path = []
+    for frame_moves in moves[::-1]:
+        path.append(int(states[state]))
+        state -= frame_moves[state]
+    return path_spans(path[::-1], probabilities, alphabet)

@@ -1,0 +1,1 @@
+"""Data sets: downloading, one reader for each format, splits, synthetic writing, batches."""

@@ -1,0 +1,78 @@
+"""From a name, folder or zip to samples: find the data and tell which layout it has."""
+
+import os
+import posixpath
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from htrlib.data import iam
+from htrlib.data.class_folders import load_class_folders
+from htrlib.data.emnist import load_emnist
+from htrlib.data.files import list_files
+from htrlib.data.kaggle import download, find_local
+from htrlib.data.pairs import load_pairs
+from htrlib.data.sample import Sample
+from htrlib.data.splits import assign_splits
+from htrlib.data.synthetic import synthetic_characters, synthetic_samples
+from htrlib.data.tables import load_tables
+from htrlib.data.voc_folder import load_voc
+from htrlib.errors import HtrError, notice, report_skipped
+
+
+def load_dataset(data: str | os.PathLike[str], seed: int = 0) -> list[Sample]:
+    """Return the samples of a folder, zip or named data set, each with its split."""
+    return assign_splits(load_samples(data), seed)
+
+
+def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
+    """Return the samples with only the splits that the data itself gives them."""
+    if str(data) == "synthetic":
+        return synthetic_samples()
+    if str(data) == "synthetic#characters":
+        return synthetic_characters()
+    path, part = Path(data).expanduser(), None
+    if not path.exists() and "#" in path.name:
+        data, _, part = str(data).rpartition("#")
+        path = Path(data).expanduser()
+    if not path.exists():
+        path = download(str(data))
+    files = list_files(path)
+    problems: list[str] = []
+    emnist = partial(load_emnist, part=part)
+    for loader in (iam.load_iam, emnist, load_pairs, load_voc, load_tables, load_class_folders):
+        if samples := loader(files, problems):
+            report_skipped(problems)
+            return _borrow_iam_lists(_relative_names(samples), path)
+    if problems:
+        raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
+    raise HtrError(
+        f"{path}: no known layout among its {len(files):,} files. Put NAME.gt.txt beside each "
+        'NAME.png, or add a CSV with the columns "image" and "text" (see docs/data.md).'
+    )
+
+
+def for_characters(data: str | os.PathLike[str]) -> str | os.PathLike[str]:
+    """Return what `data` means to a classifier: "synthetic" is then characters, not words."""
+    return "synthetic#characters" if str(data) == "synthetic" else data
+
+
+def _relative_names(samples: list[Sample]) -> list[Sample]:
+    # A zip often wraps its files in one more folder than the unpacked copy has.
+    top = posixpath.commonpath([posixpath.dirname(sample.name) for sample in samples])
+    return [replace(one, name=one.name[len(top) + 1 :]) for one in samples] if top else samples
+
+
+def _borrow_iam_lists(samples: list[Sample], path: Path) -> list[Sample]:
+    """IAM's words come without writers or splits, but show the same ink as its lines."""
+    for name in ("iam-lines", "iam-forms"):
+        if not all(one.form for one in samples) or any(one.writer for one in samples):
+            break
+        neighbour = find_local(name, beside=path.resolve().parent)
+        if neighbour is None or neighbour.resolve() == path.resolve():
+            continue
+        described = iam.add_writers_and_splits(samples, list_files(neighbour))
+        if any(one.writer for one in described):
+            notice(f"{path.name}: writers and lists of forms are taken from {neighbour}.")
+            samples = described
+    return samples

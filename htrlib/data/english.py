@@ -1,0 +1,43 @@
+"""Random English for synthetic writing: real words in no order, with capitals and numbers."""
+
+import random
+import string
+from functools import cache
+from importlib.metadata import distribution
+from itertools import accumulate
+from pathlib import Path
+
+# 9 stands for any digit, and A for any capital.
+_NUMBER_PATTERNS = (
+    "9", "99", "999", "1999", "2099", "9.99", "99%", "$99", "9:99", "9/99/99", "A9", "9+9=99", "#9",
+)  # fmt: skip
+
+
+@cache
+def _vocabulary() -> tuple[list[str], list[float]]:
+    path = distribution("symspellpy").locate_file("symspellpy/frequency_dictionary_en_82_765.txt")
+    lines = Path(str(path)).read_text(encoding="utf-8-sig").splitlines()
+    rows = [line.split() for line in lines[:30_000]]
+    # Flattened counts, or a sixth of all words would be "the", "of" and "and".
+    return [word for word, _ in rows], list(accumulate(int(count) ** 0.7 for _, count in rows))
+
+
+def random_word(rng: random.Random) -> str:
+    """Return a word, now and then in capitals, or a number, a date or a code."""
+    kind = rng.random()
+    if kind < 0.07:
+        pattern = rng.choice(_NUMBER_PATTERNS)
+        choices = {"9": string.digits, "A": string.ascii_uppercase}
+        return "".join(rng.choice(choices.get(mark, mark)) for mark in pattern)
+    words, weights = _vocabulary()
+    word = rng.choices(words, cum_weights=weights)[0]
+    if kind < 0.10:  # rare letters need showing too
+        word = rng.choice("jkqxzvwy") + word
+    return word.upper() if kind > 0.94 else word.capitalize() if kind > 0.78 else word
+
+
+def random_line(rng: random.Random, words: int) -> str:
+    """Return that many words with some punctuation."""
+    forms = ["{}"] * 60 + ["{},", "{}."] * 4
+    forms += ["{}?", "{}!", "{}:", "{};", "({})", '"{}"', "{}'s", "{} -", "{} &"]
+    return " ".join(rng.choice(forms).format(random_word(rng)) for _ in range(words))

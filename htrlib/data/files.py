@@ -1,0 +1,107 @@
+"""A folder and a zip, seen alike: as a list of files that can be found by name and read."""
+
+import os
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from htrlib.errors import HtrError
+from htrlib.images import SUFFIXES
+
+MAX_FILE_BYTES = 4 * 2**30
+MAX_ARCHIVE_BYTES = 50 * 2**30
+
+
+@dataclass(frozen=True, slots=True)
+class File:
+    """One file of a data set. `path` is relative to `root`, with forward slashes."""
+
+    root: Path | zipfile.ZipFile
+    path: str
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def stem(self) -> str:
+        return self.name.rpartition(".")[0]
+
+    @property
+    def folder(self) -> str:
+        return self.path.rpartition("/")[0]
+
+    @property
+    def is_image(self) -> bool:
+        return self.path.lower().endswith(SUFFIXES)
+
+    def read(self, limit: int = MAX_FILE_BYTES) -> bytes:
+        """Return the file's bytes, or refuse if there are more than `limit`."""
+        try:
+            if isinstance(self.root, Path):
+                if (self.root / self.path).stat().st_size <= limit:
+                    return (self.root / self.path).read_bytes()
+            elif self.root.getinfo(self.path).file_size <= limit:
+                return self.root.read(self.path)
+        except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise HtrError(f"{self.path}: cannot be read ({error}). Copy it again.") from error
+        raise HtrError(f"{self.path}: over the limit of {limit // 2**20:,} MB for such a file.")
+
+    def checksum(self) -> int:
+        """Return the CRC-32 of the file, which a zip already knows."""
+        if isinstance(self.root, Path):
+            return zlib.crc32(self.read())
+        return self.root.getinfo(self.path).CRC
+
+
+def list_files(path: Path) -> list[File]:
+    """Return the files at any depth in a folder or zip, sorted, without hidden ones."""
+    root: Path | zipfile.ZipFile = path
+    if not path.exists():
+        raise HtrError(f"{path}: no such folder or zip. Check the path.")
+    if path.is_dir():
+        names = [
+            Path(folder, name).relative_to(path).as_posix()
+            for folder, _, in_folder in os.walk(path, followlinks=True)
+            for name in in_folder
+        ]
+    else:
+        root = open_zip(path)
+        names = [name for name in root.namelist() if not name.endswith("/")]
+    return [File(root, name) for name in sorted(names) if not _is_hidden(name)]
+
+
+def open_zip(path: Path) -> zipfile.ZipFile:
+    """Open a zip after checking that it is whole, within the size limit and stays in its folder."""
+    try:
+        archive = zipfile.ZipFile(path)
+    except (zipfile.BadZipFile, OSError, NotImplementedError, ValueError) as error:
+        raise HtrError(f"{path}: not a folder or a whole zip. Copy or unpack it again.") from error
+    check_archive(path, ((member.filename, member.file_size) for member in archive.infolist()))
+    return archive
+
+
+def check_archive(path: Path, members: Iterable[tuple[str, int]]) -> None:
+    """Refuse an archive whose (name, size) members are too large or would land outside it."""
+    total = 0
+    for name, size in members:
+        parts = PurePosixPath(name.replace("\\", "/")).parts
+        if parts and (parts[0].startswith("/") or parts[0].endswith(":") or ".." in parts):
+            raise HtrError(f'{path}: "{name}" leaves the archive\'s folder. Do not use this file.')
+        total += size
+        if total > MAX_ARCHIVE_BYTES:
+            raise HtrError(f"{path}: unpacks to over the limit of {MAX_ARCHIVE_BYTES >> 30} GB.")
+
+
+def comparable(path: str) -> str:
+    """Return a path in the form in which macOS, Windows and Linux spell it alike."""
+    return unicodedata.normalize("NFC", path.strip().replace("\\", "/")).removeprefix("./")
+
+
+def _is_hidden(path: str) -> bool:
+    return any(
+        (part.startswith(".") and part != ".") or part == "__MACOSX" for part in path.split("/")
+    )

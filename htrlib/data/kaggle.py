@@ -1,0 +1,183 @@
+"""Find a named data set on this machine, or download it with Kaggle's own client."""
+
+import codecs
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+from htrlib.data.files import check_archive, open_zip
+from htrlib.drive import is_on_drive
+from htrlib.errors import HtrError, notice
+from htrlib.network import is_offline
+
+DATASETS = {
+    "iam-words": "nibinv23/iam-handwriting-word-database",
+    "iam-sentences": "debadityashome/iamsentences",
+    "iam-forms": "bustergone/iam-handwriting-dataset",
+    "emnist": "crawford/emnist",
+    "english-characters": "dhruvildave/english-handwritten-characters-dataset",
+    "prescriptions": "mamun1113/doctors-handwritten-prescription-bd-dataset",
+}
+_SECRETS = ("KAGGLE_API_TOKEN", "KAGGLE_USERNAME", "KAGGLE_KEY")
+# `import kaggle` demands a login, but the command lets anyone fetch public data.
+_CLIENT = "import sys; sys.argv[0] = 'kaggle'; from kaggle.cli import main; main()"
+
+
+def default_folder() -> Path:
+    """Return where downloads land: `datasets/` in a checkout, else the user's cache."""
+    for course in (Path.cwd(), Path.cwd().parent):
+        if (course / "datasets").is_dir():
+            return course / "datasets"
+    return Path.home() / ".cache" / "htrlib" / "datasets"
+
+
+def find_local(name: str, beside: Path | None = None) -> Path | None:
+    """Return the folder or zip called `name` in `beside`, HTR_DATA or the download folder."""
+    places = [beside, os.environ.get("HTR_DATA"), default_folder(), _local_disk()]
+    for place in filter(None, places):
+        for path in (Path(place, name), Path(place, f"{name}.zip")):
+            if path.exists():
+                return path
+    return None
+
+
+def download(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
+    """Return the path of a data set, downloading it only if this machine does not have it.
+
+    `name` is one of `DATASETS` or Kaggle's "owner/name". The zip is kept in `folder`, which
+    may be on Drive; it is unpacked there too, unless that would put it on Drive.
+    """
+    short = next((key for key, address in DATASETS.items() if address == name), name)
+    short = short.replace("/", "--")
+    cache = Path(folder or default_folder()).expanduser()
+    # Thousands of small files break Drive's mount, and reading them there is slow.
+    unpacked = (_local_disk() if is_on_drive(cache) else cache) / short
+    if unpacked.is_dir():
+        return unpacked
+    archive = cache / ".downloads" / f"{short}.zip"
+    if not archive.exists():
+        if found := find_local(short, cache):
+            return found
+        _fetch(_address(name), archive)
+    _unpack(archive, unpacked)
+    return unpacked
+
+
+def _local_disk() -> Path:
+    return Path.home() / ".cache" / "htrlib" / "unpacked"
+
+
+def _address(name: str) -> str:
+    address = DATASETS.get(name, name)
+    if not re.fullmatch(r"\w[\w-]*/\w[\w-]*", address):
+        raise HtrError(
+            f"{name}: no such folder, zip or data set. Give a path, put it in the folder that "
+            f"HTR_DATA names, or choose from synthetic, {', '.join(DATASETS)} or Kaggle's "
+            "owner/name."
+        )
+    if is_offline():
+        raise HtrError(
+            f"{name}: not on this machine, and HTR_OFFLINE forbids a download. "
+            "Check the path, set HTR_DATA to the folder that holds it, or unset HTR_OFFLINE."
+        )
+    return address
+
+
+def _fetch(address: str, archive: Path) -> None:
+    # The client resumes a part it finds here. Only a whole zip is moved out.
+    partial = archive.with_suffix(".partial")
+    partial.mkdir(parents=True, exist_ok=True)
+    notice(f"Downloading {address} from Kaggle. Its terms are on its Kaggle page.")
+    failed, output = _run_client(["datasets", "download", address, "--path", str(partial)])
+    if failed:
+        raise HtrError(f"{address}: {_advice(output)}")
+    received = partial / f"{address.partition('/')[2]}.zip"
+    if not zipfile.is_zipfile(received):
+        shutil.rmtree(partial)
+        raise HtrError(f"{address}: what arrived is not a whole zip. Run the command again.")
+    received.replace(archive)
+    shutil.rmtree(partial)
+
+
+def _run_client(arguments: list[str]) -> tuple[int, str]:
+    """Run the client, passing on its progress bar. Return its exit code and all it printed."""
+    command = [sys.executable, "-P", "-u", "-c", _CLIENT, *arguments]
+    environment = {**_colab_secrets(), **os.environ, "PYTHONIOENCODING": "utf-8"}
+    output, decoder = "", codecs.getincrementaldecoder("utf-8")("replace")
+    with subprocess.Popen(
+        command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT, bufsize=0,
+    ) as client:  # fmt: skip
+        assert client.stdout
+        while chunk := client.stdout.read(4096):
+            output += (text := decoder.decode(chunk))
+            for bar in re.findall(r"\r[^\r\n]*B/s\]", text):
+                print(bar, end="", file=sys.stderr, flush=True)
+    if "B/s]" in output:
+        print(file=sys.stderr)
+    return client.returncode, output
+
+
+def _colab_secrets() -> dict[str, str]:
+    secrets = {}
+    if "google.colab" in sys.modules:
+        from google.colab import userdata
+
+        for name in _SECRETS:
+            # Colab has an error of its own for each of: not set, not shared, no browser.
+            with suppress(Exception):
+                secrets[name] = userdata.get(name).strip()
+    return secrets
+
+
+def _advice(output: str) -> str:
+    sign_in = (
+        "Make a token at kaggle.com/settings, and put it in KAGGLE_API_TOKEN (a Colab secret or "
+        "an environment variable) or in ~/.kaggle/access_token."
+    )
+    causes = {
+        r"401 Client|Authentication required": f"Kaggle wants a valid login (401). {sign_in}",
+        r"403 Client": "Kaggle refuses (403). Check the name, open the data set's page while "
+        f"signed in and accept its terms. {sign_in}",
+        r"404 Client": "Kaggle has no such data set (404). Check the owner/name on its page.",
+        r"429 Client|5\d\d Server": "Kaggle is busy. Wait a few minutes and run the command again.",
+        r"No space left": "the disk is full. Free some space and run the command again.",
+        r"Connection|Max retries|IncompleteRead|[Tt]imed out|does not match": "no connection "
+        "to Kaggle, or it broke. Check the network and run the command again: it goes on from "
+        "what has arrived.",
+    }
+    for pattern, advice in causes.items():
+        if re.search(pattern, output):
+            return advice
+    return f"the Kaggle client failed: {(output.strip().splitlines() or ['no message'])[-1]}"
+
+
+def _unpack(archive: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Unpacked under another name first, so that half a data set is never taken for a whole one.
+    with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=target.parent) as scratch:
+        folder = Path(scratch, "data")
+        try:
+            with open_zip(archive) as opened:
+                for member in tqdm(opened.infolist(), "Unpacking", unit="file", leave=False):
+                    opened.extract(member, folder)
+        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+            archive.unlink()
+            raise HtrError(
+                f"{archive.name}: damaged, so removed. Run the command again."
+            ) from error
+        for inner in list(folder.rglob("ascii.tgz")):  # where IAM keeps its writers
+            with tarfile.open(inner) as tar:
+                check_archive(inner, ((member.name, member.size) for member in tar))
+                tar.extractall(inner.with_suffix(""), filter="data")
+        folder.replace(target)

@@ -1,0 +1,111 @@
+"""Divide samples into train, val and test without letting a writer cross over."""
+
+import csv
+import hashlib
+import io
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError, notice
+
+SPLITS = ("train", "val", "test")
+_SPELLINGS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("val", "valid", "validation", "dev"), "val"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
+
+
+def split_named(path: str) -> str | None:
+    """Return the split that a part of `path` names: "Training/0.png" gives "train"."""
+    found = (_SPELLINGS.get(part) for part in reversed(path.lower().split("/")))
+    return next(filter(None, found), None)
+
+
+def assign_splits(
+    samples: Sequence[Sample], seed: int = 0, val: float = 0.1, test: float = 0.1
+) -> list[Sample]:
+    """Give every sample a split. Splits that came with the data are kept.
+
+    The rest is divided by writer, else by form, else at random within each text.
+    `val` and `test` are the shares to aim for.
+    """
+    if not any(sample.split == "train" for sample in samples):
+        given = {sample.split for sample in samples}
+        shares = {name: part for name, part in [("val", val), ("test", test)] if name not in given}
+        free = [sample for sample in samples if not sample.split]
+        return [sample for sample in samples if sample.split] + _divide(free, shares, seed)
+    listed = [sample for sample in samples if sample.split]
+    if unlisted := len(samples) - len(listed):
+        notice(f"{unlisted:,} samples are in no split's list or folder, and are left out.")
+    if any(sample.split == "val" for sample in listed):
+        return listed
+    divided = _divide(select(listed, "train"), {"val": val}, seed)
+    return divided + select(listed, "test")
+
+
+def select(samples: Iterable[Sample], split: str) -> list[Sample]:
+    """Return the samples of one split."""
+    if split not in SPLITS:
+        raise HtrError(f'There is no split "{split}". Choose from {", ".join(SPLITS)}.')
+    return [sample for sample in samples if sample.split == split]
+
+
+def shuffled(samples: Iterable[Sample], seed: int = 0) -> list[Sample]:
+    """Return the samples in a random order that depends only on their names and the seed."""
+    return sorted(samples, key=lambda sample: _lot(sample.name, seed))
+
+
+def split_table(samples: Iterable[Sample]) -> str:
+    """Return the text of a run's `split.csv`."""
+    table = io.StringIO()
+    rows = ((sample.name, sample.split, sample.writer) for sample in samples)
+    csv.writer(table, lineterminator="\n").writerows([("name", "split", "writer"), *rows])
+    return table.getvalue()
+
+
+def _lot(name: str, seed: int) -> bytes:
+    # A hash, unlike a generator, draws the same lots on every machine and in every NumPy.
+    return hashlib.sha256(f"{seed}/{name}".encode()).digest()
+
+
+def _divide(samples: list[Sample], shares: dict[str, float], seed: int) -> list[Sample]:
+    if not samples:
+        return []
+    keys = _group_keys(samples)
+    # Single characters with no writer are divided class by class, so that each split has all.
+    by_class = len(set(keys)) == len(samples) and all(len(one.text) == 1 for one in samples)
+    strata: dict[str, set[str]] = defaultdict(set)
+    for sample, key in zip(samples, keys, strict=True):
+        strata[sample.text if by_class else ""].add(key)
+    chosen: dict[str, str] = {}
+    for groups in strata.values():
+        waiting = sorted(groups, key=lambda key: _lot(key, seed))
+        for split, share in shares.items():
+            count = max(round(share * len(groups)), split == "val" and share > 0)
+            for _ in range(min(count, len(waiting) - 1)):
+                chosen[waiting.pop()] = split
+    return [
+        replace(one, split=chosen.get(key, "train")) for one, key in zip(samples, keys, strict=True)
+    ]
+
+
+def _group_keys(samples: list[Sample]) -> list[str]:
+    writers, forms = [one.writer for one in samples], [one.form for one in samples]
+    if len(set(filter(None, writers))) >= 3:
+        if not all(writers):
+            notice("Some samples have no writer: those are split by form, or else at random.")
+        return [one.writer or one.form or one.name for one in samples]
+    if len(set(filter(None, forms))) >= 3:
+        notice(
+            "The writers are unknown or too few, so the split is by form: one writer may be on "
+            "both sides. For IAM, put forms.txt with the data."
+        )
+        return [one.form or one.name for one in samples]
+    notice(
+        "The writers are unknown or too few, so the split is random: scores hold for these "
+        "writers only."
+    )
+    return [sample.name for sample in samples]

@@ -1,0 +1,46 @@
+"""Writing to a folder that may be Google Drive, where a file is not safe just for being closed."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+
+def is_on_drive(path: Path) -> bool:
+    """Tell whether `path` is inside a mounted Google Drive."""
+    return bool(
+        {"MyDrive", "My Drive", "Shareddrives", ".shortcut-targets-by-id"} & {*path.resolve().parts}
+    )
+
+
+def write_new(path: Path, data: bytes) -> None:
+    """Write a file that gets its name only once it is whole."""
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with open(partial, "wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if is_on_drive(path):
+            discard(path)
+        os.replace(partial, path)
+    except OSError:
+        discard(partial)
+        raise
+
+
+def write_growing(path: Path, data: bytes) -> None:
+    """Make a log hold `data`, adding only its new end if the rest is already there."""
+    present = path.read_bytes() if path.exists() else None
+    if present is None or not data.startswith(present):
+        write_new(path, data)
+    elif present != data:
+        with open(path, "ab") as stream:
+            stream.write(data[len(present) :])
+
+
+def discard(path: Path) -> None:
+    """Delete a file, emptying it first: Drive's Trash counts against the quota."""
+    with suppress(OSError):
+        if not path.is_symlink() and path.stat().st_nlink <= 1:  # else its bytes are shared
+            os.truncate(path, 0)
+        path.unlink()

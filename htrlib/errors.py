@@ -1,0 +1,26 @@
+"""How htrlib speaks to its user: one error type, and notices on standard error."""
+
+import sys
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+
+class HtrError(Exception):
+    """A problem the user can fix. The message names the cause and the fix in one line."""
+
+
+def notice(message: str) -> None:
+    """Tell the user something without mixing it into results or tearing a progress bar."""
+    tqdm.write(message, file=sys.stderr)
+
+
+def report_skipped(problems: Sequence[str], shown: int = 10) -> None:
+    """Count the samples that were left out, and list the first few."""
+    if not problems:
+        return
+    lines = [f"Skipped {len(problems):,} sample{'s' if len(problems) > 1 else ''}:"]
+    lines += [f"  {problem}" for problem in problems[:shown]]
+    if len(problems) > shown:
+        lines.append(f"  ... and {len(problems) - shown:,} more")
+    notice("\n".join(lines))

@@ -1,0 +1,207 @@
+"""From any picture to grey pixels, and from grey pixels to ink.
+
+Two kinds of array run through the package, both of shape (height, width):
+*grey* is uint8 as scanned, and *ink* is float32, 0 for paper and 1 for the pen.
+"""
+
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from htrlib.errors import HtrError
+
+try:
+    import cv2
+except ImportError as error:
+    if "libGL" not in str(error) and "libg" not in str(error):
+        raise
+    raise HtrError(
+        f"OpenCV cannot start ({error}). Run: sudo apt-get install libgl1 libglib2.0-0"
+    ) from error
+
+ImageLike: TypeAlias = str | os.PathLike[str] | bytes | np.ndarray | Image.Image
+
+MAX_PIXELS = 120_000_000
+SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".heic", ".heif", ".gif")
+_FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
+
+
+def load_image(source: ImageLike, name: str | None = None) -> np.ndarray:
+    """Return a path, bytes, array or PIL image as upright grey pixels, (height, width) uint8."""
+    if isinstance(source, np.ndarray):
+        return _to_grey(_from_array(source))
+    if isinstance(source, Image.Image):
+        return _to_grey(ImageOps.exif_transpose(source))
+    if isinstance(source, bytes | bytearray):
+        return _decode(io.BytesIO(source), name or "image bytes")
+    if not isinstance(source, str | os.PathLike):
+        raise HtrError(
+            f"Cannot read a {type(source).__name__}. Give a path, bytes, an array or a PIL image."
+        )
+    if Path(source).is_dir():
+        raise HtrError(f"{source}: is a folder. Name the images inside it.")
+    try:
+        with open(source, "rb") as stream:
+            return _decode(stream, name or str(source))
+    except OSError as error:
+        raise HtrError(f"{source}: {error.strerror}. Check the path.") from error
+
+
+def _decode(stream: io.BufferedIOBase, name: str) -> np.ndarray:
+    formats = _FORMATS
+    if stream.read(8)[4:] == b"ftyp":
+        import pillow_heif  # slow to import, and only phone photos need it
+
+        pillow_heif.register_heif_opener()
+        formats = ["HEIF"]
+    stream.seek(0)
+    too_large = HtrError(f"{name}: over the limit of {MAX_PIXELS:,} pixels. Scale it down.")
+    try:
+        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+            image = Image.open(stream, formats=formats)  # type: ignore[arg-type]
+        if image.width * image.height > MAX_PIXELS:
+            raise too_large
+        return _to_grey(ImageOps.exif_transpose(image))
+    except Image.DecompressionBombError as error:
+        raise too_large from error
+    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
+        raise HtrError(
+            f"{name}: not an image, or a damaged one. Use PNG, JPEG, TIFF, BMP, WebP or HEIC."
+        ) from error
+
+
+def _from_array(array: np.ndarray) -> Image.Image:
+    if array.ndim == 3 and array.shape[2] == 1:
+        array = array[..., 0]
+    is_picture = array.ndim == 2 or (array.ndim == 3 and array.shape[2] in (3, 4))
+    if not is_picture or array.size == 0 or array.dtype.kind not in "buif":
+        raise HtrError(
+            f"An array of shape {array.shape} and type {array.dtype} is no image. "
+            "Give numbers of shape (height, width) or (height, width, 3)."
+        )
+    return Image.fromarray(_to_bytes(array))
+
+
+def _to_bytes(array: np.ndarray) -> np.ndarray:
+    if array.dtype == np.uint8:
+        return array
+    array = np.nan_to_num(array.astype(np.float32)).clip(min=0)
+    white = next(level for level in (1, 255, 4095, 65535, array.max()) if array.max() <= level)
+    return np.round(array * (255 / white)).astype(np.uint8)
+
+
+def _to_grey(image: Image.Image) -> np.ndarray:
+    if image.mode.startswith(("I", "F")):  # Pillow would clip 16-bit pixels, not scale them
+        return _to_bytes(np.asarray(image))
+    if not image.has_transparency_data:
+        return np.asarray(image.convert("L"))
+    grey, alpha = (np.asarray(band) for band in image.convert("RGBA").convert("LA").split())
+    visible = grey[alpha > 127]
+    if visible.size and visible.min() > 160 and alpha.min() < 128:  # a light pen on no paper
+        return 255 - alpha
+    return 255 - cv2.multiply(255 - grey, alpha, scale=1 / 255)
+
+
+def resize(image: np.ndarray, width: float, height: float) -> np.ndarray:
+    """Resize to at least one pixel each way, averaging when shrinking so thin strokes survive."""
+    size = (max(1, round(width)), max(1, round(height)))
+    shrinks = size[0] * size[1] < image.shape[0] * image.shape[1]
+    return cv2.resize(image, size, interpolation=cv2.INTER_AREA if shrinks else cv2.INTER_LINEAR)
+
+
+def is_light_on_dark(grey: np.ndarray) -> bool:
+    """Tell chalk on a board from ink on paper: is the pen lighter than what surrounds it?"""
+    # A tight crop of a full stop or a dash is mostly dark too, but it is small.
+    if min(grey.shape) < 24:
+        return False
+    scale = min(1.0, 600 / min(grey.shape))
+    small = resize(grey, grey.shape[1] * scale, grey.shape[0] * scale)
+    edge = np.concatenate([small[0], small[-1], small[:, 0], small[:, -1]])
+    middle = (int(small.min()) + int(small.max())) / 2
+    if np.mean(edge < middle) < 0.6 or np.mean(small < middle) < 0.5:
+        return False
+    # Paper on a dark desk also gets this far, so compare the strokes with their surroundings.
+    around = cv2.medianBlur(small, min(255, min(small.shape) // 2 | 1))
+    nearby = cv2.medianBlur(small, 15)
+    reference = around if min(small.shape) < 300 else nearby
+    return bool(np.sum((small.astype(np.float32) - reference) ** 3) > 0)
+
+
+def estimate_paper(grey: np.ndarray) -> np.ndarray:
+    """Return the image as it would be with nothing written on it: shadows and patches stay."""
+    height, width = grey.shape
+    step = max(1, min(height, width) // 200)
+    reach = max(31, min(height, width) // 3 // step) | 1
+    # Closing paints over every dark thing narrower than its reach, and keeps wider ones.
+    window = np.ones((reach, reach), np.uint8)
+    paper = cv2.morphologyEx(grey[::step, ::step], cv2.MORPH_CLOSE, window)
+    return cv2.resize(paper, (width, height), interpolation=cv2.INTER_NEAREST)
+
+
+def find_ink(grey: np.ndarray) -> np.ndarray:
+    """Return ink, (height, width) float32, whatever the paper, pen and light. Blank gives zeros.
+
+    A grey scan, pencil and a photo all come out alike, which is why a model that was
+    trained on one of them can read the others.
+    """
+    if is_light_on_dark(grey):
+        grey = 255 - grey
+    darkness = 255 - cv2.divide(grey, np.maximum(estimate_paper(grey), 1), scale=255)
+    counts = cv2.calcHist([darkness], [0], None, [256], [0, 256]).ravel().astype(np.int64)
+
+    def percentile(share: float, start: int = 0) -> int:
+        total = np.cumsum(counts[start:])
+        return start + int(np.searchsorted(total, share * total[-1]))
+
+    # The lightest pixels are surely paper: their spread measures its grain.
+    paper = min(percentile(0.3), 90)
+    grain = paper - min(percentile(0.05), paper)
+    faintest = min(paper + max(24, 6 * grain), 160)
+    if counts[faintest:].sum() < 3:
+        return np.zeros(grey.shape, np.float32)
+    pen = percentile(0.7, start=faintest)
+    low = max(paper + 0.25 * (pen - paper), min(paper + 4 * grain, pen - 8))
+    high = max(paper + 0.8 * (pen - paper), low + 8)
+    ramp = np.clip((np.arange(256) - low) / (high - low), 0, 1).astype(np.float32)
+    return cv2.LUT(darkness, ramp)
+
+
+def to_grey(ink: np.ndarray) -> np.ndarray:
+    """Return ink as black writing on white paper, (height, width) uint8."""
+    return np.round(255 * (1 - ink.clip(0, 1))).astype(np.uint8)
+
+
+def stroke_width(ink: np.ndarray) -> float:
+    """Return the pen's width in pixels: a ribbon's area is its width times half its outline."""
+    padded = np.pad(ink, 1)
+    outline = cv2.magnitude(np.diff(padded[:, 1:], axis=0), np.diff(padded[1:], axis=1)).sum()
+    return float(2 * ink.sum() / max(outline, 1e-6))
+
+
+def shear(ink: np.ndarray, amount: float) -> np.ndarray:
+    """Lean the writing right by `amount` pixels a row, about the middle row, on a wider canvas."""
+    height, width = ink.shape
+    margin = int(np.ceil(abs(amount) * height / 2))
+    matrix = np.array([[1, -amount, margin + amount * (height - 1) / 2], [0, 1, 0]])
+    return cv2.warpAffine(ink, matrix, (width + 2 * margin, height))
+
+
+def estimate_slant(ink: np.ndarray) -> float:
+    """Return how far the writing leans right, in pixels a row.
+
+    Upright strokes pile their ink into few columns, so we try shears and keep the one
+    whose column sums are the most uneven.
+    """
+    slants = np.linspace(-0.6, 1.0, 9)
+    sharp = cv2.blur(ink, (2, 1))  # else the unsheared image wins for not being resampled
+    scores = np.array([np.sum(shear(sharp, -slant).sum(axis=0) ** 2) for slant in slants])
+    if scores.max() == 0:
+        return 0.0
+    # A soft choice: a round letter, which scores alike at every slant, is left nearly alone.
+    weights = np.exp(40 * (scores / scores.max() - 1))
+    return float(np.average(slants, weights=weights))

@@ -1,0 +1,14 @@
+"""The building block that our networks share."""
+
+import keras
+from keras import layers
+
+
+def conv_block(
+    x: keras.KerasTensor, filters: int, kernel: int = 3, stride: int = 1, leak: float = 0.0
+) -> keras.KerasTensor:
+    """Apply convolution, batch normalisation and ReLU, leaky if `leak` is above 0."""
+    x = layers.Conv2D(filters, kernel, stride, padding="same", use_bias=False)(x)
+    # Keras's momentum of 0.99 needs hundreds of steps before the model can be validated.
+    x = layers.BatchNormalization(momentum=0.9)(x)
+    return layers.ReLU(negative_slope=leak)(x)

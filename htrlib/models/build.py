@@ -1,0 +1,64 @@
+"""From a description to a Keras model, and from one model's weights to another's."""
+
+from collections.abc import Callable
+
+import keras
+
+from htrlib.errors import HtrError
+from htrlib.model_file import Description, ModelFile
+from htrlib.models import classifiers, crnn, transfer
+from htrlib.models.catalog import look_up
+
+_BUILDERS: dict[str, Callable[..., keras.Model]] = {
+    "crnn": crnn.crnn,
+    "vgg-crnn": crnn.vgg_crnn,
+    "resnet-crnn": crnn.resnet_crnn,
+    "cnn": classifiers.cnn,
+    "small-cnn": classifiers.small_cnn,
+    "elu-cnn": classifiers.elu_cnn,
+    "three-conv": classifiers.three_conv,
+    "lenet": classifiers.lenet,
+    "squeezenet": classifiers.squeezenet,
+    "darknet19": classifiers.darknet19,
+    "transfer": transfer.transfer,
+}
+
+
+def build(description: Description) -> keras.Model:
+    """Return the model that `description` names, with fresh weights."""
+    has_blank = look_up(description.model).task != "character"
+    classes, height = len(description.alphabet) + has_blank, description.preparation.height
+    try:
+        return _BUILDERS[description.model](classes, height, **description.options)
+    except (TypeError, ValueError, IndexError) as error:
+        raise HtrError(
+            f"Cannot build {description.model} with {description.options}: {error}"
+        ) from error
+
+
+def restore(file: ModelFile) -> keras.Model:
+    """Return the model in `file`, with its weights."""
+    model = build(file.description)
+    try:
+        model.set_weights(list(file.arrays["weights"].values()))
+    except (KeyError, ValueError) as error:
+        raise HtrError(
+            f"The file's weights do not fit a {file.description.model}. Ask for a new copy."
+        ) from error
+    return model
+
+
+def restore_for_reading(file: ModelFile) -> keras.Model:
+    """Return the model in `file` without the outputs that only training uses."""
+    model = restore(file)
+    return keras.Model(model.input, model.outputs[0])
+
+
+def inherit_weights(model: keras.Model, parent: ModelFile) -> None:
+    """Start `model` from `parent`, whose alphabet is the beginning of its own."""
+    for variable, old in zip(model.weights, restore(parent).get_weights(), strict=True):
+        value = variable.numpy()
+        if value.ndim == 1 and value.shape != old.shape:
+            value[:] = old.min()  # a new character starts out as unlikely as the rarest old one
+        value[..., : old.shape[-1]] = old
+        variable.assign(value)

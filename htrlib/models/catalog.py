@@ -1,0 +1,75 @@
+"""Every model by name, with its image preparation and usual settings. Needs no TensorFlow."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from htrlib.errors import HtrError
+from htrlib.preparation import Preparation
+
+
+@dataclass(frozen=True)
+class Entry:
+    """task: "text" or "character". options go to the builder, and settings to the loop."""
+
+    task: str
+    preparation: Preparation
+    settings: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+_PLAIN_ADAM = {"weight_decay": 0.0}
+
+
+def _classifier(size: int, **settings: Any) -> Entry:
+    usual = {**_PLAIN_ADAM, "learning_rate": 0.001, "class_weights": True, "epochs": 20}
+    return Entry("character", Preparation("square", size, size), usual | settings)
+
+
+CATALOG = {
+    "crnn": Entry(
+        "text",
+        Preparation("writing", 32),
+        {"learning_rate": 0.0025, "batch_size": 8, "epochs": 40},
+        {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.15},
+    ),
+    "vgg-crnn": Entry(
+        "text",
+        Preparation("height", 32, min_width=128),
+        {**_PLAIN_ADAM, "learning_rate": 0.001, "batch_size": 4},
+    ),
+    "resnet-crnn": Entry(
+        "text",
+        Preparation("height", 96, min_width=96),
+        {**_PLAIN_ADAM, "learning_rate": 0.0005, "batch_size": 32, "epochs": 200}
+        | {"patience": 20, "plateau_epochs": 5, "plateau_factor": 0.9},
+    ),
+    "cnn": _classifier(28, learning_rate=0.003, weight_decay=0.05),
+    "small-cnn": _classifier(30, optimizer="sgd", learning_rate=0.01, epochs=16),
+    "elu-cnn": _classifier(227, batch_size=16, learning_rate=0.0005),
+    "three-conv": _classifier(28, learning_rate=0.002),
+    "lenet": _classifier(28),
+    "squeezenet": _classifier(64, batch_size=16, learning_rate=0.0005),
+    "darknet19": _classifier(32, batch_size=32, learning_rate=0.0005),
+    "transfer": replace(
+        _classifier(96, batch_size=32, learning_rate=0.0003),
+        options={"backbone": "MobileNetV2", "frozen": False},
+    ),
+}
+
+
+def look_up(model: str) -> Entry:
+    """Return the catalog's entry for a model's name."""
+    if model not in CATALOG:
+        raise HtrError(f'There is no model "{model}". Choose from {", ".join(CATALOG)}.')
+    return CATALOG[model]
+
+
+def frame_columns(model: str, height: int, width: int) -> np.ndarray:
+    """Return the column of the input at the middle of each frame that a CRNN gives, (frames,)."""
+    if model == "resnet-crnn":  # it reads its rows one after the other
+        return np.tile(16 * np.arange(width // 16) + 8.0, height // 16)
+    if model == "vgg-crnn":  # its last convolution joins each pair of neighbours
+        return 4 * np.arange(width // 4 - 1) + 4.0
+    return 4 * np.arange(width // 4) + 2.0

@@ -1,0 +1,104 @@
+"""CRNNs: convolutions see shapes, LSTMs read them in order, and CTC scores the spelling.
+
+Each builder takes ink, (batch, height, any width, 1), and gives logits,
+(batch, frames, classes). Class 0 is the blank. The LSTMs keep Keras's default activations,
+with no recurrent dropout and no mask, which is what lets a GPU run them through cuDNN.
+"""
+
+from collections.abc import Sequence
+
+import keras
+import tensorflow as tf
+from keras import layers
+
+from htrlib.models.blocks import conv_block
+from htrlib.text import BLANK
+
+
+def crnn(
+    classes: int,
+    height: int = 32,
+    filters: Sequence[int] = (32, 64, 64, 96, 128),
+    units: int = 96,
+    dropout: float = 0.15,
+) -> keras.Model:
+    """Build our reader of words and lines: a frame every 4 columns.
+
+    Its second output is a shortcut for training only. It spells straight from the
+    convolutions, so they learn from the first step, before the LSTMs pass anything back.
+    """
+    image = keras.Input((height, None, 1), name="image")
+    # Striding at once is what makes it quick: full-size feature maps cost the most.
+    x = conv_block(image, filters[0], kernel=5, stride=2)
+    x = conv_block(x, filters[1], stride=2)
+    x = conv_block(x, filters[2])
+    x = layers.MaxPooling2D((2, 1))(x)
+    for count in filters[3:]:
+        x = conv_block(x, count)
+    x = layers.Permute((2, 1, 3))(x)  # (batch, frames, rows, channels)
+    x = layers.Reshape((-1, x.shape[2] * x.shape[3]))(x)
+    x = layers.Dense(2 * units, use_bias=False)(x)
+    x = features = layers.ReLU()(layers.BatchNormalization(momentum=0.9)(x))
+    for _ in range(2):
+        x = layers.Add()([x, _bilstm(layers.Dropout(dropout)(x), units)])
+    logits = layers.Dense(classes, dtype="float32", name="logits")(layers.Dropout(dropout)(x))
+    shortcut = layers.Conv1D(classes, 3, padding="same", dtype="float32", name="shortcut_logits")
+    return keras.Model(image, [logits, shortcut(features)], name="crnn")
+
+
+def vgg_crnn(classes: int, height: int = 32) -> keras.Model:
+    """Build the VGG-style CRNN: a 32 x 128 image gives 31 frames."""
+    x = image = keras.Input((height, None, 1), name="image")
+    blocks = [(64, (2, 2)), (128, (2, 2)), (256, None), (256, (2, 1)), (512, None), (512, (2, 1))]
+    for count, pool in blocks:
+        x = layers.Conv2D(count, 3, padding="same", activation="relu")(x)
+        if count == 512:
+            x = layers.BatchNormalization(momentum=0.9)(x)
+        if pool:
+            x = layers.MaxPooling2D(pool)(x)
+    x = layers.Conv2D(512, 2, activation="relu")(x)
+    x = layers.Reshape((-1, 512))(x)
+    for _ in range(2):
+        x = _bilstm(layers.Dropout(0.2)(x), 256)
+    return keras.Model(
+        image, layers.Dense(classes, dtype="float32", name="logits")(x), name="vgg_crnn"
+    )
+
+
+def resnet_crnn(classes: int, height: int = 96) -> keras.Model:
+    """Build mltu's residual CRNN: a 96 x 1408 image gives 6 rows of 88 frames, end to end."""
+    from mltu.tensorflow.model_utils import residual_block
+
+    image = keras.Input((height, None, 1), name="image")
+    x = layers.Concatenate()([image] * 3)  # it was designed for colour images
+    filters = (32, 32, 32, 64, 64, 128, 128, 128, 128)
+    for number, count in enumerate(filters, start=1):
+        stride, skip_conv = 2 - number % 2, number in (1, 2, 4, 6, 7, 8)
+        x = residual_block(x, count, stride, skip_conv=skip_conv, activation="leaky_relu")
+    x = layers.Reshape((-1, filters[-1]))(x)
+    for units in (256, 64):
+        x = layers.Dropout(0.2)(_bilstm(x, units))
+    return keras.Model(
+        image, layers.Dense(classes, dtype="float32", name="logits")(x), name="resnet_crnn"
+    )
+
+
+def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
+    """Return -log P(label) for each image, (batch,).
+
+    labels: (batch, longest label) int32, padded with 0. logits: (batch, frames, classes).
+    """
+    batch, frames = tf.shape(logits)[0], tf.shape(logits)[1]
+    # Sparse labels select TensorFlow's compiled kernel; dense ones, a slow loop of operations.
+    return tf.nn.ctc_loss(
+        tf.sparse.from_dense(labels),
+        logits,
+        label_length=None,
+        logit_length=tf.fill([batch], frames),
+        logits_time_major=False,
+        blank_index=BLANK,
+    )
+
+
+def _bilstm(x: keras.KerasTensor, units: int) -> keras.KerasTensor:
+    return layers.Bidirectional(layers.LSTM(units, return_sequences=True))(x)

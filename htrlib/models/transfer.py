@@ -1,0 +1,58 @@
+"""A character classifier on top of a network from keras.applications."""
+
+import contextlib
+import sys
+
+import keras
+from keras import layers
+
+from htrlib.errors import notice
+from htrlib.network import is_offline
+
+# The pixel values for black and for white that each backbone was trained with.
+BACKBONES = {
+    "MobileNetV2": (-1, 1),
+    "ResNet50V2": (-1, 1),
+    "EfficientNetB0": (0, 255),
+    "VGG16": (-115, 140),
+}
+
+
+def transfer(
+    classes: int, size: int = 96, backbone: str = "MobileNetV2", frozen: bool = False
+) -> keras.Model:
+    """Build the classifier, with random weights. If `frozen`, only its last layer trains."""
+    if backbone not in BACKBONES:
+        raise ValueError(f"choose a backbone from {', '.join(BACKBONES)}")
+    base = _backbone(backbone, size, weights=None)
+    base.trainable = not frozen
+    for layer in base.layers:
+        if isinstance(layer, layers.BatchNormalization):
+            layer.momentum = 0.9  # writing is unlike photographs, so the statistics must move fast
+    black, white = BACKBONES[backbone]
+    image = keras.Input((size, size, 1), name="image")
+    x = layers.Concatenate()([layers.Rescaling(black - white, white)(image)] * 3)
+    x = layers.Dropout(0.2)(layers.GlobalAveragePooling2D()(base(x)))
+    return keras.Model(
+        image, layers.Dense(classes, dtype="float32", name="logits")(x), name="transfer"
+    )
+
+
+def load_imagenet(model: keras.Model, backbone: str) -> None:
+    """Give the backbone its ImageNet weights, or say why it starts from random ones."""
+    if is_offline():
+        notice(f"HTR_OFFLINE is set, so {backbone} starts from random weights, not ImageNet's.")
+        return
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            trained = _backbone(backbone, model.input_shape[1], weights="imagenet")
+    except Exception as error:  # Keras reports a failed download as a bare Exception
+        notice(f"No ImageNet weights ({error}), so {backbone} starts from random ones.")
+        return
+    model.get_layer(trained.name).set_weights(trained.get_weights())
+
+
+def _backbone(name: str, size: int, weights: str | None) -> keras.Model:
+    return getattr(keras.applications, name)(
+        include_top=False, weights=weights, input_shape=(size, size, 3)
+    )

@@ -1,0 +1,81 @@
+"""A notebook's surroundings: how large to run, where runs are kept, and which data there is."""
+
+import os
+import shutil
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from htrlib.data.datasets import load_dataset
+from htrlib.data.sample import Sample
+from htrlib.data.splits import assign_splits, select, shuffled
+from htrlib.errors import HtrError
+
+SIZES = ("smoke", "quick", "full")
+Choice = TypeVar("Choice")
+
+
+class Data(NamedTuple):
+    """A data set and its name, which is "synthetic" when the real one could not be had."""
+
+    name: str
+    samples: list[Sample]
+
+    def take(self, split: str, count: int | None = None) -> list[Sample]:
+        """Return `count` samples of a split, or all: in random order, but the same every time."""
+        return shuffled(select(self.samples, split))[:count]
+
+
+@dataclass(frozen=True)
+class Course:
+    """`size` is "smoke", "quick" or "full". `folder` is where work is kept."""
+
+    size: str
+    folder: Path
+
+    def pick(self, *, smoke: Choice, quick: Choice, full: Choice) -> Choice:
+        """Return the value for this size."""
+        return {"smoke": smoke, "quick": quick, "full": full}[self.size]
+
+    def data(self, name: str, otherwise: Callable[[], list[Sample]]) -> Data:
+        """Return a real data set, or say why not and return the samples that `otherwise` makes."""
+        try:
+            return Data(name, load_dataset(name))
+        except HtrError as error:
+            print(f"{error}\nGoing on with SYNTHETIC data, which says little about real writing.")
+            return Data("synthetic", assign_splits(otherwise()))
+
+    def path(self, *parts: str) -> Path:
+        """Return a place for a run or other work, named for `parts` and the size."""
+        return self.folder / "-".join([*parts, self.size])
+
+
+def start(size: str | None = None) -> Course:
+    """Set a notebook up. `size` is HTR_SIZE unless given, and otherwise "quick"."""
+    size = size or os.environ.get("HTR_SIZE") or "quick"
+    if size not in SIZES:
+        raise HtrError(f'There is no size "{size}". Choose from {", ".join(SIZES)}.')
+    on_colab = "google.colab" in sys.modules
+    here = Path.cwd()
+    folder = (here.parent if here.name == "notebooks" else here) / "checkpoints"
+    if on_colab:
+        folder = _drive_folder() or folder
+    folder.mkdir(parents=True, exist_ok=True)
+    print(f"Size: {size}. Work is kept in {folder}.")
+    if on_colab and not shutil.which("nvidia-smi"):
+        print("No GPU: quick size runs without one. For full, use Runtime > Change runtime type.")
+    return Course(size, folder)
+
+
+def _drive_folder() -> Path | None:
+    from google.colab import drive
+
+    mount = Path.cwd() / "drive"
+    try:
+        drive.mount(str(mount))
+    except Exception as error:  # Colab has several errors for a refusal or a failure
+        print(f"Warning: no Google Drive ({error}). Your work will be lost when the runtime ends.")
+        return None
+    return mount / "MyDrive" / "htr-course"

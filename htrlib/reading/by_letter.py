@@ -1,0 +1,75 @@
+"""Read with a classifier: cut the writing into letters, and name each one alone."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from htrlib.boxes import enclose, shift
+from htrlib.preparation import prepare, writing_box
+from htrlib.reading.blobs import Piece
+from htrlib.reading.letters import cut_letters
+from htrlib.reading.model import Model
+from htrlib.reading.result import Line, Word
+
+
+def read_by_letter(lines: Sequence[Piece], model: Model, level: str) -> list[Line]:
+    """Return the reading of each line. `level` says whether it is a "char", a "word" or more."""
+    results = []
+    for line in lines:
+        box = writing_box(line.ink)
+        if box is None:
+            continue
+        is_narrow = box[2] - box[0] <= 1.1 * (box[3] - box[1])
+        is_one = level == "char" or (level == "auto" and is_narrow)
+        letters = [Piece(box, line.ink)] if is_one else cut_letters(line.ink)
+        letters = [Piece(shift(letter.box, *line.box[:2]), letter.ink) for letter in letters]
+        if letters:
+            groups = [letters] if level == "word" else _group_into_words(letters)
+            results.append(Line(tuple(name_letters(group, model) for group in groups)))
+    return results
+
+
+def name_letters(letters: Sequence[Piece], model: Model) -> Word:
+    """Return the word that these letters, from left to right, spell."""
+    alphabet = model.description.alphabet
+    images = [prepare(letter.ink, model.description.preparation).image for letter in letters]
+    probabilities = np.stack(model.probabilities(images))  # (letters, classes)
+    # Alone, "0" and "O" or "1" and "l" look the same. Their company tells them apart.
+    is_digit = np.array([label.isdigit() for label in alphabet])
+    favoured = is_digit == (probabilities[:, is_digit].sum() > len(letters) / 2)
+    chosen = (probabilities * np.where(favoured, 1, 0.02)).argmax(axis=1)
+    labels = _settle_case([alphabet[index] for index in chosen], letters, alphabet)
+    confidence = probabilities[np.arange(len(chosen)), chosen].prod()
+    return Word("".join(labels), enclose(letter.box for letter in letters), float(confidence))
+
+
+def _settle_case(labels: list[str], letters: Sequence[Piece], alphabet: list[str]) -> list[str]:
+    """EMNIST has one class for "C" and "c", and for 14 more pairs. Let the word decide."""
+    merged = [label.isupper() and label.lower() not in alphabet for label in labels]
+    small = sum(label.islower() for label in labels)
+    capitals = sum(
+        label.isupper() and not unsure for label, unsure in zip(labels[1:], merged[1:], strict=True)
+    )
+    heights = [letter.box[3] - letter.box[1] for letter in letters]
+    is_even = min(heights) > 0.75 * max(heights)
+    if capitals > small or (small == 0 and is_even):
+        return labels
+    settled = [
+        label.lower() if unsure else label for label, unsure in zip(labels, merged, strict=True)
+    ]
+    if labels[0] in tuple("CMOSUVWXZ") and heights[0] > 1.35 * min(heights):
+        settled[0] = labels[0]
+    return settled
+
+
+def _group_into_words(letters: list[Piece]) -> list[list[Piece]]:
+    gaps = [right.box[0] - left.box[2] for left, right in pairwise(letters)]
+    height = np.median([letter.box[3] - letter.box[1] for letter in letters])
+    space = max(0.5 * height, 2.5 * np.median(gaps or [0]))
+    words = [[letters[0]]]
+    for gap, letter in zip(gaps, letters[1:], strict=True):
+        if gap > space:
+            words.append([])
+        words[-1].append(letter)
+    return words

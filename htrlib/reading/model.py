@@ -1,0 +1,135 @@
+"""A trained model, ready to read with. Exported and shipped ones run without TensorFlow."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from htrlib.ctc import softmax
+from htrlib.data.batches import stack_padded
+from htrlib.errors import HtrError
+from htrlib.model_file import Description, ModelFile, check_version, read_bytes
+from htrlib.models.catalog import look_up
+from htrlib.preparation import padded_width
+from htrlib.run_files import SHIPPED, locate, open_model
+
+METADATA_KEY = "htrlib"
+_BATCH_PIXELS = 200_000
+
+
+@dataclass(frozen=True)
+class Model:
+    """`logits` is the network itself: it takes ink, (batch, height, width, 1) float32."""
+
+    description: Description
+    logits: Callable[[np.ndarray], np.ndarray]
+    fingerprint: np.ndarray | None = None  # of its training data, where the file has it
+
+    @property
+    def reads_text(self) -> bool:
+        return look_up(self.description.model).task == "text"
+
+    def probabilities(self, images: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Return (frames, classes) for each prepared image, or (classes,) from a classifier."""
+        # Only equal widths share a batch, so that no result depends on its neighbours' padding.
+        by_width: dict[int, list[int]] = defaultdict(list)
+        for index, image in enumerate(images):
+            width = image.shape[1]
+            by_width[
+                padded_width(width, self.description.preparation) if self.reads_text else width
+            ].append(index)
+        results: dict[int, np.ndarray] = {}
+        for width, indices in by_width.items():
+            size = max(1, _BATCH_PIXELS // (width * self.description.preparation.height))
+            for start in range(0, len(indices), size):
+                chosen = indices[start : start + size]
+                batch = stack_padded([images[index] for index in chosen], width)
+                logits = self.logits(batch[..., None].astype(np.float32) / 255)
+                results.update(zip(chosen, softmax(logits), strict=True))
+        return [results[index] for index in range(len(images))]
+
+
+ModelLike: TypeAlias = str | os.PathLike[str] | Model
+
+
+def load_model(model: ModelLike = "crnn") -> Model:
+    """Load a shipped model by name, a run folder's best model, or an `.h5` or `.onnx` file."""
+    if isinstance(model, Model):
+        return model
+    path = locate(model if isinstance(model, str) else Path(model), ".onnx")
+    if path.suffix.lower() != ".onnx":
+        return from_file(open_model(path))
+    return _shipped(path) if path.parent == SHIPPED else _exported(path)
+
+
+def from_file(file: ModelFile) -> Model:
+    """Return the model in an opened `.h5` file, run by Keras."""
+    import tensorflow as tf
+
+    from htrlib.models.build import restore_for_reading
+
+    network = restore_for_reading(file)
+    signature = [tf.TensorSpec(network.input_shape)]
+    traced = tf.function(lambda image: network(image), input_signature=signature, autograph=False)
+    fingerprint = file.arrays.get("data", {}).get("fingerprint")
+    return Model(file.description, lambda batch: traced(batch).numpy(), fingerprint)
+
+
+@cache
+def _shipped(path: Path) -> Model:
+    return _from_onnx(read_bytes(path), path)
+
+
+def _exported(path: Path) -> Model:
+    import onnx
+    from google.protobuf.message import DecodeError
+
+    data = read_bytes(path)
+    try:
+        graph = onnx.load_model_from_string(data)
+    except DecodeError as error:
+        raise HtrError(f"{path}: not an ONNX file, or a damaged one. Export it again.") from error
+    if _refers_outside(graph):
+        raise HtrError(f"{path}: refers to other files, which is not allowed. Use `htr export`.")
+    return _from_onnx(data, path)
+
+
+def _refers_outside(message: Any) -> bool:
+    for field, value in message.ListFields():
+        if field.name == "external_data":
+            return True
+        if field.message_type and any(
+            map(_refers_outside, [value] if hasattr(value, "ListFields") else value)
+        ):
+            return True
+    return False
+
+
+def _from_onnx(data: bytes, path: Path) -> Model:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    if hasattr(os, "sched_getaffinity"):  # it would count cores that this process may not use
+        options.intra_op_num_threads = min(4, len(os.sched_getaffinity(0)))
+    try:
+        session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])
+        header = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
+        description, version = (
+            Description.from_json(header["description"]),
+            int(header["format_version"]),
+        )
+    except Exception as error:  # ONNX Runtime's errors have no common base
+        raise HtrError(
+            f"{path}: not a model exported by htrlib. Make one with `htr export`."
+        ) from error
+    check_version(version, str(path))
+    name = session.get_inputs()[0].name
+    return Model(description, lambda batch: session.run(None, {name: batch})[0])

@@ -1,0 +1,94 @@
+"""What a reading is: lines of words, each with its place and a confidence from 0 to 1."""
+
+import base64
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import cv2
+import numpy as np
+
+from htrlib.boxes import Box, enclose
+from htrlib.images import resize
+
+
+@dataclass(frozen=True)
+class Word:
+    text: str
+    box: Box
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Line:
+    words: tuple[Word, ...]
+
+    @property
+    def text(self) -> str:
+        return " ".join(word.text for word in self.words)
+
+    @property
+    def box(self) -> Box:
+        return enclose(word.box for word in self.words)
+
+    @property
+    def confidence(self) -> float:
+        return _mean_confidence(self.words)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The text of one image. Boxes are in the pixels of `image`, the upright input."""
+
+    lines: tuple[Line, ...]
+    image: np.ndarray = field(repr=False, compare=False)
+    path: str | None = None
+
+    @property
+    def text(self) -> str:
+        return "\n".join(line.text for line in self.lines)
+
+    @property
+    def confidence(self) -> float:
+        return _mean_confidence([word for line in self.lines for word in line.words])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `htr read --format json` prints."""
+        lines = [{**_fields(line), "words": list(map(_fields, line.words))} for line in self.lines]
+        return {
+            "path": self.path,
+            "text": self.text,
+            "confidence": round(self.confidence, 4),
+            "lines": lines,
+        }
+
+    def draw(self, width: int = 900) -> np.ndarray:
+        """Return the image, at most `width` wide, with its words boxed: (height, width, 3) RGB."""
+        scale = min(1.0, width / self.image.shape[1])
+        small = resize(self.image, self.image.shape[1] * scale, self.image.shape[0] * scale)
+        picture = cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
+        for word in (word for line in self.lines for word in line.words):
+            x0, y0, x1, y1 = (round(edge * scale) for edge in word.box)
+            colour = (0, 114, 178) if word.confidence >= 0.5 else (213, 94, 0)
+            cv2.rectangle(picture, (x0, y0), (x1 - 1, y1 - 1), colour, 2)
+        return picture
+
+    def __str__(self) -> str:
+        return self.text
+
+    def _repr_html_(self) -> str:
+        png = base64.b64encode(cv2.imencode(".png", self.draw()[..., ::-1])[1].tobytes()).decode()
+        return (
+            f'<img src="data:image/png;base64,{png}" alt="The image, with its words boxed" '
+            f'style="max-width:100%"><pre style="font-size:1.3em">{html.escape(self.text)}</pre>'
+        )
+
+
+def _fields(part: Word | Line) -> dict[str, Any]:
+    return {"text": part.text, "box": list(part.box), "confidence": round(part.confidence, 4)}
+
+
+def _mean_confidence(words: Sequence[Word]) -> float:
+    characters = sum(len(word.text) for word in words)
+    return sum(word.confidence * len(word.text) for word in words) / max(characters, 1)

@@ -1,0 +1,56 @@
+"""Labels: their clean form, their alphabet, and the numbers a CTC model spells them with."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+BLANK = 0  # class 0 is CTC's blank; character i of the alphabet is class i + 1
+
+
+def clean_text(text: str) -> str:
+    """Compose accents, so that "é" is one character however it was typed, and tidy white space."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+def make_alphabet(labels: Iterable[str]) -> list[str]:
+    """Return every character in `labels`, in code point order."""
+    return sorted(set("".join(labels)))
+
+
+def encode(label: str, alphabet: Sequence[str]) -> list[int]:
+    """Return the CTC class of each character of `label`."""
+    return [alphabet.index(character) + 1 for character in label]
+
+
+def frames_needed(label: str) -> int:
+    """Return the fewest frames in which CTC can spell `label`."""
+    # Between the two l's of "all" there must be a blank, or they would collapse into one.
+    return len(label) + sum(left == right for left, right in pairwise(label))
+
+
+def scoring_form(text: str) -> str:
+    """Return `text` as it is scored: IAM's "aid ." and a person's "aid." are the same."""
+    return re.sub(r" ?([^\w\s]) ?", r"\1", clean_text(text))
+
+
+def scoring_words(text: str) -> list[str]:
+    """Split `text` into words and single punctuation marks."""
+    return re.findall(r"\w+|[^\w\s]", clean_text(text))
+
+
+def join_tokens(tokens: Sequence[str]) -> str:
+    """Write IAM's tokens as a person would: `don`, `'t`, `go`, `.` become "don't go."."""
+    text, glued, quoting = "", True, False
+    for position, token in enumerate(tokens):
+        closes = bool(re.fullmatch(r"[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't", token, re.IGNORECASE))
+        opens = token == "("
+        if token in ('"', "'"):
+            before, after = tokens[:position], tokens[position + 1 :]
+            # A line may begin inside a quotation, so counting the marks is not enough.
+            ends_speech = bool(before) and before[-1] in ".,!?" and token not in after
+            closes = bool(before) and (quoting or ends_speech or not after or after[0] in ".,;")
+            opens = quoting = not closes
+        text += token if glued or closes else " " + token
+        glued = opens
+    return text

@@ -1,0 +1,181 @@
+"""The one training loop.
+
+Every random choice is drawn from the seed, the epoch and the batch's place in it. So the
+weights, the optimiser and that place are all it takes to go on exactly where a run stopped.
+"""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+
+import numpy as np
+from tqdm import tqdm
+
+from htrlib.data.batches import Example, draw_epoch, prefetch
+from htrlib.errors import HtrError, notice
+from htrlib.model_file import ModelFile, numbered
+from htrlib.run_files import is_better
+from htrlib.training.interrupts import deferred_signals
+from htrlib.training.learner import Learner
+from htrlib.training.progress import Progress, format_figures
+from htrlib.training.settings import scheduled_rate
+from htrlib.training.task import Batch, Task
+from htrlib.training.team import Team
+
+OnEpoch = Callable[[list[dict[str, float]]], object]
+
+
+class Loop:
+    """Trains from the checkpoint `start`, handing each new checkpoint to `save`."""
+
+    def __init__(
+        self, task: Task, team: Team, start: ModelFile, save: Callable[[ModelFile], None]
+    ) -> None:
+        self.task, self.team, self.start, self.save = task, team, start, save
+        self.settings = task.settings
+        self.learner = Learner(task, team, start)
+        self.progress = Progress(**start.training["progress"])
+        self.best_weights = start.arrays["weights"] if self.progress.best else None
+        self.last_save = self.last_tick = time.monotonic()
+
+    def run(self, train: list[Example], val: list[Example], on_epoch: OnEpoch | None) -> Progress:
+        """Train until a limit is reached or a signal comes."""
+        progress = self.progress
+        with deferred_signals() as signals:
+            while not self._agreed(lambda: bool(signals or progress.stop_reason(self.settings))):
+                rate, finished = self._train_epoch(train, signals)
+                if finished:
+                    progress.end_epoch(self._validate(val), rate, self.settings)
+                elif not self._agreed(lambda: self._is_out_of_time()):
+                    self._checkpoint()
+                    notice(
+                        f"Stopped and saved at step {progress.step}. Run the same command to go on."
+                    )
+                    break
+                else:
+                    self._validate(val)  # the unfinished epoch may hold the best model
+                self._checkpoint()
+                if finished and self.team.worker == 0:
+                    notice(_summary(progress))
+                    if on_epoch:
+                        on_epoch([dict(row) for row in progress.history])
+        return progress
+
+    def _train_epoch(self, examples: list[Example], signals: list[int]) -> tuple[float, bool]:
+        """Train on the rest of the epoch. Return the last rate, and whether it got to the end."""
+        progress, settings = self.progress, self.settings
+        groups = plan_epoch(self.task, examples, progress.epoch)
+        rate = 0.0
+        with tqdm(
+            desc=f"Epoch {progress.epoch + 1}" + (f"/{settings.epochs}" if settings.epochs else ""),
+            initial=progress.batch, total=len(groups), unit="batch", leave=False,
+            disable=self.team.worker > 0, mininterval=0.3 if _is_watched() else 30,
+        ) as bar:  # fmt: skip
+            for shards in epoch_batches(
+                self.task, self.team, groups, progress.epoch, progress.batch
+            ):
+                done = progress.epoch + progress.batch / len(groups)
+                rate = scheduled_rate(settings, progress.step, done) * progress.rate_factor
+                must_stop = bool(signals) or (self.team.worker == 0 and self._is_out_of_time())
+                losses, must_stop = self.learner.train(shards, progress.step, rate, must_stop)
+                if not math.isfinite(losses["loss"]):
+                    raise HtrError(
+                        f"The loss became {losses['loss']} at step {progress.step}. The "
+                        "checkpoints "
+                        "are unharmed: start a new run --from this one, with a lower learning_rate."
+                    )
+                progress.add_step(losses)
+                self._tick()
+                bar.set_postfix_str(
+                    f"loss {losses['loss']:.3f}, {self._time_left(len(groups))}", refresh=False
+                )
+                bar.update()
+                if progress.batch < len(groups):
+                    if must_stop:
+                        return rate, False
+                    if time.monotonic() - self.last_save > 60 * settings.save_minutes:
+                        self._checkpoint()
+        return rate, True
+
+    def _validate(self, examples: list[Example]) -> dict[str, float]:
+        validation: dict[str, float] = json.loads(
+            self.team.from_chief(lambda: json.dumps(self.learner.validate(examples)).encode())
+        )
+        if is_better(validation, self.progress.best):
+            self.progress.best = {**validation, "epoch": self.progress.epoch + 1}
+            self.best_weights = numbered(self.learner.average.get_weights())
+        self._tick()
+        return validation
+
+    def _checkpoint(self) -> None:
+        if self.team.worker == 0:
+            state = self.learner.state()
+            arrays = {
+                **state,
+                "weights": self.best_weights or state["average"],
+                "data": self.start.arrays["data"],
+            }
+            training = {**self.start.training, "progress": asdict(self.progress)}
+            self.save(ModelFile(self.start.description, arrays, training))
+        self.last_save = time.monotonic()
+
+    def _agreed(self, decide: Callable[[], bool]) -> bool:
+        """Let the chief decide: workers that disagree about stopping would wait for ever."""
+        return self.team.from_chief(lambda: bytes([decide()])) == b"\1"
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        self.progress.seconds += now - self.last_tick
+        self.last_tick = now
+
+    def _is_out_of_time(self) -> bool:
+        return self.progress.seconds >= 60 * (self.settings.minutes or math.inf)
+
+    def _time_left(self, batches: int) -> str:
+        progress, settings = self.progress, self.settings
+        done = progress.epoch + progress.batch / batches
+        by_epochs = progress.seconds / done * ((settings.epochs or math.inf) - done)
+        left = min(by_epochs, 60 * (settings.minutes or math.inf) - progress.seconds)
+        return (
+            f"run ends within {tqdm.format_interval(max(left, 0))}"
+            if left < math.inf
+            else "no time limit"
+        )
+
+
+def plan_epoch(task: Task, examples: list[Example], epoch: int) -> list[list[Example]]:
+    """Return the batches of an epoch, in order."""
+    rng = np.random.default_rng([task.settings.seed, epoch])
+    return task.group(draw_epoch(examples, rng), rng)
+
+
+def epoch_batches(
+    task: Task, team: Team, groups: list[list[Example]], epoch: int, first: int = 0
+) -> Iterator[list[Batch]]:
+    """Yield each batch from `first` on, as one shard for each of this worker's replicas."""
+
+    def shards(place: int) -> list[Batch]:
+        group, made = groups[place], []
+        seed = (task.settings.seed, epoch, place + 1) if task.settings.augment else None
+        weights = task.weights(group)
+        for replica in team.my_replicas:
+            rows = range(replica, len(group), team.replicas)
+            # Every replica must take every step: one with no rows gets a row that counts for 0.
+            weight = weights[rows] if rows else np.zeros(1, np.float32)
+            made.append({**task.batch(group, rows or [0], seed), "weight": weight})
+        return made
+
+    return prefetch(shards, range(first, len(groups)))
+
+
+def _is_watched() -> bool:
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
+def _summary(progress: Progress) -> str:
+    figures, clock = format_figures(progress.history[-1]), tqdm.format_interval(progress.seconds)
+    star = "  (best so far)" if progress.best["epoch"] == progress.epoch else ""
+    return f"Epoch {progress.epoch}: {figures}  {clock}{star}"

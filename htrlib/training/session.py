@@ -1,0 +1,82 @@
+"""One sitting of a run: prepare the examples, set up the devices, and hand over to the loop."""
+
+import tensorflow as tf
+from tqdm import tqdm
+
+from htrlib.data.batches import Example
+from htrlib.data.sample import Sample
+from htrlib.data.splits import select, shuffled
+from htrlib.errors import HtrError, notice, report_skipped
+from htrlib.model_file import ModelFile
+from htrlib.models.catalog import look_up
+from htrlib.training.character_task import CharacterTask
+from htrlib.training.loop import Loop, OnEpoch
+from htrlib.training.progress import Progress
+from htrlib.training.run_folder import RunFolder
+from htrlib.training.settings import make_settings
+from htrlib.training.task import Task
+from htrlib.training.team import join_team
+from htrlib.training.text_task import TextTask
+
+_TASKS: dict[str, type[Task]] = {"text": TextTask, "character": CharacterTask}
+
+
+def make_task(start: ModelFile) -> Task:
+    """Return the task for the model and settings in a checkpoint."""
+    kind = _TASKS[look_up(start.description.model).task]
+    return kind(start.description, make_settings(start.training["settings"]))
+
+
+def run_session(
+    start: ModelFile, samples: list[Sample], folder: RunFolder | None, on_epoch: OnEpoch | None
+) -> Progress:
+    """Train from `start`. Only the chief of a cluster has a `folder`."""
+    team, task = join_team(), make_task(start)
+    train, val = prepare_examples(task, samples)
+    task.study(train)
+    loop = Loop(task, team, start, folder.save if folder else lambda _: None)
+    device = "GPU" if tf.config.list_physical_devices("GPU") else "CPU"
+    notice(
+        f"{start.description.model}: {loop.learner.model.count_params():,} weights, "
+        f"{len(train):,} training "
+        f"and {len(val):,} validation samples, on {team.replicas} {device} in "
+        f"{loop.learner.precision}."
+    )
+    if loop.progress.step:
+        notice(
+            f"Resuming in epoch {loop.progress.epoch + 1}, after its batch {loop.progress.batch}."
+        )
+    try:
+        return loop.run(train, val, on_epoch)
+    except tf.errors.ResourceExhaustedError as error:
+        raise HtrError(
+            f"The {device} is out of memory. Start a new run with a smaller batch_size."
+        ) from error
+    except tf.errors.OpError as error:
+        if team.workers == 1:
+            raise
+        raise HtrError(
+            "Lost contact with another worker. Start all workers again to resume."
+        ) from error
+
+
+def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], list[Example]]:
+    """Return the training and validation examples, reporting those that had to be skipped."""
+    limit = task.settings.limit
+    chosen = shuffled(select(samples, "train"))[:limit]
+    chosen += shuffled(select(samples, "val"))[: limit and max(limit // 4, 4)]
+    examples: dict[str | None, list[Example]] = {"train": [], "val": []}
+    problems = []
+    for sample in tqdm(chosen, "Preparing", unit="image", leave=False, delay=1, mininterval=1):
+        try:
+            examples[sample.split].append(task.prepare(sample))
+        except HtrError as error:
+            problems.append(str(error))
+    report_skipped(problems)
+    if not examples["train"]:
+        raise HtrError(
+            f"No training sample suits {task.description.model}. The first: {problems[0]}"
+        )
+    if not examples["val"]:
+        notice("There are no validation samples, so the val figures are of the training samples.")
+    return examples["train"], examples["val"] or examples["train"]

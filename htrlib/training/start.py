@@ -1,0 +1,125 @@
+"""Where a run starts: from nothing, from another model, or from its own last checkpoint."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from htrlib.data.fingerprint import SPLIT, differences
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError, notice
+from htrlib.model_file import Description, ModelFile
+from htrlib.models.catalog import look_up
+from htrlib.run_files import open_model
+from htrlib.text import make_alphabet
+from htrlib.training.progress import Progress
+from htrlib.training.settings import CHANGEABLE, Settings, make_settings
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. `given` and `options` hold only what they spelt out."""
+
+    model: str
+    samples: Sequence[Sample]
+    fingerprint: np.ndarray
+    given: dict[str, Any]
+    options: dict[str, Any]
+    start_from: str | Path | None
+
+    def settings(self) -> Settings:
+        """Return the model's usual settings, overridden by those given."""
+        usual = dict(look_up(self.model).settings)
+        if self.start_from:  # trained weights need a gentler hand
+            usual["learning_rate"] = usual.get("learning_rate", Settings.learning_rate) / 4
+        if "minutes" in self.given:
+            usual["epochs"] = None
+        return make_settings(usual | self.given)
+
+
+def new_run(request: Request) -> ModelFile:
+    """Return the checkpoint of a run that has not taken a step."""
+    entry = look_up(request.model)
+    labels = [
+        sample.text.replace("\n", " ") for sample in request.samples if sample.split != "test"
+    ]
+    alphabet = make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
+    description = Description(
+        request.model, alphabet, entry.preparation, entry.options | request.options
+    )
+    arrays = {"data": {"fingerprint": request.fingerprint}}
+    parent_alphabet = None
+    if request.start_from:
+        parent = open_model(request.start_from)
+        old = parent.description
+        if old.model != request.model or old.options | request.options != old.options:
+            raise HtrError(
+                f"{request.start_from} is a {old.model} {old.options or ''}: its weights fit no "
+                f"other network. Run `htr train {old.model}` without options, or leave out --from."
+            )
+        added = [character for character in alphabet if character not in old.alphabet]
+        if added:
+            notice(f"The alphabet grows by {len(added)}: {' '.join(added)}")
+        description = replace(old, alphabet=old.alphabet + added)
+        arrays["weights"], parent_alphabet = parent.arrays["weights"], len(old.alphabet)
+    training = {
+        "settings": asdict(request.settings()),
+        "given": sorted(request.given),
+        "parent": request.start_from
+        and {"name": Path(request.start_from).name, "alphabet_size": parent_alphabet},
+        "progress": asdict(Progress()),
+    }
+    return ModelFile(description, arrays, training)
+
+
+def resumed_run(request: Request, checkpoint: ModelFile, run: Path) -> ModelFile:
+    """Return `checkpoint` with the new limits, or say how the request differs from its run."""
+    training, recorded = checkpoint.training, checkpoint.arrays["data"]["fingerprint"]
+    changes = _changes(request, checkpoint) + differences(
+        recorded, request.fingerprint, request.samples
+    )
+    if changes:
+        raise HtrError(
+            f"{run} cannot resume: {'; '.join(changes)}. Go back to what it was, choose a new "
+            f"--run to start afresh, or a new --run with --from {run} to keep what it has learnt."
+        )
+    if moved := np.count_nonzero(recorded[:, SPLIT] != request.fingerprint[:, SPLIT]):
+        notice(
+            f"The data's split differs from the run's in {moved:,} samples. The run keeps its own "
+            "(split.csv); choose a new --run to use the new one."
+        )
+    wanted, stored = asdict(request.settings()), training["settings"]
+    if (wanted["epochs"] or 0) > (stored["epochs"] or 0) and training["progress"][
+        "stale_epochs"
+    ] >= stored["patience"]:
+        training["progress"]["stale_epochs"] = 0.0
+    stored.update({name: wanted[name] for name in CHANGEABLE})
+    return checkpoint
+
+
+def _classes(labels: list[str], model: str) -> list[str]:
+    classes = sorted({*labels})
+    if len(classes) > len(labels) / 5 and max(map(len, classes)) > 1:
+        raise HtrError(
+            f"{model} names one character at a time, but the data holds texts such as "
+            f'"{max(classes, key=len)}". '
+            "Train crnn on it, or give it characters."
+        )
+    return classes
+
+
+def _changes(request: Request, checkpoint: ModelFile) -> list[str]:
+    description, training = checkpoint.description, checkpoint.training
+    if description.model != request.model:
+        return [f"the model was {description.model} and is {request.model}"]
+    # Only what the user chose is compared: a run outlives a change in our defaults.
+    chosen = sorted({*request.given, *training["given"]} - {*CHANGEABLE})
+    wanted = asdict(request.settings())
+    pairs = [(name, training["settings"].get(name), wanted[name]) for name in chosen]
+    pairs += [(name, description.options.get(name), now) for name, now in request.options.items()]
+    if request.start_from:
+        parent = training["parent"] and training["parent"]["name"]
+        pairs.append(("--from", parent, Path(request.start_from).name))
+    return [f"{name} was {then} and is {now}" for name, then, now in pairs if then != now]

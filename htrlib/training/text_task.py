@@ -1,0 +1,101 @@
+"""Training a CRNN to spell words and lines."""
+
+from collections.abc import Sequence
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from htrlib import metrics
+from htrlib.ctc import greedy_decode
+from htrlib.data.augment import augment_text
+from htrlib.data.batches import Example, bucket_by_width, stack_padded
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError
+from htrlib.images import find_ink
+from htrlib.models.catalog import frame_columns
+from htrlib.models.crnn import ctc_loss
+from htrlib.preparation import padded_width, prepare
+from htrlib.text import encode, frames_needed
+from htrlib.training.task import Batch, Seed, Task
+
+SHORTCUT_WEIGHT = 0.3
+
+
+class TextTask(Task):
+    """CTC loss for each character, with the character error rate as the score."""
+
+    def prepare(self, sample: Sample) -> Example:
+        if "\n" in sample.text:
+            raise HtrError(f"{sample.name}: has several lines. Train on single lines or words.")
+        image = prepare(find_ink(sample.load()), self.description.preparation).image
+        if not image.any() or not sample.text:
+            raise HtrError(f"{sample.name}: the image or its label is blank.")
+        needed, frames = frames_needed(sample.text), self._frames(image.shape[1])
+        if needed > frames:
+            raise HtrError(
+                f"{sample.name}: its label is too long for CTC ({needed} frames, and the "
+                f"image gives {frames})."
+            )
+        return Example(image, sample.text, sample.share)
+
+    def group(
+        self, examples: list[Example], rng: np.random.Generator | None
+    ) -> list[list[Example]]:
+        return bucket_by_width(examples, self.settings.batch_size, rng)
+
+    def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
+        widths = np.array([example.image.shape[1] for example in examples])
+        stretches = np.ones(len(examples))
+        if seed:
+            # Mostly one stretch for the whole batch, or its widths would drift apart again.
+            rng = np.random.default_rng(seed)
+            stretches = rng.uniform(0.8, 1.2) * rng.uniform(0.95, 1.05, len(examples))
+            stretches *= np.minimum(np.median(widths) / widths, 1).clip(0.92)
+            if self._frames(min(widths * stretches)) < max(frames_needed(e.text) for e in examples):
+                stretches = np.maximum(stretches, 1)
+        width = padded_width(max(widths * stretches), self.description.preparation)
+        images = [
+            augment_text(
+                examples[row].ink, np.random.default_rng([*seed, row + 1]), stretches[row], width
+            )
+            if seed
+            else examples[row].ink
+            for row in rows
+        ]
+        labels = [
+            np.array(encode(examples[row].text, self.description.alphabet), np.int32)
+            for row in rows
+        ]
+        return {
+            "image": stack_padded(images, width)[..., None],
+            "label": stack_padded(labels, max(map(len, labels))),
+        }
+
+    def weights(self, examples: list[Example]) -> np.ndarray:
+        # Loss for each character, so that a batch of words and a batch of lines are comparable.
+        characters = sum(len(example.text) for example in examples)
+        return np.full(len(examples), 1 / characters, np.float32)
+
+    def losses(
+        self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
+    ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
+        logits, *shortcuts = tf.nest.flatten(model(batch["image"], training=training))
+        loss = ctc_loss(batch["label"], logits)
+        for shortcut in shortcuts:
+            loss += SHORTCUT_WEIGHT * ctc_loss(batch["label"], shortcut)
+        return {"loss": loss}, logits
+
+    def score(self, examples: list[Example], answers: list[np.ndarray]) -> dict[str, float]:
+        truths = [example.text for example in examples]
+        readings = [greedy_decode(logits, self.description.alphabet) for logits in answers]
+        cer = metrics.cer(truths, readings)
+        return {"error": cer, "val_cer": cer, "val_wer": metrics.wer(truths, readings)}
+
+    def _frames(self, width: float) -> int:
+        preparation = self.description.preparation
+        return len(
+            frame_columns(
+                self.description.model, preparation.height, padded_width(width, preparation)
+            )
+        )

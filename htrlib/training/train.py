@@ -1,0 +1,124 @@
+"""`train`: from data and a model's name to a run folder. Calling it again resumes."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from htrlib import model_file
+from htrlib.data.compose import letter_samples
+from htrlib.data.datasets import for_characters, load_dataset
+from htrlib.data.fingerprint import SPLIT, fingerprint
+from htrlib.data.sample import Sample
+from htrlib.data.splits import SPLITS, assign_splits, select, split_table
+from htrlib.errors import HtrError, notice
+from htrlib.model_file import ModelFile
+from htrlib.models.catalog import look_up
+from htrlib.training.progress import Progress
+from htrlib.training.run_folder import RunFolder
+from htrlib.training.settings import make_settings
+from htrlib.training.start import Request, new_run, resumed_run
+
+Data: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str] | Sample]
+History: TypeAlias = list[dict[str, float]]
+
+
+def train(
+    model: str,
+    data: Data,
+    run: str | os.PathLike[str],
+    *,
+    start_from: str | Path | None = None,
+    options: dict[str, Any] | None = None,
+    on_epoch: Callable[[History], object] | None = None,
+    **settings: Any,
+) -> History:
+    """Train `model` on `data` in the folder `run`, or resume there. Return one row for each epoch.
+
+    data: a name, folder or zip, or a list of those or of samples.
+    start_from: a model whose weights the run begins with.
+    options: arguments for the model's builder, such as `{"units": 64}`.
+    on_epoch: called with the history after each epoch has been saved.
+    settings: any field of `Settings`, such as `epochs=5`, `minutes=10` or `seed=1`.
+    """
+    given = {name: value for name, value in settings.items() if value is not None}
+    is_classifier = look_up(model).task == "character"
+    samples = _gather(data, is_classifier)
+    if is_classifier and all(sample.letters for sample in samples):
+        samples = letter_samples(samples)
+    request = Request(
+        model,
+        samples,
+        fingerprint(samples),
+        given,
+        json.loads(json.dumps(options or {})),
+        start_from,
+    )
+    request.settings()  # a wrong name or value is refused before a folder is made
+
+    # TensorFlow takes seconds to import, and a finished run has no need of it.
+    team = None
+    if os.environ.get("TF_CONFIG"):
+        from htrlib.training.team import join_team
+
+        team = join_team()
+    with nullcontext() if team and team.worker else RunFolder(Path(run).expanduser()) as folder:
+        if team is None:
+            start = _starting_point(request, folder)
+        else:  # only the chief needs to see the run folder
+            stored = team.from_chief(lambda: model_file.to_bytes(_starting_point(request, folder)))
+            start = resumed_run(request, model_file.from_bytes(stored, str(run)), Path(run))
+        chosen, progress = (
+            make_settings(start.training["settings"]),
+            Progress(**start.training["progress"]),
+        )
+        if not progress.stop_reason(chosen):
+            from htrlib.training.session import run_session
+
+            progress = run_session(start, _as_in_run(samples, start), folder, on_epoch)
+    if reason := progress.stop_reason(chosen):
+        notice(f"{run} is finished: {reason}.")
+    return progress.history
+
+
+def _gather(data: Data, characters: bool) -> list[Sample]:
+    """Return all the samples, each with a split and a name of its own, in a fixed order."""
+    parts = [data] if isinstance(data, str | os.PathLike) else list(data)
+    samples = [part for part in parts if isinstance(part, Sample)]
+    if not all(sample.split for sample in samples):
+        samples = assign_splits(samples)
+    for part in parts:
+        if not isinstance(part, Sample):
+            samples += load_dataset(for_characters(part) if characters else part)
+    if not select(samples, "train"):
+        raise HtrError(
+            "The data has no training samples: all are marked val or test, or there are none."
+        )
+    seen: Counter[str] = Counter()
+    for index, sample in enumerate(samples):
+        seen[sample.name] += 1
+        if seen[sample.name] > 1:
+            samples[index] = replace(sample, name=f"{sample.name} ({seen[sample.name]})")
+    return sorted(samples, key=lambda sample: sample.name)
+
+
+def _starting_point(request: Request, folder: RunFolder | None) -> ModelFile:
+    assert folder
+    checkpoint = folder.newest()
+    start = resumed_run(request, checkpoint, folder.path) if checkpoint else new_run(request)
+    folder.split_table = split_table(_as_in_run(request.samples, start))
+    if checkpoint:
+        folder.repair(start)
+    return start
+
+
+def _as_in_run(samples: Sequence[Sample], start: ModelFile) -> list[Sample]:
+    splits = [SPLITS[index] for index in start.arrays["data"]["fingerprint"][:, SPLIT]]
+    return [
+        sample if sample.split == split else replace(sample, split=split)
+        for sample, split in zip(samples, splits, strict=True)
+    ]
