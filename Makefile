@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lab install
+.PHONY: demo test test-slow lint lab install
 
 demo: .venv/installed
 	HTR_OFFLINE=1 $(BIN)/python recipes/demo.py
 
 test: lint
 	HTR_OFFLINE=1 $(BIN)/pytest -n 2 --dist worksteal
+
+test-slow: .venv/installed-dev
+	HTR_OFFLINE=1 $(BIN)/pytest -m slow -rP
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -28,6 +28,7 @@ ImageLike: TypeAlias = str | os.PathLike[str] | bytes | np.ndarray | Image.Image
 
 MAX_PIXELS = 120_000_000
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".heic", ".heif", ".gif")
+_TINY = 24  # an image this narrow may be a tight crop of a dot or a dash, and nearly all ink
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
 
 
@@ -116,8 +117,7 @@ def resize(image: np.ndarray, width: float, height: float) -> np.ndarray:
 
 def is_light_on_dark(grey: np.ndarray) -> bool:
     """Tell chalk on a board from ink on paper: is the pen lighter than what surrounds it?"""
-    # A tight crop of a full stop or a dash is mostly dark too, but it is small.
-    if min(grey.shape) < 24:
+    if min(grey.shape) < _TINY:
         return False
     scale = min(1.0, 600 / min(grey.shape))
     small = resize(grey, grey.shape[1] * scale, grey.shape[0] * scale)
@@ -149,6 +149,8 @@ def find_ink(grey: np.ndarray) -> np.ndarray:
     A grey scan, pencil and a photo all come out alike, which is why a model that was
     trained on one of them can read the others.
     """
+    if np.ptp(grey) < 16 and min(grey.shape) >= _TINY:
+        return np.zeros(grey.shape, np.float32)
     if is_light_on_dark(grey):
         grey = 255 - grey
     darkness = 255 - cv2.divide(grey, np.maximum(estimate_paper(grey), 1), scale=255)

@@ -4,13 +4,13 @@ Everything here takes and gives ink, (height, width) float32, and draws its chan
 generator it is handed. That is what lets an interrupted run repeat itself exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import cv2
 import numpy as np
 
-from htrlib.boxes import Letter, ink_box
+from htrlib.boxes import Letter, crop, ink_box
 
 # For each pixel of the result, the column and the row of the source that it is taken from.
 Grid: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -55,16 +55,18 @@ def warp(ink: np.ndarray, grid: Grid) -> np.ndarray:
     return cv2.remap(ink, grid[0], grid[1], cv2.INTER_LINEAR)
 
 
-def warp_letters(letters: Sequence[Letter], ink: np.ndarray, grid: Grid) -> list[Letter]:
-    """Return the boxes of `letters` after `warp(ink, grid)`. One that left the image is dropped."""
+def with_letters(
+    change: Callable[[np.ndarray], np.ndarray], ink: np.ndarray, letters: Sequence[Letter]
+) -> tuple[np.ndarray, list[Letter]]:
+    """Return `change(ink)` and the letters' boxes in it. One that left the image is dropped."""
     moved = []
-    for label, (x0, y0, x1, y1) in letters:
+    for label, box in letters:
         # Moving a box's corners would leave it loose after a shear; moving its ink does not.
         own = np.zeros_like(ink)
-        own[y0:y1, x0:x1] = ink[y0:y1, x0:x1]
-        if box := ink_box(warp(own, grid)):
-            moved.append(Letter(label, box))
-    return moved
+        crop(own, box)[:] = crop(ink, box)
+        if new_box := ink_box(change(own)):
+            moved.append(Letter(label, new_box))
+    return change(ink), moved
 
 
 def dilate(ink: np.ndarray, amount: float) -> np.ndarray:
@@ -87,6 +89,9 @@ def brightness(ink: np.ndarray, factor: float) -> np.ndarray:
 def sharpen(ink: np.ndarray, amount: float) -> np.ndarray:
     """Harden the edges of strokes, or soften them if `amount` is negative (down to -1)."""
     return np.clip(ink + amount * (ink - cv2.GaussianBlur(ink, (3, 3), 0)), 0, 1)
+
+
+PEN_CHANGES = (dilate, erode, brightness, sharpen)
 
 
 def paper(ink: np.ndarray, grain: float, rng: np.random.Generator) -> np.ndarray:
@@ -149,3 +154,20 @@ def augment_character(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         offset=(rng.normal(0, size / 36), rng.normal(0, size / 36)),
     )
     return vary_pen(warp(ink, elastic(grid, rng.uniform(0, size / 32), size // 3, rng)), rng)
+
+
+def augment_letters(
+    ink: np.ndarray, letters: Sequence[Letter], rng: np.random.Generator
+) -> tuple[np.ndarray, list[Letter]]:
+    """Return a random variation of a boxed word, on a canvas that holds it all, and its boxes."""
+    margin = len(ink) // 10 + 2
+    ink, letters = with_letters(lambda own: np.pad(own, margin), ink, letters)
+    grid = affine_grid(
+        ink.shape,
+        shear=rng.uniform(-0.35, 0.35),
+        stretch=rng.uniform(0.8, 1.25),
+        degrees=rng.uniform(-5, 5),
+    )
+    grid = elastic(grid, rng.uniform(0, len(ink) / 50), len(ink) // 3 + 1, rng)
+    pen, amount = PEN_CHANGES[rng.integers(len(PEN_CHANGES))], rng.uniform(0.5, 0.9)
+    return with_letters(lambda own: pen(warp(own, grid), amount), ink, letters)

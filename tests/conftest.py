@@ -1,0 +1,50 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import htrlib
+from tests.helpers import TINY_CRNN, characters, refuse_outside_addresses, tiny_words
+
+os.environ["HTR_OFFLINE"] = "1"
+refuse_outside_addresses()
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=60, deadline=None, database=None,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.load_profile("seeded")
+
+REAL_DATA = os.environ.get("HTR_DATA")
+
+
+@pytest.fixture(autouse=True)
+def no_real_data_by_accident(monkeypatch):
+    monkeypatch.delenv("HTR_DATA", raising=False)
+
+
+@pytest.fixture
+def real_data():
+    def find(name):
+        if not REAL_DATA or not (path := Path(REAL_DATA, f"{name}.zip")).exists():
+            pytest.skip(f"needs {name}.zip in HTR_DATA")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def classifier_run(tmp_path_factory):
+    """A finished run of two epochs. Copy it before changing it."""
+    run = tmp_path_factory.mktemp("classifier") / "run"
+    htrlib.train("small-cnn", characters(), run, epochs=2, batch_size=8)
+    return run
+
+
+@pytest.fixture(scope="session")
+def crnn_run(tmp_path_factory):
+    """The run that distributed ones are compared with. Copy it before changing it."""
+    run = tmp_path_factory.mktemp("crnn") / "run"
+    options = TINY_CRNN | {"dropout": 0}
+    htrlib.train("crnn", tiny_words(), run, options=options, epochs=6, batch_size=2)
+    return run

@@ -1,0 +1,147 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from htrlib.boxes import crop, ink_box
+from htrlib.data import augment
+from htrlib.data.batches import Example, bucket_by_width, draw_epoch
+from htrlib.data.compose import compose_words, favour_rare_letters, letter_samples
+from htrlib.data.fonts import FONTS
+from htrlib.data.sample import Sample
+from htrlib.data.synthetic import Style, random_style, synthetic_samples, write
+from htrlib.errors import HtrError
+from htrlib.images import find_ink
+from tests.helpers import characters
+
+
+def assert_boxes_fit(ink, letters):
+    """No ink lies outside the boxes, and no box has an empty side."""
+    outside = ink.copy()
+    for _, box in letters:
+        assert ink_box(crop(ink, box)) == (0, 0, box[2] - box[0], box[3] - box[1])
+        crop(outside, box)[:] = 0
+    assert not outside.any()
+
+
+@pytest.mark.parametrize("seed", range(len(FONTS)))
+def test_synthetic_letter_boxes_are_exact_in_every_font(seed):
+    page = write("Quiz, jig 7\nfly!", replace(random_style(seed), grain=0), seed)
+    assert "".join(letter.label for letter in page.letters) == "Quiz,jig7fly!"
+    assert len(page.lines) == 2
+    assert_boxes_fit(255 - page.image, page.letters)
+
+
+def test_synthetic_samples_repeat_for_a_seed_and_differ_between_seeds():
+    first, again, other = (synthetic_samples(5, 1, seed) for seed in (0, 0, 1))
+    np.testing.assert_array_equal(first[-1].load(), again[-1].load())
+    assert [one.text for one in first] != [one.text for one in other]
+
+
+def test_a_character_that_the_font_lacks_is_an_error():
+    with pytest.raises(HtrError, match="cannot draw"):
+        write("字")
+
+
+@given(
+    st.integers(0, 999),
+    st.floats(-0.6, 0.6),
+    st.floats(0.6, 1.5),
+    st.floats(0.7, 1.3),
+    st.floats(-15, 15),
+    st.floats(-9, 9),
+    st.floats(0, 3),
+    st.sampled_from(augment.PEN_CHANGES),
+    st.floats(0.1, 1),
+)
+def test_boxes_still_enclose_their_ink_after_every_augmentation(
+    seed, shear, stretch, scale, degrees, offset, bend, change, amount
+):
+    word = write("flying", replace(random_style(seed), grain=0), seed)
+    ink = (255 - word.image) / np.float32(255)
+    grid = augment.affine_grid(
+        ink.shape,
+        shear=shear,
+        stretch=stretch,
+        scale=scale,
+        degrees=degrees,
+        offset=(offset, -offset),
+    )
+    grid = augment.elastic(grid, bend, 20, np.random.default_rng(seed))
+    for step in (lambda ink: augment.warp(ink, grid), lambda ink: change(ink, amount)):
+        changed, letters = augment.with_letters(step, ink, word.letters)
+        assert [letter.label for letter in letters] == list("flying")
+        for _, box in letters:
+            crop(changed, box)[:] = 0
+        assert not changed.any()
+    assert_boxes_fit(*augment.with_letters(lambda ink: augment.warp(ink, grid), ink, word.letters))
+
+
+def test_random_augmentation_of_a_boxed_word_keeps_its_boxes():
+    word = write("boxed", Style(grain=0))
+    for seed in range(20):
+        ink, letters = augment.augment_letters(
+            find_ink(word.image), word.letters, np.random.default_rng(seed)
+        )
+        assert len(letters) == 5
+        for _, box in letters:
+            assert crop(ink, box).max() > 0.3
+        for _, box in letters:
+            crop(ink, box)[:] = 0
+        assert not ink.any()
+
+
+def test_each_geometric_change_goes_the_way_it_says():
+    ink = np.zeros((41, 41), np.float32)
+    ink[10, 30] = 1  # ten above the middle, ten right of it
+
+    def lands(**change):
+        moved = augment.warp(ink, augment.affine_grid(ink.shape, ink.shape, **change))
+        return np.unravel_index(moved.argmax(), ink.shape)
+
+    assert lands(shear=0.5) == lands(stretch=1.5) == (10, 35)
+    assert lands(degrees=90) == (10, 10)
+    assert lands(offset=(2, 3)) == (13, 32)
+
+
+@pytest.mark.parametrize("vary", [augment.augment_text, augment.augment_character])
+def test_augmentation_depends_on_its_generator_alone(vary):
+    ink = find_ink(write("a").image)
+    first, again, other = (vary(ink, np.random.default_rng(seed)) for seed in (1, 1, 2))
+    np.testing.assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_composed_words_have_exact_boxes_and_letters_in_their_places():
+    (word,) = compose_words(["bag c"], characters("abgC"))
+    assert_boxes_fit(255 - word.load(), word.letters)
+    b, a, g, c = (letter.box for letter in word.letters)
+    assert b[1] < a[1] - 8 and g[3] > a[3] + 8 and c[1] > b[1] + 8
+    assert [one.load().shape for one in letter_samples([word])] == [
+        (y1 - y0, x1 - x0) for x0, y0, x1, y1 in (b, a, g, c)
+    ]
+
+
+def test_rare_letters_are_drawn_more_often_in_training_only():
+    samples = [Sample("", text, np.zeros(1), split="train") for text in ["ee"] * 60 + ["ez"]]
+    *common, rare, held_out = favour_rare_letters([*samples, replace(samples[-1], split="test")])
+    assert (common[0].share, rare.share, held_out.share) == (1, 5, 1)
+    drawn = draw_epoch(
+        [Example(np.zeros(1), one.text, one.share) for one in (*common, rare)],
+        np.random.default_rng(0),
+    )
+    assert [one.text for one in drawn].count("ez") == 5
+
+
+def test_buckets_hold_every_example_once_with_little_padding():
+    rng = np.random.default_rng(0)
+    examples = [
+        Example(np.zeros((32, width), np.uint8), str(n))
+        for n, width in enumerate(rng.integers(30, 900, 2000))
+    ]
+    batches = bucket_by_width(examples, 8, rng)
+    assert sorted(int(one.text) for batch in batches for one in batch) == list(range(2000))
+    padded = sum(len(batch) * max(one.image.size for one in batch) for batch in batches)
+    assert padded < 1.1 * sum(one.image.size for one in examples)

@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import keras
+import numpy as np
+import pytest
+
+import htrlib
+from htrlib.data.splits import select, shuffled
+from htrlib.model_file import Description
+from htrlib.models import transfer
+from htrlib.models.build import build
+from htrlib.models.catalog import CATALOG, frame_columns
+from tests.helpers import characters, newest
+
+
+def built(name, characters):
+    entry = CATALOG[name]
+    return build(
+        Description(
+            name, [chr(48 + n) for n in range(characters)], entry.preparation, entry.options
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    "name, alphabet, weights",
+    [("vgg-crnn", 78, 8_743_247), ("lenet", 47, 372_319), ("small-cnn", 26, 142_160)],
+)
+def test_reference_models_have_the_published_size(name, alphabet, weights):
+    assert built(name, alphabet).count_params() == weights
+
+
+@pytest.mark.parametrize(
+    "name, width, frames", [("crnn", 48, 12), ("vgg-crnn", 128, 31), ("resnet-crnn", 96, 36)]
+)
+def test_crnns_give_the_frames_we_count_on_and_suit_cudnn(name, width, frames):
+    model, height = built(name, 5), CATALOG[name].preparation.height
+    logits = keras.tree.flatten(model(np.zeros((1, height, width, 1))))[0]
+    assert logits.shape == (1, frames, 6)
+    assert len(frame_columns(name, height, width)) == frames
+    needed = {
+        "activation": "tanh",
+        "recurrent_activation": "sigmoid",
+        "recurrent_dropout": 0,
+        "unroll": False,
+        "use_bias": True,
+    }
+    lstms = [
+        layer.forward_layer
+        for layer in model.layers
+        if isinstance(layer, keras.layers.Bidirectional)
+    ]
+    assert [lstm.get_config().items() >= needed.items() for lstm in lstms] == [True, True]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, entry in CATALOG.items() if entry.task == "character"]
+)
+def test_classifiers_give_a_logit_for_each_class(name):
+    size = CATALOG[name].preparation.height
+    assert built(name, 7)(np.zeros((1, size, size, 1))).shape == (1, 7)
+
+
+def test_transfer_starts_from_downloaded_weights_and_a_frozen_backbone_keeps_them(
+    tmp_path, monkeypatch
+):
+    def download(name, size, weights):
+        assert weights in (None, "imagenet")
+        start = keras.initializers.Constant(0.01) if weights else "glorot_uniform"
+        image = keras.Input((size, size, 3))
+        return keras.Model(
+            image, keras.layers.Conv2D(4, 3, kernel_initializer=start)(image), name=name
+        )
+
+    monkeypatch.setattr(transfer, "_backbone", download)
+    monkeypatch.setattr(transfer, "is_offline", lambda: False)
+    htrlib.train("transfer", characters(), tmp_path, options={"frozen": True}, epochs=1)
+    assert (newest(tmp_path).arrays["current"]["0000"] == np.float32(0.01)).all()
+
+
+def test_transfer_says_when_it_has_no_imagenet_weights(capsys):
+    transfer.load_imagenet(None, "MobileNetV2")
+    assert "random weights" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "name, steps, rate",
+    [
+        ("crnn", 120, 0.003),
+        pytest.param("vgg-crnn", 150, 0.001, marks=pytest.mark.slow),
+        pytest.param("resnet-crnn", 300, 0.003, marks=pytest.mark.slow),
+    ],
+)
+def test_each_crnn_overfits_a_few_real_words(real_data, tmp_path, name, steps, rate):
+    words = shuffled(select(htrlib.load_dataset(real_data("iam-words")), "train"))
+    few = [word for word in words if len(word.text) == 3][:4]
+    # Each word ten times over makes an epoch of ten steps, so that saving does not take the time.
+    samples = [replace(word, share=10) for word in few]
+    settings = {"epochs": steps // 10, "batch_size": 1, "learning_rate": rate, "warmup_steps": 10}
+    htrlib.train(name, samples, tmp_path, augment=False, **settings)
+    assert htrlib.evaluate(tmp_path, few).readings == [word.text for word in few]

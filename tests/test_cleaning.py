@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from htrlib import cleaning
+from htrlib.data.augment import affine_grid, warp
+from htrlib.data.synthetic import Style, write
+from htrlib.images import estimate_slant, find_ink, shear
+
+GREY = write("a line of little letters\nand then another like it", Style("Delius", grain=0)).image
+INK = find_ink(GREY)
+
+
+@pytest.mark.parametrize("degrees", [-7, 0, 4])
+def test_skew_is_measured_and_removed(degrees):
+    tilted = warp(INK, affine_grid(INK.shape, degrees=degrees))
+    assert cleaning.estimate_skew(tilted) == pytest.approx(degrees, abs=0.6)
+    assert cleaning.estimate_skew(cleaning.deskew(tilted)) == pytest.approx(0, abs=0.6)
+
+
+def test_slant_is_removed():
+    assert estimate_slant(cleaning.deslant(shear(INK, 0.5))) == pytest.approx(0, abs=0.1)
+
+
+def test_the_adaptive_threshold_copes_with_a_shadow_that_defeats_otsu():
+    shaded = (GREY * np.linspace(0.3, 1, GREY.shape[1])).astype(np.uint8)
+    wrong = {
+        how: np.mean(cleaning.binarize(shaded, how) != (GREY < 128)) for how in ("otsu", "adaptive")
+    }
+    assert wrong["adaptive"] < 0.03 < 0.2 < wrong["otsu"]
+
+
+def test_specks_are_removed_and_edges_lie_on_the_writing():
+    specked = GREY.copy()
+    specked[5, 5::9] = 0
+    assert cleaning.denoise(specked)[:10].min() == 255
+    assert cleaning.edges(GREY)[:40].sum() == 0 < cleaning.edges(GREY).sum()

@@ -1,0 +1,40 @@
+from itertools import groupby, product
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+from htrlib.ctc import force_align, greedy_decode, softmax
+from htrlib.models.crnn import ctc_loss
+
+ALPHABET = ["a", "b"]
+
+
+def paths_that_spell(text, probabilities):
+    for path in product(range(3), repeat=len(probabilities)):
+        if "".join(ALPHABET[index - 1] for index, _ in groupby(path) if index) == text:
+            yield path, probabilities[np.arange(len(path)), path].prod()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_greedy_decoding_agrees_with_tensorflow(seed):
+    logits = np.random.default_rng(seed).normal(size=(30, 3)).astype(np.float32)
+    (decoded,), _ = tf.nn.ctc_greedy_decoder(logits[:, None], [30], blank_index=0)
+    assert greedy_decode(logits, ALPHABET) == "".join(
+        ALPHABET[i - 1] for i in decoded.values.numpy()
+    )
+
+
+@pytest.mark.parametrize("text", ["a", "ab", "aa", "bab", "abba"])
+def test_loss_and_alignment_agree_with_trying_every_path(text):
+    logits = np.random.default_rng(len(text)).normal(size=(6, 3)).astype(np.float32)
+    paths = dict(paths_that_spell(text, softmax(logits)))
+    padded_label = np.array([[ALPHABET.index(letter) + 1 for letter in text] + [0]], np.int32)
+    assert float(ctc_loss(padded_label, logits[None])[0]) == pytest.approx(
+        -np.log(sum(paths.values())), rel=1e-4
+    )
+
+    aligned = np.zeros(6, int)
+    for span in force_align(softmax(logits), text, ALPHABET):
+        aligned[span.start : span.end] = ALPHABET.index(span.character) + 1
+    assert tuple(aligned) == max(paths, key=paths.get)

@@ -1,0 +1,73 @@
+import io
+import json
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from htrlib import model_file
+from htrlib.errors import HtrError
+from htrlib.model_file import DamagedFile, Description, ModelFile, from_bytes, seal, to_bytes
+from htrlib.preparation import Preparation
+
+FILE = ModelFile(
+    Description("crnn", ["a", "é", "字"], Preparation(), {"units": 8}),
+    {"weights": {"0000": np.arange(6.0).reshape(2, 3), "0001": np.array(3)}},
+    {"loss": 0.1 + 0.2},
+)
+STORED = to_bytes(FILE)
+
+
+def altered(change):
+    stream = io.BytesIO(STORED)
+    with h5py.File(stream, "r+") as hdf5:
+        change(hdf5)
+    return seal(stream.getvalue())
+
+
+def test_a_file_comes_back_as_it_went_in_and_is_plain_hdf5():
+    opened = from_bytes(STORED, "file")
+    assert (opened.description, opened.training) == (FILE.description, FILE.training)
+    np.testing.assert_equal(opened.arrays, FILE.arrays)
+    with h5py.File(io.BytesIO(STORED)) as hdf5:
+        assert hdf5["weights/0000"][1, 2] == 5
+
+
+@given(st.integers(0, len(STORED) - 1), st.booleans())
+def test_any_cut_or_changed_byte_is_noticed(place, cut):
+    data = STORED[:place] + (b"" if cut else bytes([STORED[place] ^ 1]) + STORED[place + 1 :])
+    with pytest.raises(DamagedFile, match="file"):
+        from_bytes(data, "file")
+
+
+@pytest.mark.parametrize("kind", ["link", "storage", "virtual"])
+def test_a_file_that_points_at_another_is_refused(tmp_path, kind):
+    other = str(tmp_path / "other.h5")
+    with h5py.File(other, "w") as hdf5:
+        hdf5["x"] = np.ones(4)
+
+    def point(hdf5):
+        if kind == "link":
+            hdf5["weights/x"] = h5py.ExternalLink(other, "x")
+        elif kind == "storage":
+            hdf5.create_dataset("weights/x", (4,), "u1", external=[(other, 0, 4)])
+        else:
+            layout = h5py.VirtualLayout((4,), "f8")
+            layout[:] = h5py.VirtualSource(other, "x", (4,))
+            hdf5.create_virtual_dataset("weights/x", layout)
+
+    with pytest.raises(HtrError, match=r"link to elsewhere|file itself"):
+        from_bytes(altered(point), "file")
+
+
+def test_a_later_format_is_not_mistaken_for_damage():
+    def advance(hdf5):
+        del hdf5["header"]
+        header = json.dumps({"format_version": model_file.FORMAT_VERSION + 1})
+        hdf5["header"] = np.frombuffer(header.encode(), np.uint8)
+
+    with pytest.raises(HtrError, match="Update htrlib") as caught:
+        from_bytes(altered(advance), "file")
+    assert not isinstance(caught.value, DamagedFile)

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from htrlib.boxes import crop, enclose, ink_box
+from htrlib.data.synthetic import Style, write
+from htrlib.images import find_ink, resize
+from htrlib.preparation import Preparation, prepare
+
+LINE = write("the quick fox runs over the hill", Style(grain=0))
+INK = find_ink(LINE.image)
+
+
+def test_a_word_alone_is_about_the_size_it_has_in_its_line():
+    box = enclose(letter.box for letter in LINE.letters[15:19])  # "over": no tall letters
+    in_line = prepare(INK, Preparation()).step
+    assert in_line / prepare(crop(INK, box), Preparation()).step < 1.5
+    filled = Preparation("height")
+    assert prepare(INK, filled).step / prepare(crop(INK, box), filled).step > 1.8
+
+
+@pytest.mark.parametrize("scale", [0.5, 3])
+def test_resolution_margins_and_dust_change_little(scale):
+    other = np.pad(resize(INK, INK.shape[1] * scale, len(INK) * scale), 400)
+    other[5:7, 5:7] = 1
+    assert prepare(other, Preparation()).image.shape[1] == pytest.approx(
+        prepare(INK, Preparation()).image.shape[1], rel=0.12
+    )
+
+
+def test_a_caught_neighbouring_line_is_cut_off():
+    both = np.vstack([INK, INK[: len(INK) // 2, ::-1]])
+    assert prepare(both, Preparation()).step == pytest.approx(
+        prepare(INK, Preparation()).step, rel=0.1
+    )
+
+
+@pytest.mark.parametrize("method", ["writing", "height"])
+def test_columns_lead_back_to_the_original(method):
+    ink = np.pad(INK, ((0, 0), (300, 0)))
+    prepared = prepare(ink, Preparation(method))
+    found = prepared.left + np.array(ink_box(prepared.image)[::2]) * prepared.step
+    np.testing.assert_allclose(found, ink_box(ink)[::2], atol=10)
+
+
+@given(
+    st.integers(1, 40),
+    st.integers(1, 300),
+    st.floats(0, 1),
+    st.sampled_from(["writing", "height", "square"]),
+)
+def test_any_ink_gives_an_input_of_the_right_height(height, width, density, method):
+    ink = (np.random.default_rng(width).random((height, width)) < density).astype(np.float32)
+    prepared = prepare(ink, Preparation(method, 32))
+    assert prepared.image.dtype == np.uint8
+    assert len(prepared.image) == 32
+    assert np.isfinite([prepared.left, prepared.step]).all()

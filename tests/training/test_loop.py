@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import htrlib
+from htrlib.data.batches import Example
+from htrlib.data.splits import assign_splits
+from htrlib.errors import HtrError
+from htrlib.model_file import Description
+from htrlib.models.catalog import frame_columns
+from htrlib.preparation import Preparation
+from htrlib.text import frames_needed, make_alphabet
+from htrlib.training.character_task import CharacterTask
+from htrlib.training.loop import epoch_batches
+from htrlib.training.progress import Progress
+from htrlib.training.session import prepare_examples
+from htrlib.training.settings import Settings, make_settings, scheduled_rate
+from htrlib.training.team import Team
+from htrlib.training.text_task import TextTask
+from tests.helpers import characters, history_of, tiny_words
+
+
+def text_task():
+    return TextTask(
+        Description("crnn", make_alphabet(one.text for one in tiny_words()), Preparation()),
+        Settings(),
+    )
+
+
+def test_history_has_an_unrounded_row_for_each_epoch_and_the_loss_falls(crnn_run):
+    rows = history_of(crnn_run)
+    assert [row["epoch"] for row in rows] == list("123456")
+    assert len(rows[0]["val_loss"]) > 12 and "val_cer" in rows[0]
+    assert float(rows[-1]["loss"]) < 0.8 * float(rows[0]["loss"])
+
+
+def test_bad_samples_are_skipped_counted_and_listed(capsys):
+    good = assign_splits(tiny_words())
+    one = replace(good[0], split="train")
+    bad = [
+        replace(one, name="long", text="e" * 200),
+        replace(one, name="blank", image=np.full((30, 90), 255, np.uint8)),
+        replace(one, name="page", text="e\ne"),
+    ]
+    train, val = prepare_examples(text_task(), good + bad)
+    assert (len(train), len(val)) == (32, 4)
+    said = capsys.readouterr().err
+    assert "Skipped 3 samples" in said and "long: its label is too long for CTC" in said
+
+
+def test_augmentation_never_squeezes_an_image_below_what_its_label_needs():
+    tight = Example(np.full((32, 64), 200, np.uint8), "ea" * 8)
+    for seed in range(30):
+        width = text_task().batch([tight], [0], (seed, 0, 1))["image"].shape[2]
+        assert len(frame_columns("crnn", 32, width)) >= frames_needed(tight.text)
+
+
+def test_shards_divide_a_batch_and_a_replica_without_rows_counts_for_nothing():
+    class Replicas:
+        num_replicas_in_sync = 4
+
+    task = text_task()
+    group = [task.prepare(sample) for sample in tiny_words()[:3]]
+    whole = task.batch(group, range(3), (0, 0, 1))["image"]
+    shards = [
+        shard
+        for worker in (0, 1)
+        for shard in next(epoch_batches(task, Team(Replicas, worker, 2), [group], 0))
+    ]
+    np.testing.assert_array_equal(np.concatenate([shard["image"] for shard in shards[:3]]), whole)
+    assert [bool(shard["weight"].sum()) for shard in shards] == [True, True, True, False]
+
+
+def test_class_weights_give_each_class_the_same_pull():
+    examples = [Example(np.zeros(1), label) for label in "aaab"]
+    task = CharacterTask(
+        Description("cnn", ["a", "b"], Preparation()), Settings(class_weights=True)
+    )
+    task.study(examples)
+    assert task.weights(examples).tolist() == pytest.approx([1 / 6, 1 / 6, 1 / 6, 1 / 2])
+
+
+def test_the_rate_warms_up_holds_and_cools_down():
+    settings = Settings(learning_rate=1, warmup_steps=99, cooldown_start=2, cooldown_end=4)
+    rates = [scheduled_rate(settings, step, step / 100) for step in (0, 49, 150, 300, 900)]
+    assert rates == pytest.approx([0.01, 0.5, 1, 0.5, 0.02])
+
+
+def test_a_plateau_cuts_the_rate_and_then_stops_the_run():
+    settings, progress, seen = Settings(plateau_epochs=2, patience=4), Progress(), []
+    while not progress.stop_reason(settings):
+        for _ in range(30):
+            progress.add_step({"loss": 1.0})
+        progress.end_epoch({"error": 0.5, "val_loss": 1.0}, 0.1, settings)
+        seen.append(progress.rate_factor)
+    assert seen == [1, 1, 0.5, 0.5, 0.25]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"epochs": 0},
+        {"epochs": "3"},
+        {"seed": -1},
+        {"speed": 1},
+        {"optimizer": "x"},
+        {"minutes": float("nan")},
+    ],
+)
+def test_a_bad_setting_is_named(values):
+    with pytest.raises(HtrError, match=next(iter(values))):
+        make_settings(values)
+
+
+def test_a_diverging_run_stops_without_saving_nonsense(tmp_path):
+    with pytest.raises(HtrError, match="loss became"):
+        htrlib.train("small-cnn", characters(), tmp_path, learning_rate=1e30, batch_size=4)
+    assert not list(tmp_path.glob("*.h5"))
+
+
+def test_a_classifier_refuses_words(tmp_path):
+    with pytest.raises(HtrError, match="one character at a time"):
+        htrlib.train("cnn", tiny_words(), tmp_path)
