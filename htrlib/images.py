@@ -139,7 +139,14 @@ def estimate_paper(grey: np.ndarray) -> np.ndarray:
     reach = max(31, min(height, width) // 3 // step) | 1
     # Closing paints over every dark thing narrower than its reach, and keeps wider ones.
     window = np.ones((reach, reach), np.uint8)
-    paper = cv2.morphologyEx(grey[::step, ::step], cv2.MORPH_CLOSE, window)
+    small = np.ascontiguousarray(grey[::step, ::step])
+    brightest = cv2.morphologyEx(small, cv2.MORPH_CLOSE, window)
+    if brightest.min() == 255:
+        return np.full_like(grey, 255)
+    # A phone's sharpening rims each stroke with a glow brighter than the paper. The median
+    # removes it, but in a tight crop it may remove the paper too: hence the floor.
+    calm = cv2.morphologyEx(cv2.medianBlur(small, reach // 3 | 1), cv2.MORPH_CLOSE, window)
+    paper = np.maximum(calm, brightest - brightest // 4)
     return cv2.resize(paper, (width, height), interpolation=cv2.INTER_NEAREST)
 
 
@@ -153,21 +160,22 @@ def find_ink(grey: np.ndarray) -> np.ndarray:
         return np.zeros(grey.shape, np.float32)
     if is_light_on_dark(grey):
         grey = 255 - grey
-    darkness = 255 - cv2.divide(grey, np.maximum(estimate_paper(grey), 1), scale=255)
+    # Paper comes out at about 55, which leaves room for its grain on both sides.
+    darkness = 255 - cv2.divide(grey, np.maximum(estimate_paper(grey), 1), scale=200)
     counts = cv2.calcHist([darkness], [0], None, [256], [0, 256]).ravel().astype(np.int64)
 
     def percentile(share: float, start: int = 0) -> int:
         total = np.cumsum(counts[start:])
         return start + int(np.searchsorted(total, share * total[-1]))
 
-    # The lightest pixels are surely paper: their spread measures its grain.
-    paper = min(percentile(0.3), 90)
-    grain = paper - min(percentile(0.05), paper)
-    faintest = min(paper + max(24, 6 * grain), 160)
+    # The lighter pixels are paper, except in a tight crop: their spread measures its grain.
+    paper = min(percentile(0.4), 125)
+    grain = paper - min(percentile(0.15), paper) if paper < 125 else 0
+    faintest = min(paper + max(19, 8 * grain), 180)
     if counts[faintest:].sum() < 3:
         return np.zeros(grey.shape, np.float32)
     pen = percentile(0.7, start=faintest)
-    low = max(paper + 0.25 * (pen - paper), min(paper + 4 * grain, pen - 8))
+    low = max(paper + 0.25 * (pen - paper), min(paper + 5 * grain, pen - 8))
     high = max(paper + 0.8 * (pen - paper), low + 8)
     ramp = np.clip((np.arange(256) - low) / (high - low), 0, 1).astype(np.float32)
     return cv2.LUT(darkness, ramp)

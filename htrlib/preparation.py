@@ -167,9 +167,10 @@ def _widening(ink: np.ndarray, centre: np.ndarray, spread: float) -> float:
     """Return the stretch that brings cramped or sprawling writing towards the usual pitch."""
     on_centre = ink[np.round(centre).astype(int), np.arange(ink.shape[1])] > 0.5
     strokes = np.count_nonzero(on_centre[1:] & ~on_centre[:-1]) + 1
-    pitch = ink.shape[1] / strokes / spread
+    inked_columns = max(1, np.count_nonzero(ink.max(axis=0) > 0.5))  # gaps between words apart
+    pitch = inked_columns / strokes / spread
     trust = 0.8 * strokes / (strokes + 4)  # a few strokes say little about the pitch
-    return float(np.clip(0.9 * (2.2 / pitch) ** trust, 0.55, 2.2))
+    return float(np.clip(0.9 * (1.85 / pitch) ** trust, 0.55, 2.2))
 
 
 def _fit_square(ink: np.ndarray, size: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from htrlib.data.datasets import load_dataset
 from htrlib.data.synthetic import synthetic_samples
 from htrlib.training.train import train
 
-EPOCHS = 34
+EPOCHS = 13
 
 
 def main(data: Path, run: Path) -> None:
@@ -24,7 +24,7 @@ def main(data: Path, run: Path) -> None:
     samples = [sample for sample in lines + words + synthetic if sample.split != "test"]
     train(
         "crnn", samples, run,
-        epochs=EPOCHS, cooldown_start=12, cooldown_end=EPOCHS, plateau_factor=1.0,
+        epochs=EPOCHS, cooldown_start=8, cooldown_end=EPOCHS, plateau_factor=1.0,
     )  # fmt: skip
 
 

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pillow_heif
 import pytest
@@ -45,6 +46,7 @@ FORMS = {
     "light on dark": lambda: 255 - GREY,
     "floats": lambda: GREY / 255,
     "pil": lambda: PICTURE.convert("RGB"),
+    "phone glow": lambda: cv2.addWeighted(GREY, 1.4, cv2.blur(GREY, (5, 5)), -0.85, 10),
     "pencil": lambda: (170 + GREY * 0.25).astype(np.uint8),
     "shadow": lambda: (GREY * np.linspace(0.45, 1, GREY.shape[1])).astype(np.uint8),
     "white patch": lambda: np.where(np.arange(GREY.shape[1]) < 90, GREY, GREY * 0.85).astype(

@@ -56,6 +56,14 @@ def bucket_by_width(
     return [batches[index] for index in rng.permutation(len(batches))] if rng else batches
 
 
+def never_alone(count: int) -> list[int]:
+    """Return the rows of a batch to run, the only row twice if there is just one.
+
+    For a batch of one, oneDNN can fall back on a convolution that is hundreds of times slower.
+    """
+    return list(range(count)) if count > 1 else [0, 0]
+
+
 def stack_padded(arrays: Sequence[np.ndarray], length: int) -> np.ndarray:
     """Stack arrays into one, padding the last axis of each with zeros up to `length`."""
     stacked = np.zeros((len(arrays), *arrays[0].shape[:-1], length), arrays[0].dtype)

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from htrlib.ctc import softmax
-from htrlib.data.batches import stack_padded
+from htrlib.data.batches import never_alone, stack_padded
 from htrlib.errors import HtrError
 from htrlib.model_file import Description, ModelFile, check_version, read_bytes
 from htrlib.models.catalog import look_up
@@ -78,7 +78,11 @@ def from_file(file: ModelFile) -> Model:
     signature = [tf.TensorSpec(network.input_shape)]
     traced = tf.function(lambda image: network(image), input_signature=signature, autograph=False)
     fingerprint = file.arrays.get("data", {}).get("fingerprint")
-    return Model(file.description, lambda batch: traced(batch).numpy(), fingerprint)
+
+    def logits(batch: np.ndarray) -> np.ndarray:
+        return np.asarray(traced(batch[never_alone(len(batch))]))[: len(batch)]
+
+    return Model(file.description, logits, fingerprint)
 
 
 @cache

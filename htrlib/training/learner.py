@@ -9,7 +9,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.batches import Example
+from htrlib.data.batches import Example, never_alone
 from htrlib.model_file import ModelFile, numbered
 from htrlib.models.build import build, inherit_weights
 from htrlib.models.transfer import load_imagenet
@@ -54,7 +54,7 @@ class Learner:
         if self._train_step is None:
             scalars = [tf.TensorSpec([], kind) for kind in (tf.int64, tf.float32)]
             signature = [[self._signature(shards[0])] * len(shards), *scalars]
-            self._train_step = tf.function(self._step, input_signature=signature)
+            self._train_step = tf.function(self._step, input_signature=signature, autograph=False)
         self._inner_optimizer.learning_rate.assign(rate)
         totals = self._train_step(shards, step, float(stop))
         losses = {name: float(value) for name, value in totals.items()}
@@ -64,7 +64,7 @@ class Learner:
         """Return the averaged model's loss and scores on `examples`."""
         loss, seen, answers = 0.0, [], []
         for group in self.task.group(examples, None):
-            batch = self.task.batch(group, range(len(group)), None)
+            batch = self.task.batch(group, never_alone(len(group)), None)
             if self._validation_step is None:
                 self._validation_step = tf.function(
                     lambda batch: self.task.losses(self.average, batch, False),
@@ -72,9 +72,11 @@ class Learner:
                     autograph=False,
                 )
             losses, outputs = self._validation_step(batch)
-            loss += float(losses["loss"].numpy() @ self.task.weights(group)) * len(group)
+            loss += float(losses["loss"].numpy()[: len(group)] @ self.task.weights(group)) * len(
+                group
+            )
             seen += group
-            answers += list(outputs.numpy())
+            answers += list(outputs.numpy()[: len(group)])
         return {"val_loss": loss / len(seen), **self.task.score(seen, answers)}
 
     def state(self) -> Arrays:

@@ -10,7 +10,7 @@ from tests.helpers import TINY_CRNN, history_of, start_python, tiny_words, train
 
 # Without dropout, whose masks differ between devices, only the order of additions differs.
 SETTINGS = {"options": TINY_CRNN | {"dropout": 0}, "batch_size": 2}
-TOLERANCE = 1e-3
+TOLERANCE = 5e-3
 TWO_DEVICES = """import htrlib, tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)

@@ -35,7 +35,7 @@ SETTINGS = {"epochs": 2, "batch_size": 8}
 def test_a_run_killed_at_random_moments_ends_exactly_as_an_uninterrupted_one(tmp_path, kills):
     settings = {
         "options": TINY_CRNN,
-        "epochs": 4 + 2 * kills,
+        "epochs": 999,
         "batch_size": 1,
         "save_minutes": 0.002,
     }
@@ -64,8 +64,9 @@ def test_a_run_killed_at_random_moments_ends_exactly_as_an_uninterrupted_one(tmp
         f"{kills} kills, {during_a_save} during a save, by step "
         f"{newest(run).training['progress']['step']}"
     )
-    assert start_python(code, tmp_path / "log").wait() == 0
-    htrlib.train("crnn", tiny_words(), tmp_path / "whole", **settings)
+    settings["epochs"] = newest(run).training["progress"]["epoch"] + 2
+    for folder in (run, tmp_path / "whole"):
+        htrlib.train("crnn", tiny_words(), folder, **settings)
     assert_same_run(run, tmp_path / "whole")
 
 

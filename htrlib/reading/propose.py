@@ -1,0 +1,157 @@
+"""Propose a box for each letter of a word whose text is known, for a person to correct.
+
+Forced alignment says roughly where each letter is. The cuts between them are then moved to
+where they cross the least ink, and each box is tightened to the ink between two cuts.
+"""
+
+import os
+from collections.abc import Iterable
+from itertools import pairwise
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from htrlib.boxes import Letter, ink_box
+from htrlib.ctc import force_align
+from htrlib.data.sample import Sample
+from htrlib.data.voc import Annotation, VocObject, write_voc
+from htrlib.drive import write_new
+from htrlib.errors import HtrError, report_skipped
+from htrlib.images import ImageLike, find_ink, load_image, stroke_width
+from htrlib.preparation import centre_line, prepare, writing_spread
+from htrlib.reading.by_line import span_columns
+from htrlib.reading.model import ModelLike, load_model
+from htrlib.text import clean_text, frames_needed
+
+# Letters' widths beside an "a". A wide letter pushes its cuts further from its middle.
+_WIDTHS = (
+    dict.fromkeys("ijl.,'!:;I1", 0.6) | dict.fromkeys("eftrcs", 0.8) | dict.fromkeys("mwMW", 1.5)
+)
+_LEAD = 0.2  # CTC names a letter about this share of its width before its middle
+_DISTANCE_COST = 20.0  # for a cut one letter's width from where it is expected, in strokes crossed
+_WIDTH_COST = 15.0  # likewise, for a letter twice its usual width
+
+
+def propose_letters(image: ImageLike, text: str, model: ModelLike = "crnn") -> list[Letter]:
+    """Return a box for each character of `text`, spaces apart, in an image of a word or line."""
+    loaded, text = load_model(model), clean_text(text)
+    description = loaded.description
+    if description.model not in ("crnn", "vgg-crnn"):
+        raise HtrError(
+            f"A {description.model} cannot place letters from left to right. Use a crnn."
+        )
+    if unknown := sorted({*text} - {*description.alphabet}):
+        raise HtrError(
+            f'The model has no "{unknown[0]}". Draw this word by hand, or use another model.'
+        )
+    ink = find_ink(load_image(image))
+    prepared = prepare(ink, description.preparation)
+    (probabilities,) = loaded.probabilities([prepared.image])
+    if not text or not ink.any() or frames_needed(text) > len(probabilities):
+        raise HtrError(f'The image holds too little writing for "{text}". Check the text.')
+    columns = span_columns(
+        force_align(probabilities, text, description.alphabet), prepared, description
+    )
+    return _boxes(ink, text, columns, prepared.slant)
+
+
+def propose_folder(
+    samples: Iterable[Sample], folder: str | os.PathLike[str], model: str = "crnn"
+) -> None:
+    """Write each sample as a PNG with proposed boxes beside it. Existing labels are left alone."""
+    folder, loaded, problems = Path(folder), load_model(model), []
+    folder.mkdir(parents=True, exist_ok=True)
+    for sample in samples:
+        stem = sample.name.replace("/", "-").removesuffix(".png").removesuffix(".jpg")
+        if (folder / f"{stem}.xml").exists():
+            continue
+        try:
+            grey = sample.load()
+            letters = propose_letters(grey, sample.text, loaded)
+        except HtrError as error:
+            problems.append(f"{sample.name}: {error}")
+            continue
+        objects = [VocObject(label, box, proposed_by=Path(model).name) for label, box in letters]
+        write_new(folder / f"{stem}.png", cv2.imencode(".png", grey)[1].tobytes())
+        write_voc(
+            Annotation(f"{stem}.png", grey.shape[1], len(grey), objects), folder / f"{stem}.xml"
+        )
+    report_skipped(problems)
+
+
+def _boxes(ink: np.ndarray, text: str, columns: np.ndarray, slant: float) -> list[Letter]:
+    ink, pen = np.where(ink > 0.3, ink, 0), stroke_width(ink)
+    centre = centre_line(ink, 3 * len(ink))
+    depth = np.arange(len(ink))[:, None] - centre
+    upright = np.round(np.arange(ink.shape[1]) + slant * depth).astype(int)  # had it not leaned
+    spread = writing_spread(ink, centre)
+    body = (ink > 0) & (np.abs(depth) < 2 * spread)
+    left = upright[body].min()
+    density = np.bincount(upright[body] - left) / pen  # strokes crossed in each column
+    cuts = left + _cuts(density, text, columns - left)
+
+    # Loops and tails go with the body that they grow from, and dots with the one below them.
+    by_column = np.searchsorted(cuts[1:-1], upright, side="right") + 1
+    owners = _grow(np.where(body, by_column, 0), ink > 0)
+    is_loose = (ink > 0) & (owners == 0) & (depth > -6 * spread) & (depth < 0)
+    owners[is_loose] = by_column[is_loose]
+    # A lone stroke beside a cut only joins two letters, and belongs to neither.
+    for start, end in pairwise(cuts):
+        reach = np.arange(int(0.15 * (end - start)))
+        for side in (start + reach, end - 1 - reach):
+            joins = side[np.cumprod(density[side - left] < 1.6).astype(bool)]
+            owners[body & np.isin(upright, joins)] = 0
+
+    letters = []
+    for number, character in enumerate(text):
+        x0, x1 = np.clip(
+            cuts[number : number + 2], (0, 1), (ink.shape[1] - 1, ink.shape[1])
+        ).tolist()
+        if character != " ":
+            letters.append(
+                Letter(
+                    character, ink_box(owners == number + 1) or (x0, 0, max(x1, x0 + 1), len(ink))
+                )
+            )
+    return letters
+
+
+def _cuts(density: np.ndarray, text: str, columns: np.ndarray) -> np.ndarray:
+    """Return the len(text) + 1 columns that part the letters at the least cost.
+
+    A cut costs the strokes that it crosses and its distance from where the alignment puts it,
+    and a letter costs how far it is from its usual width.
+    """
+    places = np.arange(len(density) + 1)
+    widths = np.array([_WIDTHS.get(character, 1.0) for character in text])
+    unit = len(density) / widths.sum()
+    shares = widths[:-1] / (widths[:-1] + widths[1:])
+    expected = columns[:-1] + shares * np.diff(columns) + _LEAD * unit
+    spans = (places - places[:, None]) / unit  # from one cut (row) to the next (column)
+    total, choices = np.where(places == 0, 0.0, np.inf), []
+    for number, width in enumerate(widths):
+        routes = total[:, None] + np.where(
+            spans >= 0, _WIDTH_COST * (spans - width) ** 2 / width, np.inf
+        )
+        choices.append(routes.argmin(axis=0))
+        total = routes.min(axis=0)
+        if number < len(expected):
+            total += (
+                np.append(density, 0) + _DISTANCE_COST * ((places - expected[number]) / unit) ** 2
+            )
+    cuts = [len(density)]
+    for choice in reversed(choices):
+        cuts.append(int(choice[cuts[-1]]))
+    return np.array(cuts[::-1])
+
+
+def _grow(owners: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Spread each owner's number along the `allowed` pixels that have none yet."""
+    owners = owners.astype(np.uint16)
+    while True:
+        neighbour = cv2.dilate(owners, np.ones((3, 3), np.uint8))
+        reached = allowed & (owners == 0) & (neighbour > 0)
+        if not reached.any():
+            return owners
+        owners[reached] = neighbour[reached]
