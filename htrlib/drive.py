@@ -4,12 +4,23 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from htrlib.errors import HtrError
+
+_DRIVE_ROOTS = {"MyDrive", "My Drive", "Shareddrives", ".shortcut-targets-by-id"}
+
 
 def is_on_drive(path: Path) -> bool:
-    """Tell whether `path` is inside a mounted Google Drive."""
-    return bool(
-        {"MyDrive", "My Drive", "Shareddrives", ".shortcut-targets-by-id"} & {*path.resolve().parts}
-    )
+    """Tell whether `path` is inside Google Drive."""
+    return not _DRIVE_ROOTS.isdisjoint(path.resolve().parts)
+
+
+def make_folder(path: Path) -> None:
+    """Make a folder and its parents, but never a lookalike of Drive on the local disk."""
+    if any(
+        parent.name in _DRIVE_ROOTS and not parent.exists() for parent in path.absolute().parents
+    ):
+        raise HtrError(f"{path}: Google Drive is not mounted. Mount it, or choose another folder.")
+    path.mkdir(parents=True, exist_ok=True)
 
 
 def write_new(path: Path, data: bytes) -> None:

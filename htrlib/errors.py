@@ -1,7 +1,8 @@
-"""How htrlib speaks to its user: one error type, and notices on standard error."""
+"""How htrlib speaks to its user: one error type, and notices and bars on standard error."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from tqdm import tqdm
 
@@ -13,6 +14,13 @@ class HtrError(Exception):
 def notice(message: str) -> None:
     """Tell the user something without mixing it into results or tearing a progress bar."""
     tqdm.write(message, file=sys.stderr)
+
+
+def progress_bar(items: Iterable[Any] | None, title: str, unit: str, **options: Any) -> tqdm:
+    """Return a bar that clears itself, and that writes seldom when it only goes to a log file."""
+    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    pause = 0.5 if is_watched else 30
+    return tqdm(items, title, unit=unit, leave=False, mininterval=pause, delay=pause, **options)
 
 
 def report_skipped(problems: Sequence[str], shown: int = 10) -> None:

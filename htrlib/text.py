@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 BLANK = 0  # class 0 is CTC's blank; character i of the alphabet is class i + 1
+_STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
 
 
 def clean_text(text: str) -> str:
-    """Compose accents, so that "é" is one character however it was typed, and tidy white space."""
-    return " ".join(unicodedata.normalize("NFC", text).split())
+    """Make "é" one character however it was typed, straighten quotes, and tidy white space."""
+    # Editors curl quotes as one types, and a pen makes no difference between the two.
+    return " ".join(unicodedata.normalize("NFC", text).translate(_STRAIGHT_QUOTES).split())
 
 
 def make_alphabet(labels: Iterable[str]) -> list[str]:

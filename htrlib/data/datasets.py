@@ -46,6 +46,10 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
             return _borrow_iam_lists(_relative_names(samples), path)
     if problems:
         raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
+    if table := next(
+        (file for file in files if file.name.lower().endswith((".csv", ".tsv"))), None
+    ):
+        raise HtrError(f"{path}: no row of {table.path} names an image that is here. Check both.")
     raise HtrError(
         f"{path}: no known layout among its {len(files):,} files. Put NAME.gt.txt beside each "
         'NAME.png, or add a CSV with the columns "image" and "text" (see docs/data.md).'

@@ -13,11 +13,9 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from tqdm import tqdm
-
 from htrlib.data.files import check_archive, open_zip
-from htrlib.drive import is_on_drive
-from htrlib.errors import HtrError, notice
+from htrlib.drive import is_on_drive, make_folder
+from htrlib.errors import HtrError, notice, progress_bar
 from htrlib.network import is_offline
 
 DATASETS = {
@@ -96,7 +94,7 @@ def _address(name: str) -> str:
 def _fetch(address: str, archive: Path) -> None:
     # The client resumes a part it finds here. Only a whole zip is moved out.
     partial = archive.with_suffix(".partial")
-    partial.mkdir(parents=True, exist_ok=True)
+    make_folder(partial)
     notice(f"Downloading {address} from Kaggle. Its terms are on its Kaggle page.")
     failed, output = _run_client(["datasets", "download", address, "--path", str(partial)])
     if failed:
@@ -169,7 +167,7 @@ def _unpack(archive: Path, target: Path) -> None:
         folder = Path(scratch, "data")
         try:
             with open_zip(archive) as opened:
-                for member in tqdm(opened.infolist(), "Unpacking", unit="file", leave=False):
+                for member in progress_bar(opened.infolist(), "Unpacking", "file"):
                     opened.extract(member, folder)
         except (zipfile.BadZipFile, zlib.error, EOFError) as error:
             archive.unlink()

@@ -26,7 +26,7 @@ def read_text(file: File) -> str:
 def decode_text(data: bytes, name: str) -> str:
     """Return `data` as text. `name` is only for messages."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data.count(0) > len(data) / 8:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")

@@ -148,7 +148,10 @@ def _text_column(table: File, header: list[str], rows: list[Row], image_column: 
             return header.index(name)
     filled = header or min((cells for _, cells in rows if len(cells) > 1), key=len, default=[])
     others = [column for column, cell in enumerate(filled) if cell and column != image_column]
-    if len(others) == 1 and (header or others[0] < 2):
+    is_something_else = (
+        header and len(others) == 1 and header[others[0]] in (*_WRITER_HEADERS, "split")
+    )
+    if len(others) == 1 and (header or others[0] < 2) and not is_something_else:
         return others[0]
     raise HtrError(
         f'{table.path}: cannot tell which column holds the text. Name it "text" in a header row.'

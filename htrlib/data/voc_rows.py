@@ -38,6 +38,8 @@ def read_box_rows(path: str | os.PathLike[str]) -> list[Annotation]:
         if {*HEADER} <= {*names}:
             order, rows = [names.index(name) for name in HEADER], rows[index + 1 :]
             break
+    if not rows:
+        raise HtrError(f"{path}: has no rows of boxes. Export it again.")
     annotations: dict[str, Annotation] = {}
     for number, cells in rows:
         try:

@@ -4,14 +4,12 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tqdm import tqdm
-
 from htrlib import metrics
 from htrlib.data.datasets import for_characters, load_dataset
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
-from htrlib.errors import HtrError, report_skipped
+from htrlib.errors import HtrError, progress_bar, report_skipped
 from htrlib.reading.model import Model, ModelLike, load_model
 from htrlib.reading.read import read
 
@@ -32,7 +30,7 @@ def evaluate(
     loaded = load_model(model)
     samples = _split_of(data, split, loaded) if isinstance(data, str | os.PathLike) else data
     scored, readings, problems = [], [], []
-    for sample in tqdm(samples, "Reading", unit="image", leave=False, delay=1, mininterval=1):
+    for sample in progress_bar(samples, "Reading", "image"):
         try:
             readings.append(read(sample.load(), loaded, level=_level(sample, loaded)).text)
             scored.append(sample)

@@ -16,7 +16,7 @@ from htrlib.boxes import Letter, ink_box
 from htrlib.ctc import force_align
 from htrlib.data.sample import Sample
 from htrlib.data.voc import Annotation, VocObject, write_voc
-from htrlib.drive import write_new
+from htrlib.drive import make_folder, write_new
 from htrlib.errors import HtrError, report_skipped
 from htrlib.images import ImageLike, find_ink, load_image, stroke_width
 from htrlib.preparation import centre_line, prepare, writing_spread
@@ -61,7 +61,7 @@ def propose_folder(
 ) -> None:
     """Write each sample as a PNG with proposed boxes beside it. Existing labels are left alone."""
     folder, loaded, problems = Path(folder), load_model(model), []
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     for sample in samples:
         stem = sample.name.replace("/", "-").removesuffix(".png").removesuffix(".jpg")
         if (folder / f"{stem}.xml").exists():

@@ -6,7 +6,6 @@ weights, the optimiser and that place are all it takes to go on exactly where a 
 
 import json
 import math
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -15,7 +14,7 @@ import numpy as np
 from tqdm import tqdm
 
 from htrlib.data.batches import Example, draw_epoch, prefetch
-from htrlib.errors import HtrError, notice
+from htrlib.errors import HtrError, notice, progress_bar
 from htrlib.model_file import ModelFile, numbered
 from htrlib.run_files import is_better
 from htrlib.training.interrupts import deferred_signals
@@ -49,7 +48,7 @@ class Loop:
                 rate, finished = self._train_epoch(train, signals)
                 if finished:
                     progress.end_epoch(self._validate(val), rate, self.settings)
-                elif not self._agreed(lambda: self._is_out_of_time()):
+                elif not self._agreed(self._is_out_of_time):
                     self._checkpoint()
                     notice(
                         f"Stopped and saved at step {progress.step}. Run the same command to go on."
@@ -69,11 +68,9 @@ class Loop:
         progress, settings = self.progress, self.settings
         groups = plan_epoch(self.task, examples, progress.epoch)
         rate = 0.0
-        with tqdm(
-            desc=f"Epoch {progress.epoch + 1}" + (f"/{settings.epochs}" if settings.epochs else ""),
-            initial=progress.batch, total=len(groups), unit="batch", leave=False,
-            disable=self.team.worker > 0, mininterval=0.3 if _is_watched() else 30,
-        ) as bar:  # fmt: skip
+        title = f"Epoch {progress.epoch + 1}" + (f"/{settings.epochs}" if settings.epochs else "")
+        place = {"initial": progress.batch, "total": len(groups), "disable": self.team.worker > 0}
+        with progress_bar(None, title, "batch", **place) as bar:
             for shards in epoch_batches(
                 self.task, self.team, groups, progress.epoch, progress.batch
             ):
@@ -169,10 +166,6 @@ def epoch_batches(
         return made
 
     return prefetch(shards, range(first, len(groups)))
-
-
-def _is_watched() -> bool:
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 def _summary(progress: Progress) -> str:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from htrlib import model_file
-from htrlib.drive import discard, is_on_drive, write_growing, write_new
+from htrlib.drive import discard, is_on_drive, make_folder, write_growing, write_new
 from htrlib.errors import HtrError, notice
 from htrlib.model_file import ModelFile
 from htrlib.run_files import (
@@ -42,7 +42,7 @@ class RunFolder:
 
     def __enter__(self) -> "RunFolder":
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
+            make_folder(self.path)
         except OSError as error:
             raise HtrError(
                 f"{self.path}: cannot be a run folder ({error.strerror}). Choose another --run."

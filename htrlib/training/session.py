@@ -1,12 +1,11 @@
 """One sitting of a run: prepare the examples, set up the devices, and hand over to the loop."""
 
 import tensorflow as tf
-from tqdm import tqdm
 
 from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
-from htrlib.errors import HtrError, notice, report_skipped
+from htrlib.errors import HtrError, notice, progress_bar, report_skipped
 from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.training.character_task import CharacterTask
@@ -67,7 +66,7 @@ def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], 
     chosen += shuffled(select(samples, "val"))[: limit and max(limit // 4, 4)]
     examples: dict[str | None, list[Example]] = {"train": [], "val": []}
     problems = []
-    for sample in tqdm(chosen, "Preparing", unit="image", leave=False, delay=1, mininterval=1):
+    for sample in progress_bar(chosen, "Preparing", "image"):
         try:
             examples[sample.split].append(task.prepare(sample))
         except HtrError as error:

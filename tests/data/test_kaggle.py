@@ -168,6 +168,7 @@ def test_an_interrupted_download_goes_on_from_where_it_broke(kaggle):
 
 def test_drive_keeps_the_zip_and_the_local_disk_the_files(kaggle, tmp_path):
     drive = tmp_path / "drive/MyDrive/sets"
+    drive.parent.mkdir(parents=True)
     path = download("emnist", drive)
     assert (path / "set/noise.bin").exists()
     assert "MyDrive" not in path.parts

@@ -89,6 +89,7 @@ TABLES = {
     "title and empty rows": ("My labels,\n,\n" + CLEAN.replace("\n", "\n\n") + ",\n").encode(),
     "backslashes": CLEAN.replace("/", "\\").encode(),
     "nfd": unicodedata.normalize("NFD", CLEAN).encode(),
+    "curled quote": CLEAN.replace('""""', "”").encode(),
     "bare quote": CLEAN.replace('""""', '"').encode(),
     "row numbers": "".join(
         f"{i - 1 if i else ''},{row}\n" for i, row in enumerate(CLEAN.splitlines())
@@ -106,6 +107,9 @@ def test_a_table_gives_the_same_samples_however_it_was_saved(tmp_path, form):
     "table, message",
     [
         (b"image,one,two\n0.png,a,b\n", "which column"),
+        (b"image,writer\n0.png,Al\n", "which column"),
+        (b"image,text\n0.png,with a \0 in it\n", "not a text file"),
+        (b"image,text\n", "no row of labels.csv"),
         (b"image,text\n0.png,a\n0.png,b\n", "labelled both"),
         ("image,text\n0.png,привет\n".encode("cp1251"), "line 2.*UTF-8"),
         (b"image,text\n0.png,a,b\n", "row 2: more cells"),

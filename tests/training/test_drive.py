@@ -112,6 +112,9 @@ def test_few_checkpoints_are_kept_and_none_reaches_the_trash_with_its_bytes(run,
 
 def test_training_goes_on_while_the_folder_is_gone_and_catches_up(tmp_path, classifier_run, capsys):
     drive, away = tmp_path / "MyDrive", tmp_path / "away"
+    with pytest.raises(HtrError, match="not mounted"):
+        train(drive / "run")
+    drive.mkdir()
 
     def unmount_then_mount(history):
         if len(history) == 1:
