@@ -1,10 +1,10 @@
 """Images with a CSV or TSV that gives each one's text."""
 
-import csv
-import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import takewhile
 
+from htrlib.data.csv_rows import Row, read_rows
 from htrlib.data.files import File, comparable
 from htrlib.data.iam import form_of
 from htrlib.data.label_text import read_text
@@ -20,20 +20,51 @@ TEXT_HEADERS = (
 _IMAGE_HEADERS = ("image", "img", "file", "filename", "file_name", "path", "image_path", "id")
 _WRITER_HEADERS = ("writer", "writer_id", "author")
 
-Row = tuple[int, list[str]]  # its line in the file, and its cells
+
+class _Images:
+    """Finds the image that a cell of one table means, though the path is from another machine."""
+
+    def __init__(self, files: list[File], table: File) -> None:
+        self._table = table
+        self._by_name: dict[str, list[File]] = defaultdict(list)
+        images = [file for file in files if file.is_image]
+        for image in images:
+            for name in (image.name, image.stem):
+                self._by_name[_parts(name)[0]].append(image)
+        self._folders = {_parts(image.folder)[0] for image in images}
+        self._has_own = any(image.path.startswith(f"{table.folder}/") for image in images)
+
+    def __contains__(self, cell: str) -> bool:
+        return _parts(cell)[0] in self._by_name
+
+    def find(self, cell: str) -> File:
+        name, *folders = _parts(cell)
+        found = self._by_name.get(name, [])
+        # A missing "val/7.png" must not be taken for "train/7.png".
+        if folders and folders[0] in self._folders:
+            found = [image for image in found if _parts(image.folder)[0] == folders[0]]
+        elif self._has_own:
+            found = [image for image in found if image.path.startswith(f"{self._table.folder}/")]
+        if not found:
+            raise HtrError(f'no image "{cell}". Fix the name, or remove the row.')
+        best, *others = sorted(found, key=lambda image: self._closeness(cell, image), reverse=True)
+        if others and self._closeness(cell, best) == self._closeness(cell, others[0]):
+            raise HtrError(f'"{cell}" could be {best.path} or {others[0].path}. Give its folder.')
+        return best
+
+    def _closeness(self, cell: str, image: File) -> tuple[bool, int, bool]:
+        exact = comparable(image.path) == f"{self._table.folder}/{comparable(cell)}".lstrip("/")
+        pairs = zip(_parts(cell)[1:], _parts(image.folder), strict=False)
+        same_folders = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+        return exact, same_folders, _split_in(self._table.path) == _split_in(image.folder)
 
 
 def load_tables(files: list[File], problems: list[str]) -> list[Sample]:
     """Return the samples of every table that names images among `files`."""
-    by_name: dict[str, list[File]] = defaultdict(list)
-    for file in files:
-        if file.is_image:
-            by_name[comparable(file.name).lower()].append(file)
-            by_name[comparable(file.stem).lower()].append(file)
     samples: dict[str, Sample] = {}
     for table in files:
-        if by_name and table.name.lower().endswith((".csv", ".tsv")):
-            for sample in _load_table(table, by_name, problems):
+        if table.name.lower().endswith((".csv", ".tsv")):
+            for sample in _load_table(table, _Images(files, table), problems):
                 if samples.setdefault(sample.name, sample).text != sample.text:
                     raise HtrError(
                         f'{table.path}: "{sample.name}" is labelled both "{sample.text}" and '
@@ -42,141 +73,71 @@ def load_tables(files: list[File], problems: list[str]) -> list[Sample]:
     return list(samples.values())
 
 
-def read_rows(text: str, name: str) -> list[Row]:
-    """Return a table's non-empty rows, whether commas, semicolons, tabs or bars part its cells."""
-    text = re.sub(r'\A"?sep=."?(?=\n)', "", text)  # Excel's own hint
-    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
-    # A label may hold any of the marks, but only the delimiter is in (nearly) every line.
-    counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
-    delimiter = max(counts, key=lambda mark: (counts[mark], -_first_place(lines, mark)))
-    try:
-        rows = _parse(text, delimiter, csv.QUOTE_MINIMAL)
-        # A quoted cell that runs on over a whole row is a bare " that was meant as a label.
-        swallowed = re.compile(rf"\n.*{re.escape(delimiter)}")
-        if not any(swallowed.search(cell) for _, cells in rows for cell in cells):
-            return rows
-    except csv.Error:
-        pass
-    try:
-        return [
-            (number, cells)
-            for number, line in enumerate(text.split("\n"), start=1)
-            for _, cells in _parse_line(line, delimiter)
-        ]
-    except csv.Error as error:
-        raise HtrError(f"{name}: not a table ({error}). Save it as CSV.") from error
-
-
-def _first_place(lines: list[str], mark: str) -> int:
-    return sum(line.find(mark) for line in lines)
-
-
-def _parse(text: str, delimiter: str, quoting: int) -> list[Row]:
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, quoting=quoting,  # type: ignore[arg-type]
-        strict=True, skipinitialspace=True,
-    )  # fmt: skip
-    rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    return [(number, cells) for number, cells in rows if any(cells)]
-
-
-def _parse_line(line: str, delimiter: str) -> list[Row]:
-    try:
-        return _parse(line.rstrip(" "), delimiter, csv.QUOTE_MINIMAL)
-    except csv.Error:
-        return _parse(line, delimiter, csv.QUOTE_NONE)
-
-
-def _key(cell: str) -> str:
-    return comparable(cell).rpartition("/")[2].lower()
-
-
-def _load_table(table: File, by_name: dict[str, list[File]], problems: list[str]) -> list[Sample]:
-    rows = read_rows(read_text(table), table.path)
-    first = next(
-        (i for i, (_, row) in enumerate(rows) if any(_key(c) in by_name for c in row)), None
-    )
-    if first is None:
+def _load_table(table: File, images: _Images, problems: list[str]) -> list[Sample]:
+    header, rows = _take_header(read_rows(read_text(table), table.path), images)
+    scores: Counter[int] = Counter()
+    for _, cells in rows[:500]:
+        # A row number can pass for "7.png" without its suffix, so a whole name counts for more.
+        scores.update({i: 1 + 2 * ("." in cell) for i, cell in enumerate(cells) if cell in images})
+    if not scores:
         return []
-    headers = [[re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells] for _, cells in rows]
-    known = {*TEXT_HEADERS, *_IMAGE_HEADERS}
-    header_at = next((i for i in range(first) if len(headers[i]) > 1 and known & {*headers[i]}), -1)
-    header, rows = headers[header_at] if header_at >= 0 else [], rows[header_at + 1 :]
-    width = max(
-        len(cells) for _, cells in rows[max(0, first - header_at - 1) :][:1] + [(0, header)]
-    )
-    image_column = max(range(width), key=lambda column: _image_score(rows, column, by_name))
+    image_column = max(sorted(scores), key=scores.__getitem__)
     text_column = _text_column(table, header, rows, image_column)
 
     samples = []
     for number, cells in rows:
-        where = f"{table.path}, row {number}"
-        named = dict(zip(header, cells, strict=False))
+        row = defaultdict(str, enumerate(cells))
         try:
             if any(cells[len(header) or 2 :]):
                 raise HtrError("more cells than columns. Put quotes around a text with a comma.")
-            cells = cells + [""] * width
-            image = _find_image(cells[image_column], table, by_name)
-            if not (text := clean_text(cells[text_column])):
+            image = images.find(row[image_column])
+            if not (text := clean_text(row[text_column])):
                 raise HtrError("no text.")
         except HtrError as error:
-            problems.append(f"{where}: {error}")
+            problems.append(f"{table.path}, row {number}: {error}")
             continue
-        writer = next((named[key] for key in _WRITER_HEADERS if named.get(key)), None)
-        places = [
-            image.folder,
-            table.folder,
-            *re.split(r"[_\W]", table.stem),
-            named.get("split", ""),
-        ]
-        split = split_named("/".join(places))
+        named = dict(zip(header, cells, strict=False))
+        writer = next(filter(None, map(named.get, _WRITER_HEADERS)), None)
+        split = split_named(named.get("split", "")) or _split_in(table.stem)
+        split = split or split_named(f"{table.folder}/{image.folder}")
         samples.append(
             Sample(comparable(image.path), text, image, writer, form_of(image.stem), split)
         )
     return samples
 
 
-def _image_score(rows: list[Row], column: int, by_name: dict[str, list[File]]) -> int:
-    cells = [_key(row[column]) for _, row in rows[:500] if column < len(row)]
-    # A row number can pass for "7.png" without its suffix, so a whole name counts for more.
-    return sum(1 + 2 * ("." in cell) for cell in cells if cell in by_name)
+def _take_header(rows: list[Row], images: _Images) -> tuple[list[str], list[Row]]:
+    """Return the header, if one comes before the first image, and the rows under it."""
+    for index, (_, cells) in enumerate(rows):
+        if any(cell in images for cell in cells):
+            break
+        names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
+        if len(names) > 1 and {*TEXT_HEADERS, *_IMAGE_HEADERS} & {*names}:
+            return names, rows[index + 1 :]
+    return [], rows
 
 
 def _text_column(table: File, header: list[str], rows: list[Row], image_column: int) -> int:
     for name in TEXT_HEADERS:
         if name in header and header.index(name) != image_column:
             return header.index(name)
-    filled = header or min((cells for _, cells in rows if len(cells) > 1), key=len, default=[])
-    others = [column for column, cell in enumerate(filled) if cell and column != image_column]
-    is_something_else = (
-        header and len(others) == 1 and header[others[0]] in (*_WRITER_HEADERS, "split")
-    )
-    if len(others) == 1 and (header or others[0] < 2) and not is_something_else:
-        return others[0]
-    raise HtrError(
-        f'{table.path}: cannot tell which column holds the text. Name it "text" in a header row.'
-    )
-
-
-def _find_image(cell: str, table: File, by_name: dict[str, list[File]]) -> File:
-    wanted = comparable(cell).lower().split("/")[::-1]
-
-    def closeness(image: File) -> tuple[int, int, bool, bool]:
-        parts = comparable(image.path).lower().split("/")[::-1]
-        same = [a == b for a, b in zip(wanted[1:], parts[1:], strict=False)] + [False]
-        beside = image.path.startswith(table.folder + "/")
-        exact = comparable(image.path) == f"{table.folder}/{comparable(cell)}".lstrip("/")
-        split = split_named(re.sub(r"[_\W]", "/", table.stem))
-        return (
-            exact,
-            same.index(False),
-            beside,
-            split == split_named(re.sub("_", "/", image.folder)),
+    if header:
+        others = [i for i, name in enumerate(header) if name not in ("", "split", *_WRITER_HEADERS)]
+    else:
+        others = list(range(min((len(cells) for _, cells in rows if len(cells) > 1), default=0)))
+    others = [column for column in others if column != image_column]
+    if len(others) != 1:
+        raise HtrError(
+            f'{table.path}: cannot tell which column holds the text. Name it "text" in a '
+            "header row."
         )
+    return others[0]
 
-    found = sorted(by_name.get(wanted[0], []), key=closeness, reverse=True)
-    if not found:
-        raise HtrError(f'no image "{cell}". Fix the name, or remove the row.')
-    if len(found) > 1 and closeness(found[0]) == closeness(found[1]):
-        raise HtrError(f'"{cell}" could be {found[0].path} or {found[1].path}. Give its folder.')
-    return found[0]
+
+def _parts(path: str) -> list[str]:
+    """Return a path's names in lower case, from the last to the first."""
+    return comparable(path).lower().split("/")[::-1]
+
+
+def _split_in(name: str) -> str | None:
+    return split_named(re.sub(r"[_\W]", "/", name))

@@ -7,9 +7,9 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from htrlib.data.csv_rows import read_rows
 from htrlib.data.files import File, comparable
 from htrlib.data.label_text import read_text
-from htrlib.data.tables import read_rows
 from htrlib.data.voc import Annotation, VocObject
 from htrlib.drive import write_new
 from htrlib.errors import HtrError

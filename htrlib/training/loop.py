@@ -67,13 +67,12 @@ class Loop:
         """Train on the rest of the epoch. Return the last rate, and whether it got to the end."""
         progress, settings = self.progress, self.settings
         groups = plan_epoch(self.task, examples, progress.epoch)
+        batches = epoch_batches(self.task, self.team, groups, progress.epoch, progress.batch)
         rate = 0.0
         title = f"Epoch {progress.epoch + 1}" + (f"/{settings.epochs}" if settings.epochs else "")
         place = {"initial": progress.batch, "total": len(groups), "disable": self.team.worker > 0}
         with progress_bar(None, title, "batch", **place) as bar:
-            for shards in epoch_batches(
-                self.task, self.team, groups, progress.epoch, progress.batch
-            ):
+            for shards in batches:
                 done = progress.epoch + progress.batch / len(groups)
                 rate = scheduled_rate(settings, progress.step, done) * progress.rate_factor
                 must_stop = bool(signals) or (self.team.worker == 0 and self._is_out_of_time())
@@ -81,8 +80,8 @@ class Loop:
                 if not math.isfinite(losses["loss"]):
                     raise HtrError(
                         f"The loss became {losses['loss']} at step {progress.step}. The "
-                        "checkpoints "
-                        "are unharmed: start a new run --from this one, with a lower learning_rate."
+                        "checkpoints are unharmed: start a new run --from this one, with a lower "
+                        "learning_rate."
                     )
                 progress.add_step(losses)
                 self._tick()
@@ -136,11 +135,7 @@ class Loop:
         done = progress.epoch + progress.batch / batches
         by_epochs = progress.seconds / done * ((settings.epochs or math.inf) - done)
         left = min(by_epochs, 60 * (settings.minutes or math.inf) - progress.seconds)
-        return (
-            f"run ends within {tqdm.format_interval(max(left, 0))}"
-            if left < math.inf
-            else "no time limit"
-        )
+        return f"run ends within {tqdm.format_interval(max(left, 0))}"
 
 
 def plan_epoch(task: Task, examples: list[Example], epoch: int) -> list[list[Example]]:

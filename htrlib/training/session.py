@@ -37,9 +37,8 @@ def run_session(
     device = "GPU" if tf.config.list_physical_devices("GPU") else "CPU"
     notice(
         f"{start.description.model}: {loop.learner.model.count_params():,} weights, "
-        f"{len(train):,} training "
-        f"and {len(val):,} validation samples, on {team.replicas} {device} in "
-        f"{loop.learner.precision}."
+        f"{len(train):,} training and {len(val):,} validation samples, on {team.replicas} "
+        f"{device} in {loop.learner.precision}."
     )
     if loop.progress.step:
         notice(

@@ -126,6 +126,12 @@ def test_a_missing_image_is_listed_with_its_row(tmp_path, capsys):
     assert 'labels.csv, row 2: no image "gone.png"' in capsys.readouterr().err
 
 
+def test_a_missing_image_is_not_taken_for_its_namesake_in_another_folder(tmp_path):
+    table = "a/0.png,x\nb/0.png,y\nb/1.png,z"
+    write_files(tmp_path, {"a/0.png": None, "b/1.png": None, "labels.csv": table})
+    assert texts(tmp_path) == {"a/0.png": "x", "b/1.png": "z"}
+
+
 def test_tables_in_split_folders_find_their_own_images(tmp_path):
     for split, text in [("Training", "a"), ("Validation", "b")]:
         write_files(
