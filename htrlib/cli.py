@@ -13,7 +13,7 @@ from htrlib.data.kaggle import DATASETS
 from htrlib.data.splits import SPLITS
 from htrlib.errors import HtrError, notice
 from htrlib.models.catalog import CATALOG
-from htrlib.reading.read import LEVELS
+from htrlib.reading.read import DECODERS, LEVELS
 from htrlib.training.settings import make_settings
 
 _MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn (default) or cnn"
@@ -71,7 +71,7 @@ def _read(options: argparse.Namespace) -> int:
     failed = False
     for path in options.images:
         try:
-            reading = htrlib.read(path, model, level=options.level)
+            reading = htrlib.read(path, model, level=options.level, decoder=options.decoder)
         except HtrError as error:
             notice(f"htr: {error}")
             failed = True
@@ -85,17 +85,20 @@ def _read(options: argparse.Namespace) -> int:
 
 
 def _evaluate(options: argparse.Namespace) -> None:
-    result = htrlib.evaluate(options.model, options.data, options.split)
+    result = htrlib.evaluate(options.model, options.data, options.split, decoder=options.decoder)
     about = {
         "model": options.model,
         "data": options.data,
         "split": options.split,
+        "decoder": options.decoder,
         "samples": len(result.samples),
     }
     if options.format == "json":
         print(json.dumps(about | result.figures, ensure_ascii=False))
         return
-    print("{model} on {data}, {split} split, {samples:,} samples".format(**about))
+    print(
+        "{model} on {data}, {split} split, {decoder} decoding, {samples:,} samples".format(**about)
+    )
     for name, value in result.figures.items():
         print(
             f"{name.upper() if name in ('cer', 'wer') else name.replace('_', ' '):<20}{value:>8.2%}"
@@ -175,6 +178,9 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--split", choices=SPLITS, default="test")
     for command in (read, evaluate):
         command.add_argument("--model", default="crnn", help=_MODEL_HELP)
+        command.add_argument(
+            "--decoder", choices=DECODERS, default="beam", help="greedy uses no language model"
+        )
         command.add_argument("--format", choices=("text", "json"), default="text")
 
     export = add(_export, "Write a model as ONNX, or as an .h5 without its training state.")

@@ -1,6 +1,7 @@
 """From a CRNN's frames to text. Scores are (frames, classes), and class 0 is the blank."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -47,6 +48,40 @@ def greedy_spans(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[Spa
 def greedy_decode(scores: np.ndarray, alphabet: Sequence[str]) -> str:
     """Return the text of the greedy path. `scores` may be logits or probabilities."""
     return "".join(span.character for span in greedy_spans(scores, alphabet))
+
+
+def beam_search(
+    probabilities: np.ndarray,
+    alphabet: Sequence[str],
+    factor: Callable[[str, str], float] = lambda text, character: 1.0,
+    width: int = 16,
+    floor: float = 1e-3,
+) -> str:
+    """Return the likeliest text, adding up its paths, where greedy decoding follows only one.
+
+    factor: what a language multiplies a text's score by when a character follows, or "" ends it.
+    width: how many texts are kept from frame to frame.
+    floor: less likely letters are not tried, and texts a tenth of that behind are dropped.
+    """
+    # Each text has two scores: of its paths that end in a blank, and of those that end in a letter.
+    beams = {"": [1.0, 0.0]}
+    for frame in probabilities:
+        tried = [(alphabet[i], float(frame[i + 1])) for i in np.flatnonzero(frame[1:] > floor)]
+        blank = max(float(frame[BLANK]), 1e-30)  # so that some text always survives
+        grown: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        for text, (after_blank, after_letter) in beams.items():
+            grown[text][0] += (after_blank + after_letter) * blank
+            for character, probability in tried:
+                reach = after_blank + after_letter
+                if text.endswith(character):  # a repeat merges, unless a blank came between
+                    grown[text][1] += after_letter * probability
+                    reach = after_blank
+                if reach * probability > floor / 10:
+                    grown[text + character][1] += reach * probability * factor(text, character)
+        kept = sorted(grown.items(), key=lambda item: -sum(item[1]))[:width]
+        top = sum(kept[0][1])  # rescaled, or a long line's scores would round to zero
+        beams = {text: [a / top, b / top] for text, (a, b) in kept if a + b > top * floor / 10}
+    return max(beams, key=lambda text: sum(beams[text]) * factor(text, ""))
 
 
 def force_align(probabilities: np.ndarray, text: str, alphabet: Sequence[str]) -> list[Span]:

@@ -1,7 +1,7 @@
 """How htrlib speaks to its user: one error type, and notices and bars on standard error."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from tqdm import tqdm
@@ -9,6 +9,12 @@ from tqdm import tqdm
 
 class HtrError(Exception):
     """A problem the user can fix. The message names the cause and the fix in one line."""
+
+
+def check_choice(kind: str, value: str, choices: Collection[str]) -> None:
+    """Refuse a `value` that is not among `choices`, and list them."""
+    if value not in choices:
+        raise HtrError(f'There is no {kind} "{value}". Choose from {", ".join(choices)}.')
 
 
 def notice(message: str) -> None:

@@ -34,12 +34,14 @@ class Description:
     alphabet: list[str]
     preparation: Preparation
     options: dict[str, Any] = field(default_factory=dict)
+    language: str | None = None  # "english" if its training text was, which reading then uses
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Description":
         preparation = Preparation(**fields["preparation"])
         alphabet = [str(character) for character in fields["alphabet"]]
-        return cls(str(fields["model"]), alphabet, preparation, dict(fields["options"]))
+        options = dict(fields["options"])
+        return cls(str(fields["model"]), alphabet, preparation, options, fields.get("language"))
 
 
 @dataclass

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from htrlib.ctc import force_align, greedy_decode, softmax
+from htrlib.ctc import beam_search, force_align, greedy_decode, softmax
 from htrlib.models.crnn import ctc_loss
 
 ALPHABET = ["a", "b"]
@@ -38,3 +38,20 @@ def test_loss_and_alignment_agree_with_trying_every_path(text):
     for span in force_align(softmax(logits), text, ALPHABET):
         aligned[span.start : span.end] = ALPHABET.index(span.character) + 1
     assert tuple(aligned) == max(paths, key=paths.get)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("liking_for_b", [1, 3])
+def test_beam_search_finds_the_text_that_trying_every_path_does(seed, liking_for_b):
+    probabilities = softmax(np.random.default_rng(seed).normal(size=(5, 3)))
+    texts = ["".join(letters) for length in range(6) for letters in product("ab", repeat=length)]
+
+    def score(text):
+        return sum(
+            dict(paths_that_spell(text, probabilities)).values()
+        ) * liking_for_b ** text.count("b")
+
+    def factor(_, character):
+        return liking_for_b if character == "b" else 1
+
+    assert beam_search(probabilities, ALPHABET, factor, width=99, floor=0) == max(texts, key=score)

@@ -3,9 +3,9 @@
 import random
 import string
 from functools import cache
-from importlib.metadata import distribution
 from itertools import accumulate
-from pathlib import Path
+
+from htrlib.language import english_counts
 
 # 9 stands for any digit, and A for any capital.
 _NUMBER_PATTERNS = (
@@ -15,11 +15,9 @@ _NUMBER_PATTERNS = (
 
 @cache
 def _vocabulary() -> tuple[list[str], list[float]]:
-    path = distribution("symspellpy").locate_file("symspellpy/frequency_dictionary_en_82_765.txt")
-    lines = Path(str(path)).read_text(encoding="utf-8-sig").splitlines()
-    rows = [line.split() for line in lines[:30_000]]
+    words = list(english_counts())[:30_000]
     # Flattened counts, or a sixth of all words would be "the", "of" and "and".
-    return [word for word, _ in rows], list(accumulate(int(count) ** 0.7 for _, count in rows))
+    return words, list(accumulate(english_counts()[word] ** 0.7 for word in words))
 
 
 def random_word(rng: random.Random) -> str:

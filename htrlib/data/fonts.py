@@ -10,7 +10,7 @@ import numpy as np
 from HersheyFonts import HersheyFonts
 from PIL import Image, ImageDraw, ImageFont
 
-from htrlib.errors import HtrError
+from htrlib.errors import HtrError, check_choice
 
 OUTLINE_FONTS = (
     "Caveat", "Dancing Script", "Delius", "Indie Flower", "Kalam", "Satisfy",
@@ -35,8 +35,7 @@ class Glyph(NamedTuple):
 @cache
 def glyph(font: str, character: str) -> Glyph:
     """Return `character` as `font` draws it."""
-    if font not in FONTS:
-        raise HtrError(f'There is no font "{font}". Choose from {", ".join(FONTS)}.')
+    check_choice("font", font, FONTS)
     with _drawing:
         drawn = (_stroke_glyph if font in STROKE_FONTS else _outline_glyph)(font, character)
     if drawn is None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from htrlib.data.sample import Sample
-from htrlib.errors import HtrError, notice
+from htrlib.errors import check_choice, notice
 
 SPLITS = ("train", "val", "test")
 _SPELLINGS = {
@@ -48,8 +48,7 @@ def assign_splits(
 
 def select(samples: Iterable[Sample], split: str) -> list[Sample]:
     """Return the samples of one split."""
-    if split not in SPLITS:
-        raise HtrError(f'There is no split "{split}". Choose from {", ".join(SPLITS)}.')
+    check_choice("split", split, SPLITS)
     return [sample for sample in samples if sample.split == split]
 
 

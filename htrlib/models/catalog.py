@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from htrlib.errors import HtrError
+from htrlib.errors import check_choice
 from htrlib.preparation import Preparation
 
 
@@ -61,8 +61,7 @@ CATALOG = {
 
 def look_up(model: str) -> Entry:
     """Return the catalog's entry for a model's name."""
-    if model not in CATALOG:
-        raise HtrError(f'There is no model "{model}". Choose from {", ".join(CATALOG)}.')
+    check_choice("model", model, CATALOG)
     return CATALOG[model]
 
 

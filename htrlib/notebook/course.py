@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits, select, shuffled
-from htrlib.errors import HtrError
+from htrlib.errors import HtrError, check_choice
 
 SIZES = ("smoke", "quick", "full")
 Choice = TypeVar("Choice")
@@ -55,8 +55,7 @@ class Course:
 def start(size: str | None = None) -> Course:
     """Set a notebook up. `size` is HTR_SIZE unless given, and otherwise "quick"."""
     size = size or os.environ.get("HTR_SIZE") or "quick"
-    if size not in SIZES:
-        raise HtrError(f'There is no size "{size}". Choose from {", ".join(SIZES)}.')
+    check_choice("size", size, SIZES)
     on_colab = "google.colab" in sys.modules
     here = Path.cwd()
     folder = (here.parent if here.name == "notebooks" else here) / "checkpoints"

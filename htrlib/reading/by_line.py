@@ -7,26 +7,25 @@ from itertools import groupby
 import numpy as np
 
 from htrlib.boxes import Box, enclose, shift
-from htrlib.ctc import Span, greedy_spans
+from htrlib.ctc import Span, beam_search, force_align, greedy_spans
+from htrlib.language import english
 from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Prepared, padded_width, prepare
 from htrlib.reading.blobs import Piece, find_blobs
 from htrlib.reading.model import Model
 from htrlib.reading.result import Line, Word
-from htrlib.text import clean_text
+from htrlib.text import BLANK, clean_text
 
 
-def read_by_line(lines: Sequence[Piece], model: Model, level: str) -> list[Line]:
+def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: str) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
     inputs = [prepare(line.ink, description.preparation) for line in lines]
     outputs = model.probabilities([prepared.image for prepared in inputs])
     results = []
     for line, prepared, probabilities in zip(lines, inputs, outputs, strict=True):
-        spans = greedy_spans(probabilities, description.alphabet)
-        if level in ("char", "word"):
-            spans = [span for span in spans if span.character != " "]
+        spans = _decode(probabilities, description, decoder, level)
         runs = groupby(spans, key=lambda span: span.character == " ")
         words = [list(run) for is_space, run in runs if not is_space]
         if words and prepared.image.any():
@@ -50,6 +49,24 @@ def span_columns(spans: Sequence[Span], prepared: Prepared, description: Descrip
     columns = frame_columns(description.model, description.preparation.height, width)
     middles = np.array([columns[span.start : span.end].mean() for span in spans])
     return prepared.left + middles * prepared.step
+
+
+def _decode(
+    probabilities: np.ndarray, description: Description, decoder: str, level: str
+) -> list[Span]:
+    alphabet = description.alphabet
+    if level in ("char", "word") and " " in alphabet:  # a space then counts as one more blank
+        space = alphabet.index(" ") + 1
+        probabilities = probabilities.copy()
+        probabilities[:, BLANK] += probabilities[:, space]
+        probabilities[:, space] = 0
+    if decoder == "greedy":
+        return greedy_spans(probabilities, alphabet)
+    if description.language == "english" and level != "char":
+        text = beam_search(probabilities, alphabet, english().factor)
+    else:
+        text = beam_search(probabilities, alphabet)
+    return force_align(probabilities, text, alphabet)
 
 
 def _word(spans: list[Span], box: Box) -> Word:

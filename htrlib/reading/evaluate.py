@@ -9,9 +9,9 @@ from htrlib.data.datasets import for_characters, load_dataset
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
-from htrlib.errors import HtrError, progress_bar, report_skipped
+from htrlib.errors import HtrError, check_choice, progress_bar, report_skipped
 from htrlib.reading.model import Model, ModelLike, load_model
-from htrlib.reading.read import read
+from htrlib.reading.read import DECODERS, read
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,22 @@ class Evaluation:
 
 
 def evaluate(
-    model: ModelLike, data: str | os.PathLike[str] | Sequence[Sample], split: str = "test"
+    model: ModelLike,
+    data: str | os.PathLike[str] | Sequence[Sample],
+    split: str = "test",
+    *,
+    decoder: str = "beam",
 ) -> Evaluation:
     """Score `model` on one split of a data set, or on all of a list of samples."""
+    check_choice("decoder", decoder, DECODERS)
     loaded = load_model(model)
     samples = _split_of(data, split, loaded) if isinstance(data, str | os.PathLike) else data
     scored, readings, problems = [], [], []
     for sample in progress_bar(samples, "Reading", "image"):
         try:
-            readings.append(read(sample.load(), loaded, level=_level(sample, loaded)).text)
+            readings.append(
+                read(sample.load(), loaded, level=_level(sample, loaded), decoder=decoder).text
+            )
             scored.append(sample)
         except HtrError as error:
             problems.append(str(error))

@@ -5,15 +5,14 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from htrlib.errors import HtrError
+from htrlib.errors import check_choice
 from htrlib.images import stroke_width
 from htrlib.reading.blobs import Piece, cut_piece, find_blobs
 
 
 def cut_letters(ink: np.ndarray, method: str = "components") -> list[Piece]:
     """Return the letters from left to right, by "components", "projection" or "watershed"."""
-    if method not in _METHODS:
-        raise HtrError(f'There is no method "{method}". Choose from {", ".join(_METHODS)}.')
+    check_choice("method", method, _METHODS)
     ink = _without_dust(ink)
     if not ink.any():
         return []

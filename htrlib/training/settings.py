@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any
 
-from htrlib.errors import HtrError
+from htrlib.errors import HtrError, check_choice
 
 # These say when to stop or save and on what hardware, so a run may be resumed with other values.
 CHANGEABLE = ("epochs", "minutes", "patience", "save_minutes", "precision")
@@ -59,8 +59,7 @@ def make_settings(values: dict[str, Any]) -> Settings:
     """Return `Settings(**values)`, with a clear error for a name or type that is wrong."""
     kinds: dict[str, Any] = {field.name: field.type for field in fields(Settings)}
     for name, value in values.items():
-        if name not in kinds:
-            raise HtrError(f'There is no setting "{name}". Choose from {", ".join(kinds)}.')
+        check_choice("setting", name, kinds)
         fits = isinstance(value, kinds[name]) or (
             type(value) is int and isinstance(0.0, kinds[name])
         )

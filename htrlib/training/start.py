@@ -10,6 +10,7 @@ import numpy as np
 from htrlib.data.fingerprint import SPLIT, differences
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
+from htrlib.language import language_of
 from htrlib.model_file import Description, ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.run_files import open_model
@@ -64,6 +65,9 @@ def new_run(request: Request) -> ModelFile:
             notice(f"The alphabet grows by {len(added)}: {' '.join(added)}")
         description = replace(old, alphabet=old.alphabet + added)
         arrays["weights"], parent_alphabet = parent.arrays["weights"], len(old.alphabet)
+    if entry.task == "text":
+        taught = [sample.text for sample in request.samples if sample.split == "train"]
+        description = replace(description, language=language_of(taught))
     training = {
         "settings": asdict(request.settings()),
         "given": sorted(request.given),

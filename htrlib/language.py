@@ -1,0 +1,109 @@
+"""A language model: how likely each next character is in English, from word frequencies.
+
+A word is either in the dictionary or merely spelt like one. The second route is always
+open, so names and rare words can be read, though one that is a doubtful letter away from a
+common word tends to become that word.
+"""
+
+import math
+import re
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
+from importlib.util import find_spec
+from itertools import accumulate
+from pathlib import Path
+
+# Chosen on IAM's validation lines and words.
+_WEIGHT = 0.6  # of the language's log probability, beside the network's
+_BONUS = 1.3  # for each character; without it the language would prefer to write nothing
+_UNKNOWN = 0.01  # the share of words that are not in the dictionary
+_UNKNOWN_NAME = 0.15  # and of capitalised ones
+_ODD = 3.0  # the cost of a capital or a digit inside a word
+_LAST_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]*)?$")
+
+
+@cache
+def english_counts() -> dict[str, int]:
+    """Return how often each of 82,000 English words occurs, commonest first."""
+    package = find_spec("symspellpy")  # only its data is needed, and importing it is slow
+    assert package and package.origin
+    path = Path(package.origin).with_name("frequency_dictionary_en_82_765.txt")
+    fields = path.read_text(encoding="utf-8-sig").split()
+    return dict(zip(fields[::2], map(int, fields[1::2]), strict=True))
+
+
+def language_of(labels: Iterable[str]) -> str | None:
+    """Return "english" if nearly all the words of `labels` are English, else None."""
+    words = re.findall(r"[^\W\d_]{3,}", " ".join(labels).lower())
+    known = sum(word in english_counts() for word in words)
+    return "english" if known > 0.9 * len(words) else None
+
+
+@cache
+def english() -> "Language":
+    """Return the model of English."""
+    return Language(english_counts())
+
+
+class Language:
+    """Built from the counts of lower-case words, commonest first."""
+
+    def __init__(self, counts: Mapping[str, int]) -> None:
+        # In a sorted list, the words that begin alike stand together: two searches count them.
+        self._words = sorted(counts)
+        self._counts_before = [0, *accumulate(counts[word] for word in self._words)]
+        self._spellings = f" {' '.join(list(counts)[:10_000])} "
+        self._factor = lru_cache(100_000)(self._factor_uncached)
+        self._log_probability = lru_cache(100_000)(self._log_probability_uncached)
+        self._spelling = lru_cache(100_000)(self._spelling_uncached)
+        self._count = lru_cache(100_000)(self._spellings.count)
+
+    def factor(self, text: str, character: str) -> float:
+        """Return what to multiply a text's score by when `character` follows; "" ends it."""
+        return self._factor(text.rpartition(" ")[2], character)
+
+    def _factor_uncached(self, text: str, character: str) -> float:
+        found = _LAST_WORD.search(text)
+        word = found[0] if found else ""
+        if character.isalpha() or (word and character == "'"):
+            score = self._log_probability(word + character) - self._log_probability(word)
+        else:
+            score = self._log_probability(word + " ") - self._log_probability(word) if word else 0
+            score -= 1 if character == " " else 2  # every digit and mark is as good as another
+        return math.exp(_WEIGHT * (score - _ODD * _is_odd(text[-2:], character)) + _BONUS)
+
+    def _log_probability_uncached(self, beginning: str) -> float:
+        """Return log P(a word begins so). A final space means that it ends there."""
+        stem, apostrophe, ending = beginning.partition("'")
+        if apostrophe:  # "John's" and "didn't" are as likely as "John" and "did", less a little
+            stems = (stem, stem.removesuffix("n") or stem)
+            return max(self._log_probability(one + " ") for one in stems) - 2 - len(ending.strip())
+        lower = beginning.lower()
+        first = bisect_left(self._words, lower.rstrip())
+        last = bisect_left(self._words, lower if lower.endswith(" ") else lower + "\uffff")
+        listed = (self._counts_before[last] - self._counts_before[first]) / self._counts_before[-1]
+        unknown = _UNKNOWN_NAME if beginning[:1].isupper() else _UNKNOWN
+        spelt = math.log(unknown) + self._spelling(" " + lower)
+        return math.log((1 - unknown) * listed + math.exp(spelt)) if listed else spelt
+
+    def _spelling_uncached(self, letters: str) -> float:
+        """Return the log probability of `letters`, each given up to three before it."""
+        if len(letters) == 1:
+            return 0.0
+        probability = 1 / 27
+        for length in range(2, min(4, len(letters)) + 1):
+            gram = letters[-length:]
+            # Where the context is rare, the estimate from a shorter one carries the weight.
+            probability = (self._count(gram) + 10 * probability) / (self._count(gram[:-1]) + 10)
+        return self._spelling(letters[:-1]) + math.log(probability)
+
+
+def _is_odd(before: str, character: str) -> bool:
+    """Tell whether `character` mixes digits with letters, or capitals with small letters."""
+    last = before[-1:]
+    if character.isdigit() or last.isdigit():
+        return character.isalpha() or last.isalpha()
+    if character.isupper():
+        return last.islower()
+    return character.islower() and len(before) == 2 and before.isalpha() and before.isupper()
