@@ -66,7 +66,9 @@ def beam_search(
     # Each text has two scores: of its paths that end in a blank, and of those that end in a letter.
     beams = {"": [1.0, 0.0]}
     for frame in probabilities:
-        tried = [(alphabet[i], float(frame[i + 1])) for i in np.flatnonzero(frame[1:] > floor)]
+        tried = [
+            (alphabet[i], float(frame[i + 1])) for i in np.flatnonzero(frame[1:] > floor).tolist()
+        ]
         blank = max(float(frame[BLANK]), 1e-30)  # so that some text always survives
         grown: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for text, (after_blank, after_letter) in beams.items():

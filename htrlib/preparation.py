@@ -167,7 +167,7 @@ def _widening(ink: np.ndarray, centre: np.ndarray, spread: float) -> float:
     """Return the stretch that brings cramped or sprawling writing towards the usual pitch."""
     on_centre = ink[np.round(centre).astype(int), np.arange(ink.shape[1])] > 0.5
     strokes = np.count_nonzero(on_centre[1:] & ~on_centre[:-1]) + 1
-    inked_columns = max(1, np.count_nonzero(ink.max(axis=0) > 0.5))  # gaps between words apart
+    inked_columns = max(1, int(np.sum(ink.max(axis=0) > 0.5)))  # not the gaps between words
     pitch = inked_columns / strokes / spread
     trust = 0.8 * strokes / (strokes + 4)  # a few strokes say little about the pitch
     return float(np.clip(0.9 * (1.85 / pitch) ** trust, 0.55, 2.2))

@@ -17,7 +17,7 @@ RECIPES: dict[str, dict[str, Any]] = {
     "small-cnn": {"model": "small-cnn", "epochs": 16},
     "elu-cnn": {"model": "elu-cnn", "epochs": 4},
     "squeezenet": {"model": "squeezenet", "epochs": 12},
-    "darknet19": {"model": "darknet19", "epochs": 8},
+    "darknet19": {"model": "darknet19", "epochs": 6},
 }
 
 

@@ -8,7 +8,10 @@ def conv_block(
     x: keras.KerasTensor, filters: int, kernel: int = 3, stride: int = 1, leak: float = 0.0
 ) -> keras.KerasTensor:
     """Apply convolution, batch normalisation and ReLU, leaky if `leak` is above 0."""
-    x = layers.Conv2D(filters, kernel, stride, padding="same", use_bias=False)(x)
+    padding = "same"
+    if x.shape[1] < kernel:  # the same sums, but oneDNN's gradient is far slower with "same" here
+        x, padding = layers.ZeroPadding2D(kernel // 2)(x), "valid"
+    x = layers.Conv2D(filters, kernel, stride, padding=padding, use_bias=False)(x)
     # Keras's momentum of 0.99 needs hundreds of steps before the model can be validated.
     x = layers.BatchNormalization(momentum=0.9)(x)
     return layers.ReLU(negative_slope=leak)(x)

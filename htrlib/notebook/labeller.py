@@ -27,7 +27,7 @@ class Labeller(anywidget.AnyWidget):
     # Python owns what is shown. The browser only sends requests, each naming its image, so a
     # slow connection can never save one image's boxes into another's file.
     page = traitlets.Dict().tag(sync=True)
-    boxes = traitlets.List().tag(sync=True)
+    boxes: Any = traitlets.List().tag(sync=True)
     status = traitlets.Unicode().tag(sync=True)
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:

@@ -78,7 +78,7 @@ class LiveCurves:
                 axes = losses if name.endswith("loss") else scores
                 axes.plot(epochs, [row[name] for row in history], marker="o", label=name)
         for axes in (losses, scores):
-            axes.set(xlabel="epoch", ylim=(0, None))
+            axes.set(xlabel="epoch", ylim=(0, 1.1 * axes.get_ylim()[1]))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             axes.grid(alpha=0.3)
             axes.legend()
