@@ -8,23 +8,20 @@ import sys
 import numpy as np
 
 import htrlib
-from htrlib.boxes import iou, shift
+from htrlib.boxes import iou
 from htrlib.data.splits import select
 from htrlib.reading.propose import propose_letters
 
 
 def main(data: str) -> None:
     words = select(htrlib.load_dataset(data), "test")
-    for name in ("cropped to the word", "whole image"):
-        overlaps = []
-        for word in words:
-            image, drawn = word.load(), [letter.box for letter in word.letters]
-            if name == "whole image":
-                image, drawn = word.image.read(), [shift(box, *word.region[:2]) for box in drawn]
-            proposed = [letter.box for letter in propose_letters(image, word.text)]
-            overlaps += list(np.diag(iou(proposed, drawn)))  # each against its own letter's box
-        share = np.mean(np.array(overlaps) >= 0.5)
-        print(f"{name}: {share:.1%} of {len(overlaps)} boxes in {len(words)} words reach IoU 0.5")
+    overlaps = []
+    for word in words:
+        proposed = [letter.box for letter in propose_letters(word.load(), word.text)]
+        drawn = [letter.box for letter in word.letters]
+        overlaps += list(np.diag(iou(proposed, drawn)))  # each against its own letter's box
+    share = np.mean(np.array(overlaps) >= 0.5)
+    print(f"{share:.1%} of {len(overlaps)} boxes in {len(words)} words reach IoU 0.5")
 
 
 if __name__ == "__main__":

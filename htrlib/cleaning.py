@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from htrlib.errors import HtrError
-from htrlib.images import estimate_slant, resize, shear
+from htrlib.images import estimate_slant, resize, shear, stroke_width
 
 
 def denoise(grey: np.ndarray, size: int = 3) -> np.ndarray:
@@ -28,6 +28,35 @@ def binarize(grey: np.ndarray, method: str = "otsu") -> np.ndarray:
 def edges(grey: np.ndarray) -> np.ndarray:
     """Return the outlines of the strokes as ink, by Canny's method."""
     return cv2.Canny(cv2.GaussianBlur(grey, (3, 3), 0), 60, 160).astype(np.float32) / 255
+
+
+def remove_rules(ink: np.ndarray) -> np.ndarray:
+    """Take out level and upright printed lines, such as a form's boxes.
+
+    No hand draws an edge that stays in one row of pixels for long. A font does, so this
+    can take the stems out of print.
+    """
+    pen = round(stroke_width(ink)) + 1
+    length = max(25, 4 * pen) | 1
+    marked = (ink > 0.3).astype(np.uint8)
+    rules = _level_rules(marked, length, pen) | _level_rules(marked.T.copy(), length, pen).T
+    rest = marked & ~cv2.dilate(rules, np.ones((3, 3), np.uint8))
+    # Mend the strokes that crossed a line.
+    mended = cv2.morphologyEx(rest, cv2.MORPH_CLOSE, np.ones((pen + 3 | 1,) * 2, np.uint8))
+    return ink * (mended & marked)
+
+
+def _level_rules(marked: np.ndarray, length: int, pen: int) -> np.ndarray:
+    along = np.ones((1, length), np.uint8)
+    steps = np.diff(marked.astype(np.int8), axis=0, prepend=0)
+    straight = sum(
+        cv2.morphologyEx((steps == side).astype(np.uint8), cv2.MORPH_OPEN, along)
+        for side in (1, -1)
+    )
+    near = cv2.dilate(
+        np.asarray(straight, np.uint8), np.ones((2 * pen + 1, 2 * length + 1), np.uint8)
+    )
+    return near & cv2.morphologyEx(marked, cv2.MORPH_OPEN, along)
 
 
 def estimate_skew(ink: np.ndarray, limit: float = 12.0) -> float:

@@ -9,7 +9,10 @@ const LAYOUT = `
     <button data-action="undo">Undo</button>
     <span class="name"></span>
   </div>
-  <div class="stage" tabindex="0"><img alt="The image to label" draggable="false"></div>
+  <div class="stage">
+    <img alt="The image to label" draggable="false">
+    <textarea aria-label="Type to relabel the chosen box" inputmode="none"></textarea>
+  </div>
   <div class="hint">Drag on the paper to draw (hold Shift to start inside a box). Drag a box to
     move it, or a corner to resize it. Type to relabel. Dashed boxes are a model's proposals.</div>
   <div class="status" role="status"></div>`;
@@ -105,7 +108,8 @@ function render({ model, el }) {
   stage.onpointerdown = (event) => {
     if (event.button !== 0) return;
     event.preventDefault();
-    stage.focus({ preventScroll: true });
+    // Jupyter takes the keyboard back from anything but a text field, so an unseen one has it.
+    stage.querySelector("textarea").focus({ preventScroll: true });
     stage.setPointerCapture(event.pointerId);
     const from = pointer(event);
     const hit = event.shiftKey ? null : event.target.closest(".box");

@@ -8,11 +8,13 @@ import os
 from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from htrlib.boxes import Letter, ink_box
+from htrlib.cleaning import remove_rules
 from htrlib.ctc import force_align
 from htrlib.data.sample import Sample
 from htrlib.data.voc import Annotation, VocObject, write_voc
@@ -21,7 +23,7 @@ from htrlib.errors import HtrError, report_skipped
 from htrlib.images import ImageLike, find_ink, load_image, stroke_width
 from htrlib.preparation import centre_line, prepare, writing_spread
 from htrlib.reading.by_line import span_columns
-from htrlib.reading.model import ModelLike, load_model
+from htrlib.reading.model import Model, ModelLike, load_model
 from htrlib.text import clean_text, frames_needed
 
 # Letters' widths beside an "a". A wide letter pushes its cuts further from its middle.
@@ -46,14 +48,12 @@ def propose_letters(image: ImageLike, text: str, model: ModelLike = "crnn") -> l
             f'The model has no "{unknown[0]}". Draw this word by hand, or use another model.'
         )
     ink = find_ink(load_image(image))
-    prepared = prepare(ink, description.preparation)
-    (probabilities,) = loaded.probabilities([prepared.image])
-    if not text or not ink.any() or frames_needed(text) > len(probabilities):
+    # The word may stand on a form's lines. The model tells whether it is clearer without them.
+    attempts = [_align(version, text, loaded) for version in (ink, remove_rules(ink))]
+    if not any(attempts):
         raise HtrError(f'The image holds too little writing for "{text}". Check the text.')
-    columns = span_columns(
-        force_align(probabilities, text, description.alphabet), prepared, description
-    )
-    return _boxes(ink, text, columns, prepared.slant)
+    best = max(filter(None, attempts), key=lambda attempt: attempt.score)
+    return _boxes(best.ink, text, best.columns, best.slant)
 
 
 def propose_folder(
@@ -78,6 +78,24 @@ def propose_folder(
             Annotation(f"{stem}.png", grey.shape[1], len(grey), objects), folder / f"{stem}.xml"
         )
     report_skipped(problems)
+
+
+class _Alignment(NamedTuple):
+    score: float
+    ink: np.ndarray
+    columns: np.ndarray  # where each character is named
+    slant: float
+
+
+def _align(ink: np.ndarray, text: str, model: Model) -> _Alignment | None:
+    description = model.description
+    prepared = prepare(ink, description.preparation)
+    (probabilities,) = model.probabilities([prepared.image])
+    if not text or not prepared.image.any() or frames_needed(text) > len(probabilities):
+        return None
+    spans = force_align(probabilities, text, description.alphabet)
+    score = sum(np.log(span.probability + 1e-30) for span in spans)
+    return _Alignment(score, ink, span_columns(spans, prepared, description), prepared.slant)
 
 
 def _boxes(ink: np.ndarray, text: str, columns: np.ndarray, slant: float) -> list[Letter]:

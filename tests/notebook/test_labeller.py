@@ -59,7 +59,10 @@ def notebook_address(folder, tmp_path):
 
 
 def open_widget(page, address):
-    page.goto(address)
+    # A cell that is run before its kernel has answered only asks for a kernel.
+    with page.expect_websocket(lambda channel: "/api/kernels/" in channel.url):
+        page.goto(address)
+    page.get_by_text("Python 3 (ipykernel)").first.wait_for(state="attached")
     page.locator("[data-status=idle], .kernel_idle_icon").first.wait_for(state="attached")
     page.locator(".cm-content, .CodeMirror-code").first.click()
     page.keyboard.press("Control+Enter")
@@ -79,13 +82,13 @@ def drag(page, start, end):
 def test_boxes_are_drawn_moved_relabelled_deleted_and_there_after_a_reload(
     folder, notebook_address, tmp_path
 ):
-    expect.set_options(timeout=180_000)
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         page = playwright.chromium.launch(executable_path=CHROMIUM, args=[only_loopback]).new_page(
             viewport={"width": 1200, "height": 900}
         )
-        page.set_default_timeout(180_000)
+        page.set_default_timeout(60_000)
         page.on("dialog", lambda dialog: dialog.accept())
         open_widget(page, notebook_address)
         boxes = page.locator(".htr-labeller .box")
