@@ -34,7 +34,7 @@ def remove_rules(ink: np.ndarray) -> np.ndarray:
     """Take out level and upright printed lines, such as a form's boxes.
 
     No hand draws an edge that stays in one row of pixels for long. A font does, so this
-    can take the stems out of print.
+    can take the stems out of print. A line that writing cuts into short pieces may stay.
     """
     pen = round(stroke_width(ink)) + 1
     length = max(25, 4 * pen) | 1

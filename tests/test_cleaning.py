@@ -39,7 +39,7 @@ def test_specks_are_removed_and_edges_lie_on_the_writing():
 
 def test_a_printed_box_goes_and_the_writing_stays():
     ink = np.pad(find_ink(write("sews", Style("Dancing Script", grain=0)).image), 12)
-    ruled = cv2.rectangle(ink.copy(), (6, 6), (70, len(ink) - 6), (1,), 2)
+    ruled = cv2.rectangle(ink.copy(), (6, 6), (ink.shape[1] - 6, len(ink) - 6), (1,), 2)
     cleaned = cleaning.remove_rules(ruled) > 0.5
     assert not cleaned[:10].any() and not cleaned[:, :10].any()
     assert cleaned[ink > 0.5].mean() > 0.85

@@ -13,7 +13,7 @@ from dataclasses import asdict
 import numpy as np
 from tqdm import tqdm
 
-from htrlib.data.batches import Example, draw_epoch, prefetch
+from htrlib.data.batches import Example, draw_epoch, never_alone, prefetch
 from htrlib.errors import HtrError, notice, progress_bar
 from htrlib.model_file import ModelFile, numbered
 from htrlib.run_files import is_better
@@ -150,7 +150,7 @@ def epoch_batches(
     """Yield each batch from `first` on, as one shard for each of this worker's replicas."""
 
     def shards(place: int) -> list[Batch]:
-        group, made = groups[place], []
+        group, made = [groups[place][row] for row in never_alone(len(groups[place]))], []
         seed = (task.settings.seed, epoch, place + 1) if task.settings.augment else None
         weights = task.weights(group)
         for replica in team.my_replicas:

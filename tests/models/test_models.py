@@ -35,8 +35,8 @@ def test_reference_models_have_the_published_size(name, alphabet, weights):
 )
 def test_crnns_give_the_frames_we_count_on_and_suit_cudnn(name, width, frames):
     model, height = built(name, 5), CATALOG[name].preparation.height
-    logits = keras.tree.flatten(model(np.zeros((1, height, width, 1))))[0]
-    assert logits.shape == (1, frames, 6)
+    logits = keras.tree.flatten(model(np.zeros((2, height, width, 1))))[0]
+    assert logits.shape == (2, frames, 6)
     assert len(frame_columns(name, height, width)) == frames
     needed = {
         "activation": "tanh",
@@ -58,7 +58,7 @@ def test_crnns_give_the_frames_we_count_on_and_suit_cudnn(name, width, frames):
 )
 def test_classifiers_give_a_logit_for_each_class(name):
     size = CATALOG[name].preparation.height
-    assert built(name, 7)(np.zeros((1, size, size, 1))).shape == (1, 7)
+    assert built(name, 7)(np.zeros((2, size, size, 1))).shape == (2, 7)
 
 
 def test_transfer_starts_from_downloaded_weights_and_a_frozen_backbone_keeps_them(
