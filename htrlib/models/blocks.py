@@ -1,4 +1,4 @@
-"""The building block that our networks share."""
+"""The building blocks that our networks share."""
 
 import keras
 from keras import layers
@@ -15,3 +15,11 @@ def conv_block(
     # Keras's momentum of 0.99 needs hundreds of steps before the model can be validated.
     x = layers.BatchNormalization(momentum=0.9)(x)
     return layers.ReLU(negative_slope=leak)(x)
+
+
+def with_quick_statistics(model: keras.Model) -> keras.Model:
+    """Give someone else's layers the same momentum as `conv_block` has."""
+    for layer in model.layers:
+        if isinstance(layer, layers.BatchNormalization):
+            layer.momentum = 0.9
+    return model

@@ -11,7 +11,7 @@ import keras
 import tensorflow as tf
 from keras import layers
 
-from htrlib.models.blocks import conv_block
+from htrlib.models.blocks import conv_block, with_quick_statistics
 from htrlib.text import BLANK
 
 
@@ -78,9 +78,8 @@ def resnet_crnn(classes: int, height: int = 96) -> keras.Model:
     x = layers.Reshape((-1, filters[-1]))(x)
     for units in (256, 64):
         x = layers.Dropout(0.2)(_bilstm(x, units))
-    return keras.Model(
-        image, layers.Dense(classes, dtype="float32", name="logits")(x), name="resnet_crnn"
-    )
+    logits = layers.Dense(classes, dtype="float32", name="logits")(x)
+    return with_quick_statistics(keras.Model(image, logits, name="resnet_crnn"))
 
 
 def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:

@@ -7,6 +7,7 @@ import keras
 from keras import layers
 
 from htrlib.errors import notice
+from htrlib.models.blocks import with_quick_statistics
 from htrlib.network import is_offline
 
 # The pixel values for black and for white that each backbone was trained with.
@@ -24,11 +25,8 @@ def transfer(
     """Build the classifier, with random weights. If `frozen`, only its last layer trains."""
     if backbone not in BACKBONES:
         raise ValueError(f"choose a backbone from {', '.join(BACKBONES)}")
-    base = _backbone(backbone, size, weights=None)
+    base = with_quick_statistics(_backbone(backbone, size, weights=None))
     base.trainable = not frozen
-    for layer in base.layers:
-        if isinstance(layer, layers.BatchNormalization):
-            layer.momentum = 0.9  # writing is unlike photographs, so the statistics must move fast
     black, white = BACKBONES[backbone]
     image = keras.Input((size, size, 1), name="image")
     x = layers.Concatenate()([layers.Rescaling(black - white, white)(image)] * 3)

@@ -38,7 +38,7 @@ def name_letters(letters: Sequence[Piece], model: Model) -> Word:
     # Alone, "0" and "O" or "1" and "l" look the same. Their company tells them apart.
     is_digit = np.array([label.isdigit() for label in alphabet])
     favoured = is_digit == (probabilities[:, is_digit].sum() > len(letters) / 2)
-    chosen = (probabilities * np.where(favoured, 1, 0.02)).argmax(axis=1)
+    chosen = (probabilities * np.where(favoured | (len(letters) == 1), 1, 0.02)).argmax(axis=1)
     labels = _settle_case([alphabet[index] for index in chosen], letters, alphabet)
     confidence = probabilities[np.arange(len(chosen)), chosen].prod()
     return Word("".join(labels), enclose(letter.box for letter in letters), float(confidence))

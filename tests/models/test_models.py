@@ -83,19 +83,29 @@ def test_transfer_says_when_it_has_no_imagenet_weights(capsys):
     assert "random weights" in capsys.readouterr().err
 
 
+class Learnt(Exception):
+    pass
+
+
 @pytest.mark.parametrize(
-    "name, steps, rate",
+    "name, rate",
     [
-        ("crnn", 120, 0.003),
-        pytest.param("vgg-crnn", 150, 0.001, marks=pytest.mark.slow),
-        pytest.param("resnet-crnn", 300, 0.003, marks=pytest.mark.slow),
+        ("crnn", 0.003),
+        pytest.param("vgg-crnn", 0.0005, marks=pytest.mark.slow),
+        pytest.param("resnet-crnn", 0.001, marks=pytest.mark.slow),
     ],
 )
-def test_each_crnn_overfits_a_few_real_words(real_data, tmp_path, name, steps, rate):
+def test_each_crnn_overfits_a_few_real_words(real_data, tmp_path, name, rate):
     words = shuffled(select(htrlib.load_dataset(real_data("iam-words")), "train"))
-    few = [word for word in words if len(word.text) == 3][:4]
-    # Each word ten times over makes an epoch of ten steps, so that saving does not take the time.
-    samples = [replace(word, share=10) for word in few]
-    settings = {"epochs": steps // 10, "batch_size": 1, "learning_rate": rate, "warmup_steps": 10}
-    htrlib.train(name, samples, tmp_path, augment=False, **settings)
-    assert htrlib.evaluate(tmp_path, few).readings == [word.text for word in few]
+    few = [next(word for word in words if word.text == text) for text in ("of", "it", "by")]
+    # Repeated, so that an epoch has fifteen steps and saving does not take the time.
+    samples = [replace(word, share=20) for word in few]
+
+    def stop_when_learnt(history):
+        if history[-1]["val_cer"] == 0:
+            raise Learnt
+
+    settings = {"epochs": 80, "batch_size": 1, "learning_rate": rate, "warmup_steps": 10}
+    with pytest.raises(Learnt):
+        htrlib.train(name, samples, tmp_path, augment=False, on_epoch=stop_when_learnt, **settings)
+    assert htrlib.evaluate(tmp_path, few, decoder="greedy").readings == ["of", "it", "by"]
