@@ -88,24 +88,30 @@ class Learnt(Exception):
 
 
 @pytest.mark.parametrize(
-    "name, rate",
+    "name, rate, repeats",
     [
-        ("crnn", 0.003),
-        pytest.param("vgg-crnn", 0.0005, marks=pytest.mark.slow),
-        pytest.param("resnet-crnn", 0.001, marks=pytest.mark.slow),
+        ("crnn", 0.003, 20),
+        pytest.param("vgg-crnn", 0.0005, 20, marks=pytest.mark.slow),
+        # With repeats, it learns to tell a batch of one word by its batch statistics.
+        pytest.param("resnet-crnn", 0.002, 1, marks=pytest.mark.slow),
     ],
 )
-def test_each_crnn_overfits_a_few_real_words(real_data, tmp_path, name, rate):
+def test_each_crnn_overfits_a_few_real_words(real_data, tmp_path, name, rate, repeats):
     words = shuffled(select(htrlib.load_dataset(real_data("iam-words")), "train"))
-    few = [next(word for word in words if word.text == text) for text in ("of", "it", "by")]
-    # Repeated, so that an epoch has fifteen steps and saving does not take the time.
-    samples = [replace(word, share=20) for word in few]
+    narrow = [word for word in words if len(word.text) == 2 and np.less(*word.load().shape[::-1])]
+    few = [next(word for word in narrow if word.text == text) for text in ("of", "it", "by")]
+    samples = [replace(word, share=repeats) for word in few]  # longer epochs, and so fewer saves
 
     def stop_when_learnt(history):
         if history[-1]["val_cer"] == 0:
             raise Learnt
 
-    settings = {"epochs": 80, "batch_size": 1, "learning_rate": rate, "warmup_steps": 10}
+    settings = {
+        "epochs": 1600 // repeats,
+        "batch_size": 1,
+        "learning_rate": rate,
+        "warmup_steps": 10,
+    }
     with pytest.raises(Learnt):
         htrlib.train(name, samples, tmp_path, augment=False, on_epoch=stop_when_learnt, **settings)
     assert htrlib.evaluate(tmp_path, few, decoder="greedy").readings == ["of", "it", "by"]
