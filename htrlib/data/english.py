@@ -1,6 +1,8 @@
 """Random English for synthetic writing: real words in no order, with capitals and numbers."""
 
+import codecs
 import random
+import re
 import string
 from functools import cache
 from itertools import accumulate
@@ -11,6 +13,19 @@ from htrlib.language import english_counts
 _NUMBER_PATTERNS = (
     "9", "99", "999", "1999", "2099", "9.99", "99%", "$99", "9:99", "9/99/99", "A9", "9+9=99", "#9",
 )  # fmt: skip
+
+# The word counts come from the web, and some of its words have no place in a classroom.
+# Their beginnings are in ROT13 here, for the same reason.
+_UNFIT_BEGINNINGS = (
+    "frk cbea ahq anxrq shpx fuvg phag qvpx pbpx chff gvgf gvgg obbo oernfg avccyr cravf "
+    "intva pyvg nany$ nahf nff$ nffrf nffubyr ohgg$ ohggf obbgl phz$ phzf phzzvat fcrez frzra "
+    "betnf betl rebg ubeal fyhg juber ovgpu zvys onor ohfgl oybjwbo unaqwbo qvyqb ivoengbe "
+    "znfgheo rwnphy srgvfu obaqntr fcnax vaprfg encr$ encrq encvfg orfgvny ornfgvny mbbcuvy "
+    "uragnv iblrhe hcfxveg gbcyrff cnagvrf yvatrevr gubat uneqpber guerrfbzr tnatonat fjvatre "
+    "furznyr genaa cvff crrvat fhpx ivnten pvnyvf ubbxre fgevcc avtt arteb snt qlxr ergneq "
+    "puvax tbbx xvxr jnax gjng onfgneq kkk ybyvgn fdhveg svfgvat "
+)
+_UNFIT = re.compile("|".join(codecs.decode(_UNFIT_BEGINNINGS, "rot13").split()))
 
 
 @cache
@@ -28,7 +43,8 @@ def random_word(rng: random.Random) -> str:
         choices = {"9": string.digits, "A": string.ascii_uppercase}
         return "".join(rng.choice(choices.get(mark, mark)) for mark in pattern)
     words, weights = _vocabulary()
-    word = rng.choices(words, cum_weights=weights)[0]
+    while _UNFIT.match(word := rng.choices(words, cum_weights=weights)[0]):
+        pass
     if kind < 0.10:  # rare letters need showing too
         word = rng.choice("jkqxzvwy") + word
     return word.upper() if kind > 0.94 else word.capitalize() if kind > 0.78 else word

@@ -40,6 +40,12 @@ def test_synthetic_samples_repeat_for_a_seed_and_differ_between_seeds():
     assert [one.text for one in first] != [one.text for one in other]
 
 
+def test_synthetic_words_are_fit_for_a_classroom():
+    words = {sample.text.lower() for sample in synthetic_samples(20_000, 0)}
+    assert {"class", "analysis"} <= words
+    assert not {"sex", "nude", "porn"} & words
+
+
 def test_a_character_that_the_font_lacks_is_an_error():
     with pytest.raises(HtrError, match="cannot draw"):
         write("字")
