@@ -40,10 +40,10 @@ def remove_rules(ink: np.ndarray) -> np.ndarray:
     length = max(25, 4 * pen) | 1
     marked = (ink > 0.3).astype(np.uint8)
     rules = _level_rules(marked, length, pen) | _level_rules(marked.T.copy(), length, pen).T
-    rest = marked & ~cv2.dilate(rules, np.ones((3, 3), np.uint8))
+    rest = marked * (cv2.dilate(rules, np.ones((3, 3), np.uint8)) == 0)
     # Mend the strokes that crossed a line.
     mended = cv2.morphologyEx(rest, cv2.MORPH_CLOSE, np.ones((pen + 3 | 1,) * 2, np.uint8))
-    return ink * (mended & marked)
+    return ink * mended * marked
 
 
 def _level_rules(marked: np.ndarray, length: int, pen: int) -> np.ndarray:
@@ -56,7 +56,7 @@ def _level_rules(marked: np.ndarray, length: int, pen: int) -> np.ndarray:
     near = cv2.dilate(
         np.asarray(straight, np.uint8), np.ones((2 * pen + 1, 2 * length + 1), np.uint8)
     )
-    return near & cv2.morphologyEx(marked, cv2.MORPH_OPEN, along)
+    return near * cv2.morphologyEx(marked, cv2.MORPH_OPEN, along)
 
 
 def estimate_skew(ink: np.ndarray, limit: float = 12.0) -> float:
