@@ -5,8 +5,10 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 
 import nbformat
+import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -55,7 +57,10 @@ def notebook_address(folder, tmp_path):
             wait_for(lambda: "is running at" in (tmp_path / "log").read_text(), server)
             yield f"http://127.0.0.1:{port}/notebooks/label.ipynb?token=test"
         finally:
-            server.terminate()
+            # Asked politely, Jupyter sometimes waits for ever on its kernel.
+            for process in [*psutil.Process(server.pid).children(recursive=True), server]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
 
 
 def open_widget(page, address):
