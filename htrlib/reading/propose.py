@@ -59,23 +59,27 @@ def propose_letters(image: ImageLike, text: str, model: ModelLike = "crnn") -> l
 def propose_folder(
     samples: Iterable[Sample], folder: str | os.PathLike[str], model: str = "crnn"
 ) -> None:
-    """Write each sample as a PNG with proposed boxes beside it. Existing labels are left alone."""
+    """Write each sample as a PNG with proposed boxes beside it. Existing files are left alone."""
     folder, loaded, problems = Path(folder), load_model(model), []
     make_folder(folder)
     for sample in samples:
         stem = sample.name.replace("/", "-").removesuffix(".png").removesuffix(".jpg")
         if (folder / f"{stem}.xml").exists():
             continue
+        picture = folder / f"{stem}.png"
         try:
             grey = sample.load()
+            if picture.exists() and not np.array_equal(load_image(picture), grey):
+                raise HtrError(f"{picture} is another image. Choose an empty folder.")
             letters = propose_letters(grey, sample.text, loaded)
         except HtrError as error:
             problems.append(f"{sample.name}: {error}")
             continue
         objects = [VocObject(label, box, proposed_by=Path(model).name) for label, box in letters]
-        write_new(folder / f"{stem}.png", cv2.imencode(".png", grey)[1].tobytes())
+        if not picture.exists():
+            write_new(picture, cv2.imencode(".png", grey)[1].tobytes())
         write_voc(
-            Annotation(f"{stem}.png", grey.shape[1], len(grey), objects), folder / f"{stem}.xml"
+            Annotation(picture.name, grey.shape[1], len(grey), objects), folder / f"{stem}.xml"
         )
     report_skipped(problems)
 

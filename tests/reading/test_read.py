@@ -19,7 +19,7 @@ from htrlib.reading.letters import cut_letters
 from htrlib.reading.lines import find_lines
 from htrlib.reading.propose import propose_folder, propose_letters
 from htrlib.reading.result import Line, Reading, Word
-from tests.helpers import characters
+from tests.helpers import characters, encoded, write_files
 
 PAGE = write(
     "The first line is long enough\nthen short\nand the last one ends here.", Style("Kalam")
@@ -125,3 +125,12 @@ def test_real_lines_read_as_well_on_grey_paper_with_white_patches(real_data):
     grey = htrlib.evaluate("crnn", [replace(one, image=as_downloaded(one.load())) for one in lines])
     assert clean < 0.09
     assert grey.figures["cer"] < clean + 0.01
+
+
+def test_proposals_never_overwrite_an_image(tmp_path, capsys):
+    mine = {"same.png": encoded(np.dstack([PRINTED.image] * 3)), "other.png": encoded(PAGE.image)}
+    write_files(tmp_path, mine)
+    propose_folder([htrlib.Sample(name, "bright", PRINTED.image) for name in mine], tmp_path)
+    assert {name: (tmp_path / name).read_bytes() for name in mine} == mine
+    assert [path.name for path in tmp_path.glob("*.xml")] == ["same.xml"]
+    assert "other.png is another image" in capsys.readouterr().err
