@@ -15,6 +15,14 @@ class Letter(NamedTuple):
     box: Box
 
 
+class Detection(NamedTuple):
+    """A letter that a detector found, and how sure it is, from 0 to 1."""
+
+    label: str
+    score: float
+    box: Box
+
+
 def ink_box(ink: np.ndarray, threshold: float = 0.0) -> Box | None:
     """Return the smallest box around the pixels above `threshold`, or None if there are none."""
     marked = ink > threshold

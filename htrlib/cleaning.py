@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from htrlib.errors import HtrError
+from htrlib.errors import check_choice
 from htrlib.images import estimate_slant, resize, shear, stroke_width
 
 
@@ -14,14 +14,13 @@ def denoise(grey: np.ndarray, size: int = 3) -> np.ndarray:
 
 def binarize(grey: np.ndarray, method: str = "otsu") -> np.ndarray:
     """Return ink of 0 and 1, by one threshold ("otsu") or one for each place ("adaptive")."""
+    check_choice("method", method, ("otsu", "adaptive"))
     if method == "otsu":
         marked = cv2.threshold(grey, 0, 1, cv2.THRESH_BINARY_INV | cv2.THRESH_OTSU)[1]
-    elif method == "adaptive":
+    else:
         marked = cv2.adaptiveThreshold(
             grey, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY_INV, 41, 15
         )
-    else:
-        raise HtrError(f'There is no method "{method}". Choose otsu or adaptive.')
     return marked.astype(np.float32)
 
 

@@ -13,7 +13,7 @@ from htrlib.data.kaggle import DATASETS
 from htrlib.data.splits import SPLITS
 from htrlib.errors import HtrError, notice
 from htrlib.models.catalog import CATALOG
-from htrlib.reading.read import DECODERS, LEVELS
+from htrlib.reading.reader import DECODERS, LEVELS
 from htrlib.training.settings import make_settings
 
 _MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn (default) or cnn"

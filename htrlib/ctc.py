@@ -56,20 +56,25 @@ def beam_search(
     factor: Callable[[str, str], float] = lambda text, character: 1.0,
     width: int = 16,
     floor: float = 1e-3,
-) -> str:
-    """Return the likeliest text, adding up its paths, where greedy decoding follows only one.
+) -> dict[str, float]:
+    """Return the likeliest texts, best first, with shares that add up to 1.
+
+    It adds up each text's paths, where greedy decoding follows only one.
 
     factor: what a language multiplies a text's score by when a character follows, or "" ends it.
     width: how many texts are kept from frame to frame.
     floor: less likely letters are not tried, and texts a tenth of that behind are dropped.
     """
+    letters: list[list[tuple[str, float]]] = [[] for _ in probabilities]
+    for frame, index in np.argwhere(probabilities[:, 1:] > floor).tolist():
+        letters[frame].append((alphabet[index], float(probabilities[frame, index + 1])))
+    blanks = np.maximum(probabilities[:, BLANK], 1e-30).tolist()  # so that some text survives
     # Each text has two scores: of its paths that end in a blank, and of those that end in a letter.
     beams = {"": [1.0, 0.0]}
-    for frame in probabilities:
-        tried = [
-            (alphabet[i], float(frame[i + 1])) for i in np.flatnonzero(frame[1:] > floor).tolist()
-        ]
-        blank = max(float(frame[BLANK]), 1e-30)  # so that some text always survives
+    for tried, blank in zip(letters, blanks, strict=True):
+        if not tried:
+            beams = {text: [a + b, 0.0] for text, (a, b) in beams.items()}
+            continue
         grown: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
         for text, (after_blank, after_letter) in beams.items():
             grown[text][0] += (after_blank + after_letter) * blank
@@ -83,7 +88,26 @@ def beam_search(
         kept = sorted(grown.items(), key=lambda item: -sum(item[1]))[:width]
         top = sum(kept[0][1])  # rescaled, or a long line's scores would round to zero
         beams = {text: [a / top, b / top] for text, (a, b) in kept if a + b > top * floor / 10}
-    return max(beams, key=lambda text: sum(beams[text]) * factor(text, ""))
+    scores = {text: sum(ends) * factor(text, "") for text, ends in beams.items()}
+    total = sum(scores.values())
+    return {text: scores[text] / total for text in sorted(scores, key=lambda text: -scores[text])}
+
+
+def log_probabilities(probabilities: np.ndarray, labels: Sequence[Sequence[int]]) -> np.ndarray:
+    """Return log P of each label, a list of classes: the sum over all its paths, (labels,)."""
+    states = np.full((len(labels), 2 * max(map(len, labels)) + 3), BLANK)
+    for row, label in zip(states, labels, strict=True):
+        row[3 : 2 * len(label) + 2 : 2] = label  # after two states that only pad
+    may_skip = states[:, 2:] != states[:, :-2]
+    reached, scale = np.zeros(states.shape), np.zeros(len(labels))
+    reached[:, 2] = 1
+    for frame in np.maximum(probabilities.astype(np.float64), 1e-12):
+        moved = reached[:, 2:] + reached[:, 1:-1] + may_skip * reached[:, :-2]
+        reached[:, 2:] = moved * frame[states[:, 2:]]
+        most = reached.max(axis=1)
+        reached, scale = reached / most[:, None], scale + np.log(most)
+    rows, last = np.arange(len(labels)), 2 * np.array([len(label) for label in labels]) + 2
+    return scale + np.log(reached[rows, last] + reached[rows, last - 1] + 1e-300)
 
 
 def force_align(probabilities: np.ndarray, text: str, alphabet: Sequence[str]) -> list[Span]:

@@ -7,11 +7,14 @@ Two kinds of array run through the package, both of shape (height, width):
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, ImageSequence
 
 from htrlib.errors import HtrError
 
@@ -30,16 +33,61 @@ MAX_PIXELS = 120_000_000
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".heic", ".heif", ".gif")
 _TINY = 24  # an image this narrow may be a tight crop of a dot or a dash, and nearly all ink
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
+warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # we have our own limit
 
 
-def load_image(source: ImageLike, name: str | None = None) -> np.ndarray:
-    """Return a path, bytes, array or PIL image as upright grey pixels, (height, width) uint8."""
+def load_image(source: ImageLike, name: str | None = None, frame: int = 0) -> np.ndarray:
+    """Return a path, bytes, array or PIL image as upright grey pixels, (height, width) uint8.
+
+    name: what messages call it. frame: which page of a TIFF file, from 0.
+    """
     if isinstance(source, np.ndarray):
         return _to_grey(_from_array(source))
     if isinstance(source, Image.Image):
         return _to_grey(ImageOps.exif_transpose(source))
+    with _opened(source, name) as image:
+        if frame:
+            image.seek(frame)
+        if image.width * image.height > MAX_PIXELS:
+            raise Image.DecompressionBombError
+        image.draft("L", None)  # a JPEG's colours need not be decoded at all
+        ImageOps.exif_transpose(image, in_place=True)
+        return _to_grey(image)
+
+
+def count_frames(source: bytes | str | os.PathLike[str], name: str, most: int) -> int:
+    """Return the number of pages in a TIFF file, counting no further than `most`."""
+    with _opened(source, name) as image:
+        return sum(1 for _ in islice(ImageSequence.Iterator(image), most))
+
+
+@contextmanager
+def _opened(source: bytes | str | os.PathLike[str], name: str | None) -> Iterator[Image.Image]:
+    """Open an image file, and turn all that can go wrong with its pixels into a clear error."""
+    name = name or ("image bytes" if isinstance(source, bytes | bytearray) else str(source))
+    with _stream(source) as stream:
+        formats = _FORMATS
+        if stream.read(8)[4:] == b"ftyp":
+            import pillow_heif  # slow to import, and only phone photos need it
+
+            pillow_heif.register_heif_opener()
+            formats = ["HEIF"]
+        stream.seek(0)
+        try:
+            yield Image.open(stream, formats=formats)
+        except Image.DecompressionBombError as error:
+            raise HtrError(
+                f"{name}: over the limit of {MAX_PIXELS:,} pixels. Scale it down."
+            ) from error
+        except (OSError, ValueError, SyntaxError, EOFError, RuntimeError, TypeError, KeyError) as error:
+            raise HtrError(
+                f"{name}: not an image, or a damaged one. Use PNG, JPEG, TIFF, BMP, WebP or HEIC."
+            ) from error
+
+
+def _stream(source: bytes | str | os.PathLike[str]) -> BinaryIO:
     if isinstance(source, bytes | bytearray):
-        return _decode(io.BytesIO(source), name or "image bytes")
+        return io.BytesIO(source)
     if not isinstance(source, str | os.PathLike):
         raise HtrError(
             f"Cannot read a {type(source).__name__}. Give a path, bytes, an array or a PIL image."
@@ -47,33 +95,9 @@ def load_image(source: ImageLike, name: str | None = None) -> np.ndarray:
     if Path(source).is_dir():
         raise HtrError(f"{source}: is a folder. Name the images inside it.")
     try:
-        with open(source, "rb") as stream:
-            return _decode(stream, name or str(source))
+        return open(source, "rb")
     except OSError as error:
         raise HtrError(f"{source}: {error.strerror}. Check the path.") from error
-
-
-def _decode(stream: io.BufferedIOBase, name: str) -> np.ndarray:
-    formats = _FORMATS
-    if stream.read(8)[4:] == b"ftyp":
-        import pillow_heif  # slow to import, and only phone photos need it
-
-        pillow_heif.register_heif_opener()
-        formats = ["HEIF"]
-    stream.seek(0)
-    too_large = HtrError(f"{name}: over the limit of {MAX_PIXELS:,} pixels. Scale it down.")
-    try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            image = Image.open(stream, formats=formats)  # type: ignore[arg-type]
-        if image.width * image.height > MAX_PIXELS:
-            raise too_large
-        return _to_grey(ImageOps.exif_transpose(image))
-    except Image.DecompressionBombError as error:
-        raise too_large from error
-    except (OSError, ValueError, SyntaxError, EOFError, RuntimeError) as error:
-        raise HtrError(
-            f"{name}: not an image, or a damaged one. Use PNG, JPEG, TIFF, BMP, WebP or HEIC."
-        ) from error
 
 
 def _from_array(array: np.ndarray) -> Image.Image:

@@ -1,63 +1,60 @@
-"""A language model: how likely each next character is in English, from word frequencies.
+"""A language model: how likely each next character is, from the counts of words and their pairs.
 
 A word is either in the dictionary or merely spelt like one. The second route is always
-open, so names and rare words can be read, though one that is a doubtful letter away from a
-common word tends to become that word.
+open, so names and rare words can be read.
 """
 
 import math
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache
-from importlib.util import find_spec
-from itertools import accumulate
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import accumulate, islice
 
 # Chosen on IAM's validation lines and words.
 _WEIGHT = 0.6  # of the language's log probability, beside the network's
 _BONUS = 1.3  # for each character; without it the language would prefer to write nothing
 _UNKNOWN = 0.01  # the share of words that are not in the dictionary
 _UNKNOWN_NAME = 0.15  # and of capitalised ones
+_PAIR_WEIGHT = 0.5  # of what the word before says
+_PAIR_TRUST = 0.7  # the share of pairs that are among those counted
 _ODD = 3.0  # the cost of a capital or a digit inside a word
+_FIRST_WORD = re.compile(r"[^\W\d_]+")
 _LAST_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]*)?$")
 
 
-@cache
-def english_counts() -> dict[str, int]:
-    """Return how often each of 82,000 English words occurs, commonest first."""
-    package = find_spec("symspellpy")  # only its data is needed, and importing it is slow
-    assert package and package.origin
-    path = Path(package.origin).with_name("frequency_dictionary_en_82_765.txt")
-    fields = path.read_text(encoding="utf-8-sig").split()
-    return dict(zip(fields[::2], map(int, fields[1::2]), strict=True))
-
-
-def language_of(labels: Iterable[str]) -> str | None:
-    """Return "english" if nearly all the words of `labels` are English, else None."""
-    words = re.findall(r"[^\W\d_]{3,}", " ".join(labels).lower())
-    known = sum(word in english_counts() for word in words)
-    return "english" if known > 0.9 * len(words) else None
-
-
-@cache
-def english() -> "Language":
-    """Return the model of English."""
-    return Language(english_counts())
-
-
 class Language:
-    """Built from the counts of lower-case words, commonest first."""
+    """counts: of lower-case words, commonest first.
 
-    def __init__(self, counts: Mapping[str, int]) -> None:
+    followers: gives, for a word, the share of each word that comes next.
+    unknown: the share of words that are expected to be missing from `counts`.
+    """
+
+    def __init__(
+        self,
+        counts: Mapping[str, float],
+        followers: Callable[[str], Mapping[str, float]] = lambda word: {},
+        unknown: float = _UNKNOWN,
+    ) -> None:
+        self.counts, self.followers, self._unknown = counts, followers, max(unknown, _UNKNOWN)
         # In a sorted list, the words that begin alike stand together: two searches count them.
         self._words = sorted(counts)
-        self._counts_before = [0, *accumulate(counts[word] for word in self._words)]
-        self._spellings = f" {' '.join(list(counts)[:10_000])} "
+        self._counts_before = [0, *accumulate(map(counts.__getitem__, self._words))]
+        self._spellings = f" {' '.join(islice(counts, 10_000))} "
         self._factor = lru_cache(100_000)(self._factor_uncached)
         self._log_probability = lru_cache(100_000)(self._log_probability_uncached)
         self._spelling = lru_cache(100_000)(self._spelling_uncached)
         self._count = lru_cache(100_000)(self._spellings.count)
+
+    def pair_factor(self, before: str, after: str) -> float:
+        """Return what to multiply by when the text `after` follows `before` across a space."""
+        first, second = before.rpartition(" ")[2].lower(), _FIRST_WORD.match(after.lower())
+        followers = self.followers(first.lstrip("\"'("))
+        if not followers or not second:
+            return 1.0
+        usual = self.counts.get(second[0], math.inf) / self._counts_before[-1]
+        surprise = _PAIR_TRUST * followers.get(second[0], 0) / usual + 1 - _PAIR_TRUST
+        return float(surprise**_PAIR_WEIGHT)
 
     def factor(self, text: str, character: str) -> float:
         """Return what to multiply a text's score by when `character` follows; "" ends it."""
@@ -83,7 +80,7 @@ class Language:
         first = bisect_left(self._words, lower.rstrip())
         last = bisect_left(self._words, lower if lower.endswith(" ") else lower + "\uffff")
         listed = (self._counts_before[last] - self._counts_before[first]) / self._counts_before[-1]
-        unknown = _UNKNOWN_NAME if beginning[:1].isupper() else _UNKNOWN
+        unknown = max(self._unknown, _UNKNOWN_NAME * beginning[:1].isupper())
         spelt = math.log(unknown) + self._spelling(" " + lower)
         return math.log((1 - unknown) * listed + math.exp(spelt)) if listed else spelt
 

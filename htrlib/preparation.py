@@ -21,7 +21,8 @@ class Preparation:
     """How ink becomes a model's input.
 
     method: "writing" scales by the size of the letters, straightens and deslants;
-        "height" scales the ink to fill the height; "square" centres one character.
+        "height" scales the ink to fill the height; "square" centres one character;
+        "letters" scales like "writing" but bends nothing, so that a box stays a box.
     height: rows of the input.
     min_width: narrower inputs are padded to this.
     """
@@ -31,7 +32,7 @@ class Preparation:
     min_width: int = 32
 
     def __post_init__(self) -> None:
-        known = self.method in ("writing", "height", "square")
+        known = self.method in ("writing", "height", "square", "letters")
         if not (known and 8 <= self.height <= 512 and 0 <= self.min_width <= MAX_WIDTH):
             raise ValueError(f"unknown image preparation: {self}")
 
@@ -43,6 +44,19 @@ class Prepared(NamedTuple):
     left: float = 0.0
     step: float = 1.0
     slant: float = 0.0  # of the original, in pixels a row
+    top: float = 0.0  # "letters" only: its row y was `top + y * row_step`
+    row_step: float = 1.0
+
+    def to_original(self, box: Box) -> Box:
+        """Return a box of this image in the original's pixels, unrounded."""
+        corner, steps = (self.left, self.top) * 2, (self.step, self.row_step) * 2
+        return tuple((np.multiply(box, steps) + corner).tolist())  # type: ignore[return-value]
+
+    def from_original(self, box: Box) -> Box:
+        """Return a box of the original in this image's pixels, unrounded and cut to fit."""
+        corner, steps = (self.left, self.top) * 2, (self.step, self.row_step) * 2
+        moved = (np.subtract(box, corner) / steps).clip(0, self.image.shape[::-1] * 2)
+        return tuple(moved.tolist())  # type: ignore[return-value]
 
 
 def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
@@ -61,6 +75,9 @@ def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
         step, margin = ink.shape[1] / small.shape[1], height // 8
         padded = np.pad(small, ((height // 16,) * 2, (margin,) * 2))
         return Prepared(_to_uint8(padded), box[0] - margin * step, step)
+    if settings.method == "letters":
+        prepared = _fit_letters(ink, height)
+        return prepared._replace(left=prepared.left + box[0], top=prepared.top + box[1])
     prepared = _normalize_writing(_main_line(ink), height)
     return prepared._replace(left=prepared.left + box[0])
 
@@ -161,6 +178,24 @@ def _normalize_writing(ink: np.ndarray, height: int) -> Prepared:
     step = original_width / small.shape[1]
     left = (x0 - margin - (upright.shape[1] - straight.shape[1]) / 2) * step
     return Prepared(_to_uint8(image), left, step, slant * ink.shape[1] * scale / small.shape[1])
+
+
+def _fit_letters(ink: np.ndarray, height: int) -> Prepared:
+    original_height, original_width = ink.shape
+    if len(ink) > 3 * height:
+        ink = resize(ink, original_width * 3 * height / len(ink), 3 * height)
+    centre, pen = centre_line(ink, 3 * len(ink)), stroke_width(ink)
+    spread = max(writing_spread(ink, centre), 1.05 * pen, 1.0)
+    scale = 0.105 * height / spread
+    width = min(ink.shape[1] * scale * _widening(ink, centre, spread), MAX_WIDTH)
+    scale = min(scale, (height - 2 * (height // 16)) / len(ink))  # long loops must fit
+    small = resize(ink, width, len(ink) * scale)
+    small = np.minimum(small * float(np.clip(0.03 * height / (pen * scale), 1, 2.5)), 1)
+    spare, margin = height - len(small), height // 8
+    above = int(np.clip(height / 2 - centre.mean() * scale, height // 16, spare - height // 16))
+    image = np.pad(small, ((above, spare - above), (margin, margin)))
+    step, row_step = original_width / small.shape[1], original_height / len(small)
+    return Prepared(_to_uint8(image), -margin * step, step, 0.0, -above * row_step, row_step)
 
 
 def _widening(ink: np.ndarray, centre: np.ndarray, spread: float) -> float:

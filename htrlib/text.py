@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 BLANK = 0  # class 0 is CTC's blank; character i of the alphabet is class i + 1
+CLOSING = r"(?i)[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't"  # written with no space before them
 _STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
 
 
@@ -45,7 +46,7 @@ def join_tokens(tokens: Sequence[str]) -> str:
     """Write IAM's tokens as a person would: `don`, `'t`, `go`, `.` become "don't go."."""
     text, glued, quoting = "", True, False
     for position, token in enumerate(tokens):
-        closes = bool(re.fullmatch(r"[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't", token, re.IGNORECASE))
+        closes = bool(re.fullmatch(CLOSING, token))
         opens = token == "("
         if token in ('"', "'"):
             before, after = tokens[:position], tokens[position + 1 :]

@@ -1,32 +1,70 @@
-"""The recipe of the shipped `crnn`. Run it again to resume.
+"""The recipe of the shipped `crnn`, in two stages. Run it again to resume.
 
-python recipes/crnn.py FOLDER_WITH_IAM_ZIPS RUN
+npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/fonts.txt)
+python recipes/crnn.py FOLDER_WITH_ZIPS FONTS RUNS [FIRST_STAGE]
+
+FIRST_STAGE names a model to start the second stage from, if the first is not to be trained.
 """
 
+import random
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+from htrlib.data.compose import compose_words
 from htrlib.data.datasets import load_dataset
+from htrlib.data.english import fill_in, random_letters
+from htrlib.data.fonts import FONTS
+from htrlib.data.recompose import recomposed_lines
+from htrlib.data.sample import Sample
+from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic import synthetic_samples
 from htrlib.training.train import train
 
-EPOCHS = 13
+
+def drawn(samples: list[Sample], share: float) -> list[Sample]:
+    return [replace(sample, split="train", share=share) for sample in samples]
 
 
-def main(data: Path, run: Path) -> None:
-    lines = load_dataset(data / "iam-lines.zip")
+def first_stage(lines: list[Sample], words: list[Sample], run: Path) -> Path:
     # The words are the same ink as the lines, so half of them in each epoch is enough.
-    words = [replace(word, share=0.5) for word in load_dataset(data / "iam-words.zip")]
+    samples = select(lines, "train") + drawn(select(words, "train"), 0.5)
     # Synthetic writing brings the digits, capitals and rare words that IAM is short of.
-    synthetic = synthetic_samples(words=12_000, lines=5_000, seed=1, writers=2_000)
-    synthetic = [replace(sample, split="train", share=0.1) for sample in synthetic]
-    samples = [sample for sample in lines + words + synthetic if sample.split != "test"]
+    samples += drawn(synthetic_samples(words=12_000, lines=5_000, seed=1, writers=2_000), 0.1)
+    samples += select(lines + words, "val")
+    train("crnn", samples, run, epochs=13, cooldown_start=8, cooldown_end=13, plateau_factor=1.0)
+    return run
+
+
+def second_stage(
+    lines: list[Sample], words: list[Sample], data: Path, fonts: Path, first: str | Path, run: Path
+) -> None:
+    files = sorted(map(str, fonts.rglob("*-latin-400-normal.woff")))
+    if not files:
+        sys.exit(f"{fonts}: holds no fonts. Install them as the top of this file says.")
+    rng = random.Random(0)
+    patterns = ["99", "999", "9999", "99 999", "9 99 9", "A99", "AAA", "AA 999"]
+    texts = [fill_in(rng.choice(patterns), rng) for _ in range(1_200)]
+    texts += [" ".join(random_letters(rng).upper() for _ in range(2)) for _ in range(1_200)]
+    emnist = select(load_dataset(data / "emnist.zip"), "train")
+
+    taught = select(words, "train")
+    samples = select(lines, "train") + drawn(shuffled(taught)[:16_000], 0.25)
+    samples += drawn(recomposed_lines(taught, 5_000), 0.3)
+    samples += drawn(compose_words(texts, emnist), 0.2)
+    samples += drawn(synthetic_samples(5_000, 2_500, 2, 2_000, [*FONTS, *files]), 0.15)
+    samples += select(lines, "val") + shuffled(select(words, "val"))[:600]
     train(
-        "crnn", samples, run,
-        epochs=EPOCHS, cooldown_start=8, cooldown_end=EPOCHS, plateau_factor=1.0,
+        "crnn", samples, run, start_from=first, learning_rate=0.002, batch_size=12,
+        epochs=11, cooldown_start=3, cooldown_end=11, plateau_factor=1.0,
     )  # fmt: skip
 
 
+def main(data: Path, fonts: Path, runs: Path, first: Path | None = None) -> None:
+    lines, words = load_dataset(data / "iam-lines.zip"), load_dataset(data / "iam-words.zip")
+    first = first or first_stage(lines, words, runs / "crnn")
+    second_stage(lines, words, data, fonts, first, runs / "crnn-stage-2")
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main(*map(Path, sys.argv[1:]))

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import cv2
 import numpy as np
 
-from htrlib.boxes import Letter, crop, ink_box
+from htrlib.boxes import Box, Letter, crop, ink_box
 
 # For each pixel of the result, the column and the row of the source that it is taken from.
 Grid: TypeAlias = tuple[np.ndarray, np.ndarray]
@@ -156,18 +156,49 @@ def augment_character(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return vary_pen(warp(ink, elastic(grid, rng.uniform(0, size / 32), size // 3, rng)), rng)
 
 
+def stray_lines(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Add a few level and upright strokes at random places, as ruled paper and forms leave."""
+    height, width = ink.shape
+    lines = np.zeros_like(ink)
+    for _ in range(rng.integers(1, 3 + width // height)):
+        x, y, length = rng.integers((width, height, height)).tolist()
+        rows, columns = (length, 1) if rng.random() < 0.4 else (1, length * rng.integers(1, 5))
+        stroke = (x - columns // 2, y - rows // 2, x + (columns + 1) // 2, y + (rows + 1) // 2)
+        crop(lines, stroke)[:] = rng.uniform(0.15, 0.9)
+    return np.maximum(ink, lines)
+
+
 def augment_letters(
-    ink: np.ndarray, letters: Sequence[Letter], rng: np.random.Generator
+    ink: np.ndarray,
+    letters: Sequence[Letter],
+    rng: np.random.Generator,
+    stretch: float = 1.0,
+    width: int | None = None,
 ) -> tuple[np.ndarray, list[Letter]]:
-    """Return a random variation of a boxed word, on a canvas that holds it all, and its boxes."""
-    margin = len(ink) // 10 + 2
-    ink, letters = with_letters(lambda own: np.pad(own, margin), ink, letters)
+    """Return a random variation of a prepared word, `width` columns wide, and its boxes."""
+    height, natural = ink.shape[0], ink.shape[1] * stretch
+    width = width or int(np.ceil(natural))
+    _, top, _, bottom = ink_box(ink) or (0, 0, 0, height)
+    room = height / 2 / max(height / 2 - top, bottom - height / 2, 1)
+    scale = min(rng.uniform(0.78, 1.15), room)
     grid = affine_grid(
         ink.shape,
-        shear=rng.uniform(-0.35, 0.35),
-        stretch=rng.uniform(0.8, 1.25),
-        degrees=rng.uniform(-5, 5),
+        (height, width),
+        shear=rng.uniform(-0.3, 0.3),
+        stretch=stretch * rng.uniform(0.9, 1) / scale,
+        scale=scale,
+        degrees=rng.uniform(-1, 1) * min(4, 6 * height / natural),
+        offset=(rng.uniform(-0.5, 0.5) * max(width - natural, 0), rng.normal(0, height / 48)),
     )
-    grid = elastic(grid, rng.uniform(0, len(ink) / 50), len(ink) // 3 + 1, rng)
-    pen, amount = PEN_CHANGES[rng.integers(len(PEN_CHANGES))], rng.uniform(0.5, 0.9)
-    return with_letters(lambda own: pen(warp(own, grid), amount), ink, letters)
+    grid = elastic(grid, rng.uniform(0, height / 45), height // 3, rng)
+    moved = []
+    for label, box in letters:
+        whole: Box = tuple(map(round, box))  # type: ignore[assignment]
+        own = np.zeros_like(ink)
+        crop(own, whole)[:] = crop(ink, whole)
+        before, after = ink_box(own, 0.2), ink_box(warp(own, grid), 0.2)
+        if before and after:  # the box follows its ink, and keeps the room its labeller left
+            edges = (np.add(box, after) - before).clip(0, (width, height) * 2)
+            moved.append(Letter(label, tuple(edges.tolist())))  # type: ignore[arg-type]
+    ink = warp(ink, grid)
+    return vary_pen(stray_lines(ink, rng) if rng.random() < 0.25 else ink, rng), moved

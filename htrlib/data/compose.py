@@ -1,5 +1,6 @@
 """Between single characters and boxed words: compose one into the other, and cut them back."""
 
+import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,10 +9,13 @@ import numpy as np
 
 from htrlib.boxes import Box, Letter, crop, enclose, ink_box, shift
 from htrlib.data.sample import Sample
-from htrlib.errors import HtrError
+from htrlib.data.english import random_letters
+from htrlib.data.splits import SPLITS, select
+from htrlib.errors import HtrError, notice
 from htrlib.images import find_ink, resize, to_grey
 
 X_HEIGHT = 28
+_MOST_COMPOSED = 3_000
 # EMNIST scales every character to one size, so each must be given back its place on the line:
 # its top and bottom, in small letters' heights above the baseline.
 _PLACES = {"acemnorsuvwxz": (1.0, 0.0), "gpqy": (1.0, -0.65), "j": (1.4, -0.65), "it": (1.4, 0.0)}
@@ -37,6 +41,30 @@ def compose_words(
     for number, text in enumerate(texts):
         image, letters = _compose(text, by_label, rng)
         words.append(Sample(f"composed-{seed}-{number:06d}", text, image, letters=letters))
+    return words
+
+
+def for_detector(samples: Sequence[Sample]) -> list[Sample]:
+    """Return one data set as words that a detector can learn from, each in its split.
+
+    Single characters are composed into words. Words without boxes get proposed ones later, and
+    are kept only if they are all letters.
+    """
+    if any(sample.letters or len(sample.text) > 1 for sample in samples):
+        words = [one for one in samples if one.letters or one.text.replace(" ", "").isalpha()]
+        if left_out := len(samples) - len(words):
+            notice(f"Left out {left_out:,} samples that have digits or marks, and no boxes.")
+        return words
+    words = []
+    for seed, split in enumerate(SPLITS):
+        characters = [one for one in select(samples, split) if one.text.isalpha()]
+        labels, rng = sorted({one.text for one in characters}), random.Random(seed)
+        texts = []
+        for _ in range(min(-(-len(characters) // 5), _MOST_COMPOSED // (10 if seed else 1))):
+            # A letter that the set lacks gives way to one that it has.
+            word = random_letters(rng)
+            texts.append("".join(c if {c, c.upper()} & {*labels} else rng.choice(labels) for c in word))
+        words += [replace(one, split=split) for one in compose_words(texts, characters, seed)]
     return words
 
 

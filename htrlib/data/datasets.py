@@ -14,7 +14,7 @@ from htrlib.data.kaggle import download, find_local
 from htrlib.data.pairs import load_pairs
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits
-from htrlib.data.synthetic import synthetic_characters, synthetic_samples
+from htrlib.data.synthetic import synthetic_boxed_words, synthetic_characters, synthetic_samples
 from htrlib.data.tables import load_tables
 from htrlib.data.voc_folder import load_voc
 from htrlib.errors import HtrError, notice, report_skipped
@@ -31,6 +31,8 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
         return synthetic_samples()
     if str(data) == "synthetic#characters":
         return synthetic_characters()
+    if str(data) == "synthetic#boxes":
+        return synthetic_boxed_words()
     path, part = Path(data).expanduser(), None
     if not path.exists() and "#" in path.name:
         data, _, part = str(data).rpartition("#")
@@ -56,9 +58,10 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
     )
 
 
-def for_characters(data: str | os.PathLike[str]) -> str | os.PathLike[str]:
-    """Return what `data` means to a classifier: "synthetic" is then characters, not words."""
-    return "synthetic#characters" if str(data) == "synthetic" else data
+def for_task(data: str | os.PathLike[str], task: str) -> str | os.PathLike[str]:
+    """Return what `data` means to a model: to a classifier, "synthetic" is single characters."""
+    part = {"character": "#characters", "detection": "#boxes"}.get(task, "")
+    return f"synthetic{part}" if str(data) == "synthetic" else data
 
 
 def _relative_names(samples: list[Sample]) -> list[Sample]:

@@ -7,9 +7,8 @@ import string
 from functools import cache
 from itertools import accumulate
 
-from htrlib.language import english_counts
+from htrlib.corpus import english_counts
 
-# 9 stands for any digit, and A for any capital.
 _NUMBER_PATTERNS = (
     "9", "99", "999", "1999", "2099", "9.99", "99%", "$99", "9:99", "9/99/99", "A9", "9+9=99", "#9",
 )  # fmt: skip
@@ -23,7 +22,7 @@ _UNFIT_BEGINNINGS = (
     "znfgheo rwnphy srgvfu obaqntr fcnax vaprfg encr$ encrq encvfg orfgvny ornfgvny mbbcuvy "
     "uragnv iblrhe hcfxveg gbcyrff cnagvrf yvatrevr gubat uneqpber guerrfbzr tnatonat fjvatre "
     "furznyr genaa cvff crrvat fhpx ivnten pvnyvf ubbxre fgevcc avtt arteb snt qlxr ergneq "
-    "puvax tbbx xvxr jnax gjng onfgneq kkk ybyvgn fdhveg svfgvat "
+    "puvax tbbx xvxr jnax gjng onfgneq kkk ybyvgn fdhveg svfgvat ovzob "
 )
 _UNFIT = re.compile("|".join(codecs.decode(_UNFIT_BEGINNINGS, "rot13").split()))
 
@@ -35,19 +34,30 @@ def _vocabulary() -> tuple[list[str], list[float]]:
     return words, list(accumulate(english_counts()[word] ** 0.7 for word in words))
 
 
+def fill_in(pattern: str, rng: random.Random) -> str:
+    """Return `pattern` with a random digit for each 9, and a random capital for each A."""
+    choices = {"9": string.digits, "A": string.ascii_uppercase}
+    return "".join(rng.choice(choices.get(mark, mark)) for mark in pattern)
+
+
 def random_word(rng: random.Random) -> str:
     """Return a word, now and then in capitals, or a number, a date or a code."""
     kind = rng.random()
     if kind < 0.07:
-        pattern = rng.choice(_NUMBER_PATTERNS)
-        choices = {"9": string.digits, "A": string.ascii_uppercase}
-        return "".join(rng.choice(choices.get(mark, mark)) for mark in pattern)
+        return fill_in(rng.choice(_NUMBER_PATTERNS), rng)
     words, weights = _vocabulary()
     while _UNFIT.match(word := rng.choices(words, cum_weights=weights)[0]):
         pass
     if kind < 0.10:  # rare letters need showing too
         word = rng.choice("jkqxzvwy") + word
     return word.upper() if kind > 0.94 else word.capitalize() if kind > 0.78 else word
+
+
+def random_letters(rng: random.Random) -> str:
+    """Return a word that has nothing but letters."""
+    while not (word := random_word(rng)).isalpha():
+        pass
+    return word
 
 
 def random_line(rng: random.Random, words: int) -> str:

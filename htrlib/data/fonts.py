@@ -2,6 +2,7 @@
 
 import threading
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import cv2
@@ -34,8 +35,9 @@ class Glyph(NamedTuple):
 
 @cache
 def glyph(font: str, character: str) -> Glyph:
-    """Return `character` as `font` draws it."""
-    check_choice("font", font, FONTS)
+    """Return `character` as `font` draws it. `font` is one of FONTS, or a font file's path."""
+    if not Path(font).is_file():
+        check_choice("font", font, FONTS)
     with _drawing:
         drawn = (_stroke_glyph if font in STROKE_FONTS else _outline_glyph)(font, character)
     if drawn is None:
@@ -45,7 +47,8 @@ def glyph(font: str, character: str) -> Glyph:
 
 @cache
 def _face(font: str) -> ImageFont.FreeTypeFont:
-    face = ImageFont.truetype(fontpkg.path(font), 100, layout_engine=ImageFont.Layout.BASIC)
+    path = fontpkg.path(font) if font in FONTS else font
+    face = ImageFont.truetype(path, 100, layout_engine=ImageFont.Layout.BASIC)
     heights = [face.getbbox(letter)[3] - face.getbbox(letter)[1] for letter in "aceounm"]
     return face.font_variant(size=round(100 * X_HEIGHT / float(np.median(heights))))
 

@@ -6,6 +6,7 @@ writing: a score on it says that the code works, not how well a model reads peop
 
 import random
 import string
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 
 from htrlib.boxes import Box, Letter, enclose, ink_box, shift
 from htrlib.data.augment import paper
-from htrlib.data.english import random_line, random_word
+from htrlib.data.english import random_letters, random_line, random_word
 from htrlib.data.fonts import FONTS, X_HEIGHT, Glyph, glyph
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
@@ -43,11 +44,11 @@ class Writing(NamedTuple):
     lines: tuple[Box, ...]
 
 
-def random_style(seed: int) -> Style:
+def random_style(seed: int, fonts: Sequence[str] = FONTS) -> Style:
     """Return the hand of synthetic writer number `seed`."""
     uniform = random.Random(seed).uniform
     return Style(
-        font=FONTS[seed % len(FONTS)],
+        font=fonts[seed % len(fonts)],
         slant=uniform(-0.25, 0.35),
         stroke=uniform(-1, 0.7),
         width=uniform(0.85, 1.3),
@@ -82,7 +83,7 @@ def write(text: str, style: Style | None = None, seed: int = 0) -> Writing:
 
 
 def synthetic_samples(
-    words: int = 4000, lines: int = 400, seed: int = 0, writers: int = 200
+    words: int = 4000, lines: int = 400, seed: int = 0, writers: int = 200, fonts: Sequence[str] = FONTS
 ) -> list[Sample]:
     """Return words and lines of random English. Each is drawn when it is loaded."""
     samples = []
@@ -92,8 +93,19 @@ def synthetic_samples(
             rng = random.Random(name)
             text = random_word(rng) if kind == "word" else random_line(rng, rng.randint(2, 7))
             writer = seed * writers + number % writers
-            draw = partial(_image, text, random_style(writer), rng.getrandbits(32))
+            draw = partial(_image, text, random_style(writer, fonts), rng.getrandbits(32))
             samples.append(Sample(name, text, draw, writer=f"synthetic-{writer}"))
+    return samples
+
+
+def synthetic_boxed_words(words: int = 1500, seed: int = 0, writers: int = 200) -> list[Sample]:
+    """Return words of random English, of letters only, with a box on each letter."""
+    samples = []
+    for number in range(words):
+        name = f"synthetic-{seed}-boxed-{number:06d}"
+        rng, writer = random.Random(name), seed * writers + number % writers
+        image, text, letters, _ = write(random_letters(rng), random_style(writer), number)
+        samples.append(Sample(name, text, image, f"synthetic-{writer}", letters=letters))
     return samples
 
 

@@ -8,11 +8,14 @@ from htrlib.errors import HtrError
 from htrlib.model_file import Description, ModelFile
 from htrlib.models import classifiers, crnn, transfer
 from htrlib.models.catalog import look_up
+from htrlib.models.detector.network import faster_rcnn
 
 _BUILDERS: dict[str, Callable[..., keras.Model]] = {
     "crnn": crnn.crnn,
     "vgg-crnn": crnn.vgg_crnn,
     "resnet-crnn": crnn.resnet_crnn,
+    "faster-rcnn": faster_rcnn,
+    "vgg-faster-rcnn": faster_rcnn,
     "cnn": classifiers.cnn,
     "small-cnn": classifiers.small_cnn,
     "elu-cnn": classifiers.elu_cnn,
@@ -26,7 +29,7 @@ _BUILDERS: dict[str, Callable[..., keras.Model]] = {
 
 def build(description: Description) -> keras.Model:
     """Return the model that `description` names, with fresh weights."""
-    has_blank = look_up(description.model).task != "character"
+    has_blank = look_up(description.model).task != "character"  # or a detector's background
     classes, height = len(description.alphabet) + has_blank, description.preparation.height
     try:
         return _BUILDERS[description.model](classes, height, **description.options)

@@ -1,17 +1,19 @@
 """Every model by name, with its image preparation and usual settings. Needs no TensorFlow."""
 
-from dataclasses import dataclass, field, replace
+import json
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from htrlib.errors import check_choice
+from htrlib.models.detector.design import REFERENCE, Design
 from htrlib.preparation import Preparation
 
 
 @dataclass(frozen=True)
 class Entry:
-    """task: "text" or "character". options go to the builder, and settings to the loop."""
+    """task: "text", "character" or "detection". options go to the builder, settings to the loop."""
 
     task: str
     preparation: Preparation
@@ -25,6 +27,11 @@ _PLAIN_ADAM = {"weight_decay": 0.0}
 def _classifier(size: int, **settings: Any) -> Entry:
     usual = {**_PLAIN_ADAM, "learning_rate": 0.001, "class_weights": True, "epochs": 20}
     return Entry("character", Preparation("square", size, size), usual | settings)
+
+
+def _detector(height: int, design: Design, **settings: Any) -> Entry:
+    options = json.loads(json.dumps(asdict(design)))  # as they come back from a file
+    return Entry("detection", Preparation("letters", height, height), settings, options)
 
 
 CATALOG = {
@@ -44,6 +51,10 @@ CATALOG = {
         Preparation("height", 96, min_width=96),
         {**_PLAIN_ADAM, "learning_rate": 0.0005, "batch_size": 32, "epochs": 200}
         | {"patience": 20, "plateau_epochs": 5, "plateau_factor": 0.9},
+    ),
+    "faster-rcnn": _detector(48, Design(), learning_rate=0.002, batch_size=3, epochs=20),
+    "vgg-faster-rcnn": _detector(
+        320, REFERENCE, **_PLAIN_ADAM, learning_rate=1e-5, batch_size=1, epochs=40, alternating=True
     ),
     "cnn": _classifier(28, learning_rate=0.003, weight_decay=0.05),
     "small-cnn": _classifier(30, optimizer="sgd", learning_rate=0.01, epochs=16),

@@ -27,13 +27,17 @@ def transfer(
         raise ValueError(f"choose a backbone from {', '.join(BACKBONES)}")
     base = with_quick_statistics(_backbone(backbone, size, weights=None))
     base.trainable = not frozen
-    black, white = BACKBONES[backbone]
     image = keras.Input((size, size, 1), name="image")
-    x = layers.Concatenate()([layers.Rescaling(black - white, white)(image)] * 3)
-    x = layers.Dropout(0.2)(layers.GlobalAveragePooling2D()(base(x)))
+    x = layers.Dropout(0.2)(layers.GlobalAveragePooling2D()(base(as_colour(image, backbone))))
     return keras.Model(
         image, layers.Dense(classes, dtype="float32", name="logits")(x), name="transfer"
     )
+
+
+def as_colour(ink: keras.KerasTensor, backbone: str) -> keras.KerasTensor:
+    """Return ink as the three channels of dark writing on white that `backbone` expects."""
+    black, white = BACKBONES[backbone]
+    return layers.Concatenate()([layers.Rescaling(black - white, white)(ink)] * 3)
 
 
 def load_imagenet(model: keras.Model, backbone: str) -> None:
@@ -47,7 +51,8 @@ def load_imagenet(model: keras.Model, backbone: str) -> None:
     except Exception as error:  # Keras reports a failed download as a bare Exception
         notice(f"No ImageNet weights ({error}), so {backbone} starts from random ones.")
         return
-    model.get_layer(trained.name).set_weights(trained.get_weights())
+    ours = next(layer for layer in model._flatten_layers() if layer.name == trained.name)
+    ours.set_weights(trained.get_weights())
 
 
 def _backbone(name: str, size: int, weights: str | None) -> keras.Model:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from htrlib.boxes import enclose, shift
+from htrlib.boxes import Box, enclose, shift
 from htrlib.preparation import prepare, writing_box
 from htrlib.reading.blobs import Piece
 from htrlib.reading.letters import cut_letters
@@ -25,9 +25,18 @@ def read_by_letter(lines: Sequence[Piece], model: Model, level: str) -> list[Lin
         letters = [Piece(box, line.ink)] if is_one else cut_letters(line.ink)
         letters = [Piece(shift(letter.box, *line.box[:2]), letter.ink) for letter in letters]
         if letters:
-            groups = [letters] if level == "word" else _group_into_words(letters)
-            results.append(Line(tuple(name_letters(group, model) for group in groups)))
+            starts = [] if level == "word" else word_starts([one.box for one in letters])
+            groups = [letters[a:b] for a, b in zip([0, *starts], [*starts, None], strict=True)]
+            results.append(Line(tuple(name_letters(group, model) for group in groups), line))
     return results
+
+
+def word_starts(boxes: Sequence[Box]) -> list[int]:
+    """Return the place of each letter that a space comes before. `boxes` run left to right."""
+    gaps = [right[0] - left[2] for left, right in pairwise(boxes)]
+    height = np.median([box[3] - box[1] for box in boxes])
+    space = max(0.5 * height, 2.5 * np.median(gaps or [0]))
+    return [place for place, gap in enumerate(gaps, start=1) if gap > space]
 
 
 def name_letters(letters: Sequence[Piece], model: Model) -> Word:
@@ -61,15 +70,3 @@ def _settle_case(labels: list[str], letters: Sequence[Piece], alphabet: list[str
     if labels[0] in tuple("CMOSUVWXZ") and heights[0] > 1.35 * min(heights):
         settled[0] = labels[0]
     return settled
-
-
-def _group_into_words(letters: list[Piece]) -> list[list[Piece]]:
-    gaps = [right.box[0] - left.box[2] for left, right in pairwise(letters)]
-    height = np.median([letter.box[3] - letter.box[1] for letter in letters])
-    space = max(0.5 * height, 2.5 * np.median(gaps or [0]))
-    words = [[letters[0]]]
-    for gap, letter in zip(gaps, letters[1:], strict=True):
-        if gap > space:
-            words.append([])
-        words[-1].append(letter)
-    return words

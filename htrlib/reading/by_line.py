@@ -1,77 +1,78 @@
 """Read with a CRNN: a whole line at once, and the words found from where its spaces fall."""
 
-import math
-from collections.abc import Sequence
-from itertools import groupby
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from htrlib.boxes import Box, enclose, shift
-from htrlib.ctc import Span, beam_search, force_align, greedy_spans
-from htrlib.language import english
+from htrlib.ctc import Span
+from htrlib.decoding import Guess
 from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Prepared, padded_width, prepare
 from htrlib.reading.blobs import Piece, find_blobs
 from htrlib.reading.model import Model
 from htrlib.reading.result import Line, Word
-from htrlib.text import BLANK, clean_text
+from htrlib.text import BLANK, CLOSING, clean_text
+
+Decode = Callable[[np.ndarray], list[Guess]]
 
 
-def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: str) -> list[Line]:
+def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decode) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
     inputs = [prepare(line.ink, description.preparation) for line in lines]
     outputs = model.probabilities([prepared.image for prepared in inputs])
     results = []
     for line, prepared, probabilities in zip(lines, inputs, outputs, strict=True):
-        spans = _decode(probabilities, description, decoder, level)
-        runs = groupby(spans, key=lambda span: span.character == " ")
-        words = [list(run) for is_space, run in runs if not is_space]
-        if words and prepared.image.any():
-            boxes = _word_boxes(
-                line.ink, [span_columns(word, prepared, description) for word in words]
+        if level in ("char", "word"):
+            probabilities = _without_spaces(probabilities, description.alphabet)
+        guesses = decode(probabilities) if prepared.image.any() else []
+        if description.language == "english":
+            guesses = _as_people_write(guesses)
+        if guesses:
+            columns = _columns(prepared, description)
+            boxes = _word_boxes(line.ink, [columns[one.start : one.end] for one in guesses])
+            words = (
+                Word(clean_text(one.text), shift(box, *line.box[:2]), one.confidence, one.nearest)
+                for one, box in zip(guesses, boxes, strict=True)
             )
-            results.append(
-                Line(
-                    tuple(
-                        _word(word, shift(box, *line.box[:2]))
-                        for word, box in zip(words, boxes, strict=True)
-                    )
-                )
-            )
+            results.append(Line(tuple(words), line))
     return results
 
 
 def span_columns(spans: Sequence[Span], prepared: Prepared, description: Description) -> np.ndarray:
     """Return the column of the original image at the middle of each span."""
+    columns = _columns(prepared, description)
+    return np.array([columns[span.start : span.end].mean() for span in spans])
+
+
+def _columns(prepared: Prepared, description: Description) -> np.ndarray:
     width = padded_width(prepared.image.shape[1], description.preparation)
     columns = frame_columns(description.model, description.preparation.height, width)
-    middles = np.array([columns[span.start : span.end].mean() for span in spans])
-    return prepared.left + middles * prepared.step
+    return prepared.left + columns * prepared.step
 
 
-def _decode(
-    probabilities: np.ndarray, description: Description, decoder: str, level: str
-) -> list[Span]:
-    alphabet = description.alphabet
-    if level in ("char", "word") and " " in alphabet:  # a space then counts as one more blank
-        space = alphabet.index(" ") + 1
-        probabilities = probabilities.copy()
+def _without_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> np.ndarray:
+    """Count a space as one more blank."""
+    if " " in alphabet:
+        space, probabilities = alphabet.index(" ") + 1, probabilities.copy()
         probabilities[:, BLANK] += probabilities[:, space]
         probabilities[:, space] = 0
-    if decoder == "greedy":
-        return greedy_spans(probabilities, alphabet)
-    if description.language == "english" and level != "char":
-        text = beam_search(probabilities, alphabet, english().factor)
-    else:
-        text = beam_search(probabilities, alphabet)
-    return force_align(probabilities, text, alphabet)
+    return probabilities
 
 
-def _word(spans: list[Span], box: Box) -> Word:
-    text = clean_text("".join(span.character for span in spans))
-    return Word(text, box, math.prod(span.probability for span in spans))
+def _as_people_write(guesses: list[Guess]) -> list[Guess]:
+    """Join "aid ." and "do n't", however wide the writer's gap."""
+    joined: list[Guess] = []
+    for one in guesses:
+        if joined and re.fullmatch(CLOSING, one.text) and not one.nearest:
+            last = joined.pop()
+            confidence = min(last.confidence, one.confidence)
+            one = last._replace(text=last.text + one.text, end=one.end, confidence=confidence)
+        joined.append(one)
+    return joined
 
 
 def _word_boxes(ink: np.ndarray, columns: list[np.ndarray]) -> list[Box]:

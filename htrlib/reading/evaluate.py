@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from htrlib import metrics
-from htrlib.data.datasets import for_characters, load_dataset
+from htrlib.data.datasets import for_task, load_dataset
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
 from htrlib.errors import HtrError, check_choice, progress_bar, report_skipped
 from htrlib.reading.model import Model, ModelLike, load_model
-from htrlib.reading.read import DECODERS, read
+from htrlib.reading.read import read
+from htrlib.reading.reader import DECODERS
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def evaluate(
 
 
 def _split_of(data: str | os.PathLike[str], split: str, model: Model) -> list[Sample]:
-    samples = load_dataset(data if model.reads_text else for_characters(data))
+    samples = load_dataset(for_task(data, model.task))
     if model.fingerprint is not None:  # what the model trained on must never count as test
         samples = with_recorded_splits(samples, model.fingerprint)
     if chosen := select(samples, split):

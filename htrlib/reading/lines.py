@@ -1,75 +1,91 @@
-"""Find the lines of a page by row projection: rows through writing hold more ink."""
+"""Find the lines of a page, in reading order."""
 
-from itertools import pairwise
+from collections.abc import Callable
 
 import cv2
 import numpy as np
 
-from htrlib.cleaning import estimate_skew
-from htrlib.images import stroke_width
+from htrlib.boxes import shift
+from htrlib.errors import check_choice
+from htrlib.images import resize, stroke_width
 from htrlib.reading.blobs import Blobs, Piece, cut_piece, find_blobs
+from htrlib.reading.projection import by_projection
+from htrlib.reading.ridges import by_ridges
 
 
-def find_lines(ink: np.ndarray) -> list[Piece]:
-    """Return the lines from top to bottom. They may slope, if they all slope alike."""
+def find_lines(ink: np.ndarray, method: str = "ridges") -> list[Piece]:
+    """Return the lines by "ridges", "projection" or "dilation": down each column of text."""
+    check_choice("method", method, LINE_METHODS)
     blobs = find_blobs(ink)
     if _is_blank(ink, blobs):
         return []
     size = blobs.usual_height
-    slope = -np.tan(np.radians(estimate_skew(ink))) if ink.shape[1] > 6 * size else 0.0
-    rows, columns = np.nonzero(blobs.labels)
-    level = np.round(rows - slope * columns).astype(int)  # the row, had the page been straight
-    level -= level.min()
-    blob = blobs.labels[rows, columns] - 1
-    profile = np.bincount(level).astype(np.float32)
-    smooth = cv2.GaussianBlur(profile[None], (0, 0), size / 4, borderType=cv2.BORDER_CONSTANT)[0]
-    middles = np.bincount(blob, level) / blobs.areas
-    peaks = _peaks(smooth, middles[blobs.heights >= 0.5 * size], size)
-    whole = Piece((0, 0, ink.shape[1], ink.shape[0]), ink)
-    if len(peaks) < 2:
-        return [whole]
-
-    cuts = [above + smooth[above:below].argmin() for above, below in pairwise(peaks)]
-    # A blob stays whole, so a "g" keeps its tail, unless it reaches the middle of two lines.
-    crossed = np.zeros((len(blobs.areas), len(peaks)), bool)
-    on_peak = np.isin(level, peaks)
-    crossed[blob[on_peak], np.searchsorted(peaks, level[on_peak])] = True
-    owner = np.searchsorted(cuts, np.where(crossed.sum(axis=1)[blob] > 1, level, middles[blob]))
-    near = np.abs(middles[blob] - np.array(peaks)[owner]) < 3 * size
-    lines: list[Piece] = []
-    for number in range(len(peaks)):
-        own = (owner == number) & near
-        if own.any():
-            top, bottom = rows[own].min(), rows[own].max() + 1
-            mask = np.zeros((bottom - top, ink.shape[1]), bool)
-            mask[rows[own] - top, columns[own]] = True
-            lines += filter(None, [cut_piece(ink[top:bottom], mask, 0, int(top))])
+    # The edge of a sheet, or a bar in its margin, would tie all the lines together.
+    is_bar = (blobs.heights > 5 * size) & (blobs.heights > 5 * blobs.widths)
+    if is_bar.any():
+        return find_lines(ink * ~np.append(False, is_bar)[blobs.labels], method)
+    if gutter := _gutter(blobs):
+        left, right = find_lines(ink[:, :gutter], method), find_lines(ink[:, gutter:], method)
+        if min(len(left), len(right)) >= 4:
+            return left + [Piece(shift(line.box, gutter, 0), line.ink) for line in right]
+    numbers = LINE_METHODS[method](ink, blobs)
+    lines = _pieces(ink, numbers) if numbers.max() > 1 else []
     lines = [line for line in lines if not _is_sliced(line, lines, len(ink))]
-    return lines if len(lines) > 1 else [whole]
+    return lines if len(lines) > 1 else [Piece((0, 0, ink.shape[1], len(ink)), ink)]
+
+
+def by_dilation(ink: np.ndarray, blobs: Blobs) -> np.ndarray:
+    """Smear the ink sideways until its words run together: each smear is a line.
+
+    Returns the number of each pixel's line. One tail that reaches the next line joins the two.
+    """
+    size = blobs.usual_height
+    scale = min(1.0, 16 / size)
+    small = resize(ink, ink.shape[1] * scale, len(ink) * scale) > 0.1
+    smeared = cv2.dilate(small.astype(np.uint8), np.ones((1, round(5 * size * scale)), np.uint8))
+    _, labels, stats, centres = cv2.connectedComponentsWithStats(smeared)
+    tall = np.flatnonzero(stats[1:, cv2.CC_STAT_HEIGHT] > 0.6 * size * scale) + 1
+    numbers = np.zeros(len(stats), np.uint16)
+    numbers[tall[np.argsort(centres[tall, 1])]] = np.arange(len(tall)) + 1
+    return cv2.resize(numbers[labels], ink.shape[::-1], interpolation=cv2.INTER_NEAREST)
+
+
+LINE_METHODS: dict[str, Callable[[np.ndarray, Blobs], np.ndarray]] = {
+    "ridges": by_ridges,
+    "projection": by_projection,
+    "dilation": by_dilation,
+}
+
+
+def _pieces(ink: np.ndarray, numbers: np.ndarray) -> list[Piece]:
+    rows = np.flatnonzero(numbers) // ink.shape[1]
+    owners, pieces = numbers[numbers > 0], []
+    for number in np.flatnonzero(np.bincount(owners)):
+        top, last = rows[owners == number][[0, -1]].tolist()
+        pieces.append(cut_piece(ink[top : last + 1], numbers[top : last + 1] == number, 0, top))
+    return list(filter(None, pieces))
 
 
 def _is_blank(ink: np.ndarray, blobs: Blobs) -> bool:
     if not len(blobs.areas):
         return True
     largest = max(blobs.heights.max(), blobs.widths.max())
-    only_dots = largest < max(4.5 * stroke_width(ink), 6)
-    return bool(only_dots and min(ink.shape) > 10 * largest)
+    return bool(min(ink.shape) > 10 * largest and largest < max(4.5 * stroke_width(ink), 6))
 
 
-def _peaks(profile: np.ndarray, letter_rows: np.ndarray, size: float) -> list[int]:
-    """Return the rows that top a hill of their own and have letters on them."""
-    padded = np.pad(profile, 1)
-    tops = np.flatnonzero((profile > padded[:-2]) & (profile >= padded[2:]))
-    peaks: list[int] = []
-    for row in tops[np.argsort(-profile[tops])].tolist():
-        apart = all(
-            abs(row - other) > size
-            and profile[min(row, other) : max(row, other)].min() < 0.7 * profile[row]
-            for other in peaks
-        )
-        if apart and (np.abs(letter_rows - row) < 0.5 * size).any():
-            peaks.append(row)
-    return sorted(peaks)
+def _gutter(blobs: Blobs) -> int | None:
+    """Return the column in a gap that runs down the whole page, with full lines on both sides."""
+    size = blobs.usual_height
+    letters = blobs.boxes[blobs.heights > 0.5 * size]
+    letters = letters[np.argsort(letters[:, 0])]
+    if np.ptp(letters[:, 1]) < 4 * size:
+        return None
+    ends, starts = np.maximum.accumulate(letters[:, 2])[:-1], letters[1:, 0]
+    # A narrow column is more likely a list's numbers or prices, which belong to their lines.
+    is_between = (ends - letters[0, 0] > 9 * size) & (letters[:, 2].max() - starts > 9 * size)
+    gaps = np.where(is_between, starts - ends, 0)
+    widest = gaps.argmax()
+    return int(starts[widest] + ends[widest]) // 2 if gaps[widest] > 2 * size else None
 
 
 def _is_sliced(line: Piece, lines: list[Piece], height: int) -> bool:

@@ -32,18 +32,25 @@ class Model:
     fingerprint: np.ndarray | None = None  # of its training data, where the file has it
 
     @property
+    def task(self) -> str:
+        return look_up(self.description.model).task
+
+    @property
     def reads_text(self) -> bool:
-        return look_up(self.description.model).task == "text"
+        return self.task == "text"
 
     def probabilities(self, images: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Return (frames, classes) for each prepared image, or (classes,) from a classifier."""
+        """Return (frames, classes) for each prepared image, or (classes,) from a classifier.
+
+        A detector gives (regions, 4 + classes): each region's box comes before its classes.
+        """
         # Only equal widths share a batch, so that no result depends on its neighbours' padding.
         by_width: dict[int, list[int]] = defaultdict(list)
         for index, image in enumerate(images):
             width = image.shape[1]
-            by_width[
-                padded_width(width, self.description.preparation) if self.reads_text else width
-            ].append(index)
+            if self.task != "character":
+                width = padded_width(width, self.description.preparation)
+            by_width[width].append(index)
         results: dict[int, np.ndarray] = {}
         for width, indices in by_width.items():
             size = max(1, _BATCH_PIXELS // (width * self.description.preparation.height))
@@ -51,7 +58,8 @@ class Model:
                 chosen = indices[start : start + size]
                 batch = stack_padded([images[index] for index in chosen], width)
                 logits = self.logits(batch[..., None].astype(np.float32) / 255)
-                results.update(zip(chosen, softmax(logits), strict=True))
+                answers = logits if self.task == "detection" else softmax(logits)
+                results.update(zip(chosen, answers, strict=True))
         return [results[index] for index in range(len(images))]
 
 

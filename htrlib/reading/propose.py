@@ -35,8 +35,13 @@ _DISTANCE_COST = 20.0  # for a cut one letter's width from where it is expected,
 _WIDTH_COST = 15.0  # likewise, for a letter twice its usual width
 
 
-def propose_letters(image: ImageLike, text: str, model: ModelLike = "crnn") -> list[Letter]:
-    """Return a box for each character of `text`, spaces apart, in an image of a word or line."""
+def propose_letters(
+    image: ImageLike, text: str, model: ModelLike = "crnn", *, ruled: bool = True
+) -> list[Letter]:
+    """Return a box for each character of `text`, spaces apart, in an image of a word or line.
+
+    ruled: whether the paper may have printed lines. Looking for them doubles the time.
+    """
     loaded, text = load_model(model), clean_text(text)
     description = loaded.description
     if description.model not in ("crnn", "vgg-crnn"):
@@ -49,7 +54,8 @@ def propose_letters(image: ImageLike, text: str, model: ModelLike = "crnn") -> l
         )
     ink = find_ink(load_image(image))
     # The word may stand on a form's lines. The model tells whether it is clearer without them.
-    attempts = [_align(version, text, loaded) for version in (ink, remove_rules(ink))]
+    versions = [ink, remove_rules(ink)] if ruled else [ink]
+    attempts = [_align(version, text, loaded) for version in versions]
     if not any(attempts):
         raise HtrError(f'The image holds too little writing for "{text}". Check the text.')
     best = max(filter(None, attempts), key=lambda attempt: attempt.score)
@@ -111,7 +117,11 @@ def _boxes(ink: np.ndarray, text: str, columns: np.ndarray, slant: float) -> lis
     body = (ink > 0) & (np.abs(depth) < 2 * spread)
     left = upright[body].min()
     density = np.bincount(upright[body] - left) / pen  # strokes crossed in each column
-    cuts = left + _cuts(density, text, columns - left)
+    # The search takes the square of the width, so it runs on about 12 columns for each letter.
+    step = max(1, len(density) // (12 * len(text)))
+    coarse = np.minimum.reduceat(density, np.arange(0, len(density), step))
+    cuts = left + np.minimum(step * _cuts(coarse, text, (columns - left) / step) + step // 2, len(density))
+    cuts[0] = left
 
     # Loops and tails go with the body that they grow from, and dots with the one below them.
     by_column = np.searchsorted(cuts[1:-1], upright, side="right") + 1

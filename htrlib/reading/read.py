@@ -1,39 +1,59 @@
 """`read`: from an image to its text, with any model."""
 
 import os
+from collections.abc import Iterator
+from dataclasses import replace
 
-from htrlib.errors import check_choice
-from htrlib.images import ImageLike, find_ink, load_image
-from htrlib.reading.blobs import Piece
-from htrlib.reading.by_letter import read_by_letter
-from htrlib.reading.by_line import read_by_line
-from htrlib.reading.lines import find_lines
-from htrlib.reading.model import ModelLike, load_model
+from htrlib.documents import load_pages
+from htrlib.errors import check_choice, notice
+from htrlib.images import ImageLike
+from htrlib.reading.model import ModelLike
+from htrlib.reading.reader import LEVELS, Reader, Sources
 from htrlib.reading.result import Reading
-
-LEVELS = ("auto", "char", "word", "line", "page")
-DECODERS = ("beam", "greedy")
 
 
 def read(
-    image: ImageLike, model: ModelLike = "crnn", *, level: str = "auto", decoder: str = "beam"
+    image: ImageLike,
+    model: ModelLike = "crnn",
+    *,
+    level: str = "auto",
+    decoder: str = "beam",
+    lexicon: Sources = None,
+    language: Sources = None,
 ) -> Reading:
     """Read the handwriting in a path, bytes, array or PIL image.
 
-    model: "crnn", "cnn", a run folder, an `.h5` or `.onnx` file, or what `load_model` gave.
+    model: a shipped model's name, a run folder, an `.h5` or `.onnx` file, or what
+        `load_model` gave.
     level: what the image shows. "auto" and "page" look for lines; the others take it as one.
-    decoder: "beam" weighs whole texts, with English word frequencies if the model learnt from
-        English. "greedy" takes each frame's likeliest letter, and knows no language.
+    decoder: "beam" weighs whole texts, with a language model. "greedy" takes each frame's
+        likeliest letter.
+    lexicon: a closed list to read from: its entries, or a file with one on each line.
+    language: "english", "none", a text file to count words in, or a list of those to mix.
+        The default is English if the model learnt from English.
     """
     check_choice("level", level, LEVELS)
-    check_choice("decoder", decoder, DECODERS)
-    grey = load_image(image)
-    loaded = load_model(model)
-    ink = find_ink(grey)
-    whole = Piece((0, 0, ink.shape[1], ink.shape[0]), ink)
-    pieces = find_lines(ink) if level in ("auto", "page") else [whole]
-    if loaded.reads_text:
-        lines = read_by_line(pieces, loaded, level, decoder)
-    else:
-        lines = read_by_letter(pieces, loaded, level)
-    return Reading(tuple(lines), grey, str(image) if isinstance(image, str | os.PathLike) else None)
+    scan = next(load_pages(image))
+    if scan.pages > 1:
+        notice(f"Reading the first of {scan.pages} pages. `htrlib.read_pages` reads them all.")
+    reading = Reader(model, decoder, lexicon, language).read(scan.grey, level)
+    return replace(reading, path=_path(image), page=scan.number)
+
+
+def read_pages(
+    document: ImageLike,
+    model: ModelLike = "crnn",
+    *,
+    level: str = "auto",
+    decoder: str = "beam",
+    lexicon: Sources = None,
+    language: Sources = None,
+) -> Iterator[Reading]:
+    """Yield the reading of each page of a PDF or TIFF, holding one at a time. See `read`."""
+    reader = Reader(model, decoder, lexicon, language)
+    for scan in load_pages(document):
+        yield replace(reader.read(scan.grey, level), path=_path(document), page=scan.number)
+
+
+def _path(image: ImageLike) -> str | None:
+    return str(image) if isinstance(image, str | os.PathLike) else None

@@ -11,18 +11,31 @@ import numpy as np
 
 from htrlib.boxes import Box, enclose
 from htrlib.images import resize
+from htrlib.reading.blobs import Piece
+
+DOUBTFUL = 0.6  # a word under this confidence is marked for checking
 
 
 @dataclass(frozen=True)
 class Word:
+    """`nearest` is set if a lexicon has no good match for the word: it is the least bad one."""
+
     text: str
     box: Box
     confidence: float
+    nearest: str | None = None
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.confidence < DOUBTFUL
 
 
 @dataclass(frozen=True)
 class Line:
+    """`piece` holds the line's own ink, cleaned and level, as the model was given it."""
+
     words: tuple[Word, ...]
+    piece: Piece | None = field(default=None, repr=False, compare=False)
 
     @property
     def text(self) -> str:
@@ -44,6 +57,14 @@ class Reading:
     lines: tuple[Line, ...]
     image: np.ndarray = field(repr=False, compare=False)
     path: str | None = None
+    page: int | None = None  # from 1, in a PDF or a TIFF of several
+
+    @property
+    def level(self) -> str:
+        """What the image turned out to show: a "word", a "line" or a "page"."""
+        if len(self.lines) == 1:
+            return "word" if len(self.lines[0].words) == 1 else "line"
+        return "page"
 
     @property
     def text(self) -> str:
@@ -58,6 +79,7 @@ class Reading:
         lines = [{**_fields(line), "words": list(map(_fields, line.words))} for line in self.lines]
         return {
             "path": self.path,
+            **({"page": self.page} if self.page else {}),
             "text": self.text,
             "confidence": round(self.confidence, 4),
             "lines": lines,
@@ -70,7 +92,7 @@ class Reading:
         picture = cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
         for word in (word for line in self.lines for word in line.words):
             x0, y0, x1, y1 = (round(edge * scale) for edge in word.box)
-            colour = (0, 114, 178) if word.confidence >= 0.5 else (213, 94, 0)
+            colour = (213, 94, 0) if word.is_doubtful else (0, 114, 178)
             cv2.rectangle(picture, (x0, y0), (x1 - 1, y1 - 1), colour, 2)
         return picture
 
@@ -86,7 +108,8 @@ class Reading:
 
 
 def _fields(part: Word | Line) -> dict[str, Any]:
-    return {"text": part.text, "box": list(part.box), "confidence": round(part.confidence, 4)}
+    fields = {"text": part.text, "box": list(part.box), "confidence": round(part.confidence, 4)}
+    return fields | ({"nearest": part.nearest} if isinstance(part, Word) and part.nearest else {})
 
 
 def _mean_confidence(words: Sequence[Word]) -> float:

@@ -42,6 +42,7 @@ class CharacterTask(Task):
         return [examples[start::count] for start in range(count)]
 
     def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
+        seed = seed if self.augments(seed) else None
         images = [
             augment_character(examples[row].ink, np.random.default_rng([*seed, row + 1]))
             if seed

@@ -12,7 +12,7 @@ import tensorflow as tf
 from htrlib.data.batches import Example, never_alone
 from htrlib.model_file import ModelFile, numbered
 from htrlib.models.build import build, inherit_weights
-from htrlib.models.transfer import load_imagenet
+from htrlib.models.transfer import BACKBONES, load_imagenet
 from htrlib.training.settings import Settings
 from htrlib.training.task import Batch, Task
 from htrlib.training.team import Team, choose_precision
@@ -168,7 +168,7 @@ class Learner:
             inherit_weights(
                 self.model, ModelFile(replace(start.description, alphabet=alphabet), arrays)
             )
-        elif backbone := start.description.options.get("backbone"):
+        elif (backbone := start.description.options.get("backbone")) in BACKBONES:
             load_imagenet(self.model, backbone)
         self.average.set_weights(self.model.get_weights())
 

@@ -151,7 +151,7 @@ def epoch_batches(
 
     def shards(place: int) -> list[Batch]:
         group, made = [groups[place][row] for row in never_alone(len(groups[place]))], []
-        seed = (task.settings.seed, epoch, place + 1) if task.settings.augment else None
+        seed = (task.settings.seed, epoch, place + 1)
         weights = task.weights(group)
         for replica in team.my_replicas:
             rows = range(replica, len(group), team.replicas)

@@ -9,6 +9,7 @@ from htrlib.errors import HtrError, notice, progress_bar, report_skipped
 from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.training.character_task import CharacterTask
+from htrlib.training.detection_task import DetectionTask
 from htrlib.training.loop import Loop, OnEpoch
 from htrlib.training.progress import Progress
 from htrlib.training.run_folder import RunFolder
@@ -17,7 +18,7 @@ from htrlib.training.task import Task
 from htrlib.training.team import join_team
 from htrlib.training.text_task import TextTask
 
-_TASKS: dict[str, type[Task]] = {"text": TextTask, "character": CharacterTask}
+_TASKS: dict[str, type[Task]] = {"text": TextTask, "character": CharacterTask, "detection": DetectionTask}
 
 
 def make_task(start: ModelFile) -> Task:

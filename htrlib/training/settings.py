@@ -33,6 +33,7 @@ class Settings:
     averaging: float = 0.998
     augment: bool = True
     class_weights: bool = False
+    alternating: bool = False
 
     def __post_init__(self) -> None:
         limits = ("epochs", "minutes", "patience", "limit")

@@ -10,7 +10,7 @@ import numpy as np
 from htrlib.data.fingerprint import SPLIT, differences
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
-from htrlib.language import language_of
+from htrlib.corpus import language_of
 from htrlib.model_file import Description, ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.run_files import open_model
@@ -46,7 +46,10 @@ def new_run(request: Request) -> ModelFile:
     labels = [
         sample.text.replace("\n", " ") for sample in request.samples if sample.split != "test"
     ]
-    alphabet = make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
+    if entry.task == "detection":
+        alphabet = _box_labels(request.samples)
+    else:
+        alphabet = make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
     description = Description(
         request.model, alphabet, entry.preparation, entry.options | request.options
     )
@@ -67,7 +70,7 @@ def new_run(request: Request) -> ModelFile:
         arrays["weights"], parent_alphabet = parent.arrays["weights"], len(old.alphabet)
     if entry.task == "text":
         taught = [sample.text for sample in request.samples if sample.split == "train"]
-        description = replace(description, language=language_of(taught))
+        description = replace(description, language=language_of(taught, description.language))
     training = {
         "settings": asdict(request.settings()),
         "given": sorted(request.given),
@@ -112,6 +115,14 @@ def _classes(labels: list[str], model: str) -> list[str]:
             "Train crnn on it, or give it characters."
         )
     return classes
+
+
+def _box_labels(samples: Sequence[Sample]) -> list[str]:
+    labels = set()
+    for sample in samples:
+        if sample.split != "test":
+            labels |= {letter.label for letter in sample.letters} or set(sample.text) - {" "}
+    return sorted(labels)
 
 
 def _changes(request: Request, checkpoint: ModelFile) -> list[str]:

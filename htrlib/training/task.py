@@ -39,10 +39,14 @@ class Task(ABC):
 
     @abstractmethod
     def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
-        """Return arrays for these `rows` of a batch, augmented if there is a `seed`.
+        """Return arrays for these `rows` of a batch. In validation there is no `seed`.
 
         A row must come out the same whichever other rows are asked for: each device takes some.
         """
+
+    def augments(self, seed: Seed | None) -> bool:
+        """Tell whether the batch that has this seed is to be augmented."""
+        return seed is not None and self.settings.augment
 
     def weights(self, examples: list[Example]) -> np.ndarray:
         """Return what each example's loss counts for in the loss of its batch."""

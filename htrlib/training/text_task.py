@@ -45,6 +45,7 @@ class TextTask(Task):
         return bucket_by_width(examples, self.settings.batch_size, rng)
 
     def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
+        seed = seed if self.augments(seed) else None
         widths = np.array([example.image.shape[1] for example in examples])
         stretches = np.ones(len(examples))
         if seed:

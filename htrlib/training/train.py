@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from htrlib import model_file
-from htrlib.data.compose import letter_samples
-from htrlib.data.datasets import for_characters, load_dataset
+from htrlib.data.compose import favour_rare_letters, for_detector, letter_samples
+from htrlib.data.datasets import for_task, load_dataset
 from htrlib.data.fingerprint import SPLIT, fingerprint
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, assign_splits, select, split_table
@@ -46,10 +46,12 @@ def train(
     settings: any field of `Settings`, such as `epochs=5`, `minutes=10` or `seed=1`.
     """
     given = {name: value for name, value in settings.items() if value is not None}
-    is_classifier = look_up(model).task == "character"
-    samples = _gather(data, is_classifier)
-    if is_classifier and all(sample.letters for sample in samples):
+    task = look_up(model).task
+    samples = _gather(data, task)
+    if task == "character" and all(sample.letters for sample in samples):
         samples = letter_samples(samples)
+    if task == "detection":
+        samples = favour_rare_letters(samples)
     request = Request(
         model,
         samples,
@@ -85,15 +87,17 @@ def train(
     return progress.history
 
 
-def _gather(data: Data, characters: bool) -> list[Sample]:
+def _gather(data: Data, task: str) -> list[Sample]:
     """Return all the samples, each with a split and a name of its own, in a fixed order."""
     parts = [data] if isinstance(data, str | os.PathLike) else list(data)
     samples = [part for part in parts if isinstance(part, Sample)]
     if not all(sample.split for sample in samples):
         samples = assign_splits(samples)
-    for part in parts:
-        if not isinstance(part, Sample):
-            samples += load_dataset(for_characters(part) if characters else part)
+    sets = [samples]
+    sets += [load_dataset(for_task(part, task)) for part in parts if not isinstance(part, Sample)]
+    samples = [
+        sample for one in sets for sample in (for_detector(one) if task == "detection" else one)
+    ]
     if not select(samples, "train"):
         raise HtrError(
             "The data has no training samples: all are marked val or test, or there are none."

@@ -1,0 +1,74 @@
+"""The pages of a PDF or TIFF, one at a time. Any other image is a document of one page."""
+
+import io
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from htrlib.errors import HtrError
+from htrlib.images import ImageLike, count_frames, load_image
+
+MAX_PAGES = 2_000
+PDF_DPI = 250
+_MOST_PDF_PIXELS = 9_000_000  # a PDF may call a photo's pixels points, and so be a yard wide
+_pdfium = threading.Lock()  # the library may not be used by two threads at once
+
+
+class Scan(NamedTuple):
+    """One page of so many `pages`. Its `number` is from 1, and None for a plain image."""
+
+    grey: np.ndarray
+    number: int | None = None
+    pages: int = 1
+
+
+def load_pages(source: ImageLike, name: str | None = None) -> Iterator[Scan]:
+    """Yield each page as upright grey pixels. `name` is for messages."""
+    start = _first_bytes(source)
+    is_pdf, is_tiff = start.startswith(b"%PDF"), start[:2] in (b"II", b"MM")
+    if not (is_pdf or is_tiff):
+        yield Scan(load_image(source, name))
+        return
+    assert isinstance(source, bytes | str | os.PathLike)
+    name = name or ("the document" if isinstance(source, bytes) else str(source))
+    count = _pdf_page(source, 0, name)[1] if is_pdf else count_frames(source, name, MAX_PAGES + 1)
+    if count > MAX_PAGES:
+        raise HtrError(f"{name}: over the limit of {MAX_PAGES:,} pages. Split it.")
+    for index in range(count):
+        grey = _pdf_page(source, index, name)[0] if is_pdf else load_image(source, name, index)
+        yield Scan(grey, index + 1 if is_pdf or count > 1 else None, count)
+
+
+def _first_bytes(source: ImageLike) -> bytes:
+    if isinstance(source, bytes):
+        return source[:4]
+    try:
+        if isinstance(source, str | os.PathLike) and Path(source).is_file():
+            with open(source, "rb") as stream:
+                return stream.read(4)
+    except OSError:
+        pass  # `load_image` will say what is wrong
+    return b""
+
+
+def _pdf_page(source: bytes | str | os.PathLike[str], index: int, name: str) -> tuple[np.ndarray, int]:
+    """Return one page, and how many there are."""
+    import pypdfium2
+
+    # Opened afresh for each page: an open document keeps every image that it has drawn.
+    stream = io.BytesIO(source) if isinstance(source, bytes) else Path(source)
+    try:
+        with _pdfium, closing(pypdfium2.PdfDocument(stream)) as document:
+            page = document[index]
+            scale = min(PDF_DPI / 72, (_MOST_PDF_PIXELS / max(np.prod(page.get_size()), 1)) ** 0.5)
+            with closing(page.render(scale, grayscale=True)) as bitmap:
+                return bitmap.to_numpy().reshape(bitmap.height, bitmap.width).copy(), len(document)
+    except (pypdfium2.PdfiumError, ValueError) as error:
+        raise HtrError(
+            f"{name}: a damaged PDF, or one that needs a password. Save a copy without one."
+        ) from error

@@ -1,0 +1,1 @@
+"""Faster R-CNN. Read `anchors`, `nms`, `roi`, `network`, `targets` and `losses`, in that order."""

@@ -1,0 +1,46 @@
+"""Take the printed lines out of ruled and squared paper, and leave the strokes that cross them."""
+
+import cv2
+import numpy as np
+
+from htrlib.images import resize
+
+_CELL = 8  # columns that are averaged into one, which lifts a faint line out of the grain
+_SHORTEST = 300
+
+
+def remove_ruling(grey: np.ndarray) -> np.ndarray:
+    """Return grey pixels without their long, thin, nearly level or upright lines."""
+    grey = _without_level_lines(grey)
+    if len(grey) < _SHORTEST:
+        return grey
+    return cv2.transpose(_without_level_lines(cv2.transpose(grey)))
+
+
+def _without_level_lines(grey: np.ndarray) -> np.ndarray:
+    height, width = grey.shape
+    if width < _SHORTEST or height < 24:
+        return grey
+    thickness = max(7, max(grey.shape) // 220) | 1
+    narrow = resize(grey, width / _CELL, height)
+    # How much darker than just above and below: 0 wherever a stroke crosses the line.
+    thin = _morph(narrow, cv2.MORPH_BLACKHAT, thickness, 1)
+    joined = _morph(_morph(thin, cv2.MORPH_DILATE, 3, 1), cv2.MORPH_CLOSE, 1, 3)
+    along = _morph(joined, cv2.MORPH_OPEN, 1, max(7, width // 300) | 1)
+    lines = _morph(along, cv2.MORPH_TOPHAT, thickness + 4, 1)  # a row of letters is a broad band
+    marked = _morph((lines > 7).astype(np.uint8), cv2.MORPH_CLOSE, 1, 3)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(marked)
+    lengths = stats[:, cv2.CC_STAT_WIDTH] / narrow.shape[1]
+    lengths[0] = 0
+    # Where many lines are long, the shorter pieces are those that writing has cut up.
+    is_rule = lengths > (0.12 if np.sum(lengths > 0.5) >= 4 else 0.7)
+    if not is_rule.any():
+        return grey
+    strength = _morph(lines * is_rule[labels], cv2.MORPH_DILATE, 3, 5)
+    # A pen that runs along the line is darker than the line, and keeps the difference.
+    most = cv2.resize(cv2.convertScaleAbs(strength, alpha=1.3, beta=0), (width, height))
+    return cv2.add(grey, cv2.min(_morph(grey, cv2.MORPH_BLACKHAT, thickness, 1), most))
+
+
+def _morph(image: np.ndarray, operation: int, rows: int, columns: int) -> np.ndarray:
+    return cv2.morphologyEx(image, operation, np.ones((rows, columns), np.uint8))
