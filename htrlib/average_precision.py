@@ -21,7 +21,9 @@ def precision_recall(
     of it is an error. A detection of a `difficult` box counts neither way.
     """
     wanted, scores, hits = 0, [], []
-    for letters, found, hard in zip(truths, detections, difficult or [()] * len(truths), strict=True):
+    for letters, found, hard in zip(
+        truths, detections, difficult or [()] * len(truths), strict=True
+    ):
         boxes = [letter.box for letter in letters if letter.label == label]
         count, taken = len(boxes), set()
         boxes += [letter.box for letter in hard if letter.label == label]

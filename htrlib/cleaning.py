@@ -58,6 +58,23 @@ def _level_rules(marked: np.ndarray, length: int, pen: int) -> np.ndarray:
     return near * cv2.morphologyEx(marked, cv2.MORPH_OPEN, along)
 
 
+def paint_over_rules(grey: np.ndarray) -> np.ndarray:
+    """Fill in fine, black, level or upright lines from the pixels on either side of them.
+
+    Unlike `remove_rules`, it spares a stroke that runs beside a line, but misses a faint line.
+    """
+    darkness = cv2.subtract(np.full_like(grey, np.median(grey[::4, ::4])), grey)
+    length, rules = max(11, max(grey.shape) // 25) | 1, np.zeros_like(grey)
+    for along, across in [((1, length), (7, 1)), ((length, 1), (1, 7))]:
+        straight = cv2.morphologyEx(darkness, cv2.MORPH_OPEN, np.ones(along, np.uint8))
+        fine = cv2.morphologyEx(straight, cv2.MORPH_TOPHAT, np.ones(across, np.uint8))
+        core = ((straight > 0.8 * darkness.max()) & (fine > 0.2 * darkness.max())).astype(np.uint8)
+        rules |= core | cv2.dilate(core, np.ones((3, 3), np.uint8)) & (
+            straight > 0.2 * darkness.max()
+        ) & (darkness - straight < 24)
+    return cv2.inpaint(grey, rules, 2, cv2.INPAINT_NS) if rules.any() else grey
+
+
 def estimate_skew(ink: np.ndarray, limit: float = 12.0) -> float:
     """Return the degrees by which the lines rise to the right.
 

@@ -9,24 +9,17 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import htrlib
+from htrlib import commands
 from htrlib.data.kaggle import DATASETS
 from htrlib.data.splits import SPLITS
 from htrlib.errors import HtrError, notice
 from htrlib.models.catalog import CATALOG
+from htrlib.outputs.formats import FORMATS
+from htrlib.reading.detect import MIN_SCORE
 from htrlib.reading.reader import DECODERS, LEVELS
-from htrlib.training.settings import make_settings
 
-_MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn (default) or cnn"
+_MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn, cnn or faster-rcnn"
 _DATA_HELP = "a folder, a zip, a data set's name, or synthetic"
-_SETTING_FLAGS = {
-    "epochs": (int, "stop when the run has this many"),
-    "minutes": (float, "stop when the run has trained this long in all"),
-    "patience": (int, "stop after this many epochs without improvement"),
-    "limit": (int, "use only this many training samples"),
-    "seed": (int, "for the first weights, the order of batches, augmentation and dropout"),
-    "batch_size": (int, "samples in a step; for text, lines, or up to four times as many words"),
-    "learning_rate": (float, "the highest rate of the schedule"),
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -48,69 +41,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 1
-
-
-def _download(options: argparse.Namespace) -> None:
-    print(htrlib.download(options.name, options.to))
-
-
-def _train(options: argparse.Namespace) -> None:
-    flags = {
-        name: value for name in _SETTING_FLAGS if (value := getattr(options, name)) is not None
-    }
-    settings = dict(options.set) | flags
-    make_settings(settings)  # so that a name in --set cannot pass for an argument of train
-    htrlib.train(
-        options.model, options.data, options.run,
-        start_from=options.start_from, options=dict(options.option), **settings,
-    )  # fmt: skip
-
-
-def _read(options: argparse.Namespace) -> int:
-    model = htrlib.load_model(options.model)
-    failed = False
-    for path in options.images:
-        try:
-            reading = htrlib.read(path, model, level=options.level, decoder=options.decoder)
-        except HtrError as error:
-            notice(f"htr: {error}")
-            failed = True
-            continue
-        print(
-            json.dumps(reading.to_dict(), ensure_ascii=False)
-            if options.format == "json"
-            else reading.text
-        )
-    return int(failed)
-
-
-def _evaluate(options: argparse.Namespace) -> None:
-    result = htrlib.evaluate(options.model, options.data, options.split, decoder=options.decoder)
-    about = {
-        "model": options.model,
-        "data": options.data,
-        "split": options.split,
-        "decoder": options.decoder,
-        "samples": len(result.samples),
-    }
-    if options.format == "json":
-        print(json.dumps(about | result.figures, ensure_ascii=False))
-        return
-    print(
-        "{model} on {data}, {split} split, {decoder} decoding, {samples:,} samples".format(**about)
-    )
-    for name, value in result.figures.items():
-        print(
-            f"{name.upper() if name in ('cer', 'wer') else name.replace('_', ' '):<20}{value:>8.2%}"
-        )
-
-
-def _export(options: argparse.Namespace) -> None:
-    print(htrlib.export(options.model, options.file))
-
-
-def _status(options: argparse.Namespace) -> None:
-    print(htrlib.status(options.run))
 
 
 class _Parser(argparse.ArgumentParser):
@@ -135,22 +65,22 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=htrlib.__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(function: Any, summary: str) -> argparse.ArgumentParser:
-        command = commands.add_parser(
-            function.__name__[1:], help=summary, description=summary, allow_abbrev=False
+        command = choices.add_parser(
+            function.__name__, help=summary, description=summary, allow_abbrev=False
         )
         command.set_defaults(command=function)
         return command
 
     download = add(
-        _download, "Fetch a data set from Kaggle, unless it is here, and print its path."
+        commands.download, "Fetch a data set from Kaggle, unless it is here, and print its path."
     )
     download.add_argument("name", help=f"{', '.join(DATASETS)}, or Kaggle's owner/name")
     download.add_argument("--to", metavar="DIR", help="where the download is kept")
 
-    train = add(_train, "Train a model. The same command again resumes it.")
+    train = add(commands.train, "Train a model. The same command again resumes it.")
     train.add_argument("model", choices=CATALOG, metavar="MODEL", help=", ".join(CATALOG))
     train.add_argument(
         "--data", required=True, action="append", help=f"{_DATA_HELP}; repeat it to mix"
@@ -161,7 +91,7 @@ def _parser() -> argparse.ArgumentParser:
     train.add_argument(
         "--from", dest="start_from", metavar="MODEL", help="start from this model's weights"
     )
-    for name, (kind, summary) in _SETTING_FLAGS.items():
+    for name, (kind, summary) in commands.SETTING_FLAGS.items():
         train.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N", help=summary)
     for flag, summary in [("--set", "any other setting"), ("--option", "an option of the network")]:
         train.add_argument(
@@ -169,23 +99,58 @@ def _parser() -> argparse.ArgumentParser:
             help=f"{summary}; see docs/training.md",
         )  # fmt: skip
 
-    read = add(_read, "Print the text of each image.")
+    read = add(commands.read, "Print the text of each image, or of each page of a PDF or TIFF.")
     read.add_argument("images", nargs="+", metavar="IMAGE")
     read.add_argument("--level", choices=LEVELS, default="auto", help="what an image shows")
+    read.add_argument(
+        "--format", choices=FORMATS, help="text, unless --output's ending says otherwise"
+    )
+    read.add_argument("--output", metavar="FILE", help="write all the pages to this one file")
+    read.add_argument("--crops", metavar="DIR", help="also save the lines, words and characters")
 
-    evaluate = add(_evaluate, "Score a model on a data set.")
+    detect = add(commands.detect, "Print a box and a name for each letter, as JSON.")
+    detect.add_argument("images", nargs="+", metavar="IMAGE")
+    detect.add_argument("--model", default="faster-rcnn", help="a trained or shipped faster-rcnn")
+    detect.add_argument(
+        "--min-score",
+        type=float,
+        default=MIN_SCORE,
+        metavar="S",
+        help=f"from 0 to 1; default {MIN_SCORE}",
+    )
+    detect.add_argument("--voc", metavar="DIR", help="also save the boxes as labels to correct")
+
+    evaluate = add(commands.evaluate, "Score a model on a data set.")
     evaluate.add_argument("--data", required=True, help=_DATA_HELP)
     evaluate.add_argument("--split", choices=SPLITS, default="test")
-    for command in (read, evaluate):
+    evaluate.add_argument("--format", choices=("text", "json"), default="text")
+    evaluate.add_argument(
+        "--report", action="append", default=[], metavar="FILE", help="also save a .csv or .html"
+    )
+
+    serve = add(commands.serve, "Read in a web page, and answer programs with JSON.")
+    serve.add_argument("--host", default="127.0.0.1", help="0.0.0.0 lets in anyone on the network")
+    serve.add_argument("--port", type=int, default=8000, help="0 takes any free one")
+    serve.add_argument(
+        "--pairs", default="datasets/corrections", metavar="DIR", help="where corrections are saved"
+    )
+
+    for command in (read, evaluate, serve):
         command.add_argument("--model", default="crnn", help=_MODEL_HELP)
         command.add_argument(
             "--decoder", choices=DECODERS, default="beam", help="greedy uses no language model"
         )
-        command.add_argument("--format", choices=("text", "json"), default="text")
+        command.add_argument(
+            "--lexicon", metavar="FILE", help="a closed list, one entry on each line"
+        )
+        command.add_argument(
+            "--language", action="append", metavar="FILE",
+            help="a text to count words in, or english, or none; repeat it to mix",
+        )  # fmt: skip
 
-    export = add(_export, "Write a model as ONNX, or as an .h5 without its training state.")
+    export = add(commands.export, "Write a model as ONNX, or as an .h5 without its training state.")
     export.add_argument("model", help="a run folder, an .h5 file or a shipped model")
     export.add_argument("file", metavar="FILE.onnx")
 
-    add(_status, "Show where a run stands.").add_argument("run", metavar="DIR")
+    add(commands.status, "Show where a run stands.").add_argument("run", metavar="DIR")
     return parser

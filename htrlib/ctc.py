@@ -54,8 +54,8 @@ def beam_search(
     probabilities: np.ndarray,
     alphabet: Sequence[str],
     factor: Callable[[str, str], float] = lambda text, character: 1.0,
-    width: int = 16,
-    floor: float = 1e-3,
+    width: int = 12,
+    floor: float = 3e-4,
 ) -> dict[str, float]:
     """Return the likeliest texts, best first, with shares that add up to 1.
 
@@ -63,7 +63,7 @@ def beam_search(
 
     factor: what a language multiplies a text's score by when a character follows, or "" ends it.
     width: how many texts are kept from frame to frame.
-    floor: less likely letters are not tried, and texts a tenth of that behind are dropped.
+    floor: less likely letters are not tried, and texts that far behind the best are dropped.
     """
     letters: list[list[tuple[str, float]]] = [[] for _ in probabilities]
     for frame, index in np.argwhere(probabilities[:, 1:] > floor).tolist():
@@ -83,11 +83,11 @@ def beam_search(
                 if text.endswith(character):  # a repeat merges, unless a blank came between
                     grown[text][1] += after_letter * probability
                     reach = after_blank
-                if reach * probability > floor / 10:
+                if reach * probability > floor:
                     grown[text + character][1] += reach * probability * factor(text, character)
-        kept = sorted(grown.items(), key=lambda item: -sum(item[1]))[:width]
+        kept = sorted(grown.items(), key=lambda item: -item[1][0] - item[1][1])[:width]
         top = sum(kept[0][1])  # rescaled, or a long line's scores would round to zero
-        beams = {text: [a / top, b / top] for text, (a, b) in kept if a + b > top * floor / 10}
+        beams = {text: [a / top, b / top] for text, (a, b) in kept if a + b > top * floor}
     scores = {text: sum(ends) * factor(text, "") for text, ends in beams.items()}
     total = sum(scores.values())
     return {text: scores[text] / total for text in sorted(scores, key=lambda text: -scores[text])}

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htrlib.ctc import Span, beam_search, force_align, greedy_decode, greedy_spans
+from htrlib.ctc import Span, beam_search, force_align, greedy_spans
 from htrlib.language import Language
 from htrlib.text import BLANK
 
 SURE_SPACE = 0.9
 SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
-_CHOICES = 6
+_CHOICES = 5
+_FLOORS = {True: 4e-3, False: 3e-4}
 
 
 class Guess(NamedTuple):
@@ -64,10 +65,10 @@ def beam_words(
 
 def split_at_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[tuple[int, int]]:
     """Return the start and end of each stretch of frames between sure spaces."""
-    sure = probabilities[:, alphabet.index(" ") + 1] > SURE_SPACE if " " in alphabet else []
-    cuts = [-1, *np.flatnonzero(sure).tolist(), len(probabilities)]
-    stretches = [(start + 1, end) for start, end in pairwise(cuts)]
-    return [one for one in stretches if greedy_decode(probabilities[slice(*one)], alphabet).strip()]
+    spaces = probabilities[:, 1:] @ np.equal(alphabet, " ")
+    cuts = [-1, *np.flatnonzero(spaces > SURE_SPACE).tolist(), len(probabilities)]
+    is_letter = np.isin(["", *alphabet], ["", " "], invert=True)[probabilities.argmax(axis=1)]
+    return [(start + 1, end) for start, end in pairwise(cuts) if is_letter[start + 1 : end].any()]
 
 
 def written_frames(probabilities: np.ndarray) -> tuple[int, int]:
@@ -77,13 +78,13 @@ def written_frames(probabilities: np.ndarray) -> tuple[int, int]:
     return int(written[0]), int(written[-1]) + 1
 
 
-def hold_names(probabilities: np.ndarray, alphabet: Sequence[str]) -> np.ndarray:
+def hold_names(probabilities: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
     """Return the frames with no doubt left in the clear letters of names and numbers.
 
     "Smith" is so much commoner than "Smyth" that the language would overrule a clear "y".
     """
     held = probabilities.copy()
-    for word in _words(greedy_spans(probabilities, alphabet)):
+    for word in _words(spans):
         text = _spelt(word).lstrip("\"'(")
         if text[:1].isupper() or any(map(str.isdigit, text)):
             frames = held[word[0].start : word[-1].end]
@@ -96,7 +97,11 @@ def _choices(
     probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None
 ) -> dict[str, float]:
     if language:
-        found = beam_search(hold_names(probabilities, alphabet), alphabet, language.factor)
+        spans = greedy_spans(probabilities, alphabet)
+        # What already spells a word needs no search among the faintest letters.
+        is_word = _spelt(spans).strip(" .,").lower() in language.counts
+        frames = hold_names(probabilities, spans)
+        found = beam_search(frames, alphabet, language.factor, floor=_FLOORS[is_word])
     else:
         found = beam_search(probabilities, alphabet)
     shares: dict[str, float] = defaultdict(float)

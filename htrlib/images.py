@@ -34,6 +34,7 @@ SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".heic", 
 _TINY = 24  # an image this narrow may be a tight crop of a dot or a dash, and nearly all ink
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # we have our own limit
+warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # a damaged file gets one message
 
 
 def load_image(source: ImageLike, name: str | None = None, frame: int = 0) -> np.ndarray:
@@ -79,7 +80,15 @@ def _opened(source: bytes | str | os.PathLike[str], name: str | None) -> Iterato
             raise HtrError(
                 f"{name}: over the limit of {MAX_PIXELS:,} pixels. Scale it down."
             ) from error
-        except (OSError, ValueError, SyntaxError, EOFError, RuntimeError, TypeError, KeyError) as error:
+        except (
+            OSError,
+            ValueError,
+            SyntaxError,
+            EOFError,
+            RuntimeError,
+            TypeError,
+            KeyError,
+        ) as error:
             raise HtrError(
                 f"{name}: not an image, or a damaged one. Use PNG, JPEG, TIFF, BMP, WebP or HEIC."
             ) from error
@@ -153,7 +162,9 @@ def is_light_on_dark(grey: np.ndarray) -> bool:
     around = cv2.medianBlur(small, min(255, min(small.shape) // 2 | 1))
     nearby = cv2.medianBlur(small, 15)
     reference = around if min(small.shape) < 300 else nearby
-    return bool(np.sum((small.astype(np.float32) - reference) ** 3) > 0)
+    # Clipped, or one glint on dim paper would outweigh all the writing.
+    differences = (small.astype(np.float32) - reference).clip(-48, 48)
+    return bool(np.sum(differences * differences * differences) > 0)
 
 
 def estimate_paper(grey: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ open, so names and rare words can be read.
 import math
 import re
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import accumulate, islice
@@ -40,11 +41,15 @@ class Language:
         # In a sorted list, the words that begin alike stand together: two searches count them.
         self._words = sorted(counts)
         self._counts_before = [0, *accumulate(map(counts.__getitem__, self._words))]
-        self._spellings = f" {' '.join(islice(counts, 10_000))} "
-        self._factor = lru_cache(100_000)(self._factor_uncached)
+        spellings = f" {' '.join(islice(counts, 10_000))} "
+        self._grams = Counter(spellings[start : start + 4] for start in range(len(spellings)))
+        for gram, count in list(self._grams.items()):
+            for length in range(1, len(gram)):
+                self._grams[gram[:length]] += count
+        self.factor = lru_cache(100_000)(self._factor_uncached)
         self._log_probability = lru_cache(100_000)(self._log_probability_uncached)
         self._spelling = lru_cache(100_000)(self._spelling_uncached)
-        self._count = lru_cache(100_000)(self._spellings.count)
+        self._next_letter = lru_cache(100_000)(self._next_letter_uncached)
 
     def pair_factor(self, before: str, after: str) -> float:
         """Return what to multiply by when the text `after` follows `before` across a space."""
@@ -56,13 +61,10 @@ class Language:
         surprise = _PAIR_TRUST * followers.get(second[0], 0) / usual + 1 - _PAIR_TRUST
         return float(surprise**_PAIR_WEIGHT)
 
-    def factor(self, text: str, character: str) -> float:
-        """Return what to multiply a text's score by when `character` follows; "" ends it."""
-        return self._factor(text.rpartition(" ")[2], character)
-
     def _factor_uncached(self, text: str, character: str) -> float:
-        found = _LAST_WORD.search(text)
-        word = found[0] if found else ""
+        """Return what to multiply a text's score by when `character` follows; "" ends it."""
+        text = text.rpartition(" ")[2]
+        word = text if text.isalpha() else "".join(_LAST_WORD.findall(text))
         if character.isalpha() or (word and character == "'"):
             score = self._log_probability(word + character) - self._log_probability(word)
         else:
@@ -88,12 +90,15 @@ class Language:
         """Return the log probability of `letters`, each given up to three before it."""
         if len(letters) == 1:
             return 0.0
-        probability = 1 / 27
-        for length in range(2, min(4, len(letters)) + 1):
-            gram = letters[-length:]
-            # Where the context is rare, the estimate from a shorter one carries the weight.
-            probability = (self._count(gram) + 10 * probability) / (self._count(gram[:-1]) + 10)
-        return self._spelling(letters[:-1]) + math.log(probability)
+        return self._spelling(letters[:-1]) + math.log(self._next_letter(letters[-4:]))
+
+    def _next_letter_uncached(self, gram: str) -> float:
+        """Return the probability of the last letter of `gram`, after the others."""
+        if len(gram) == 1:
+            return 1 / 27
+        # Where the context is rare, the estimate from a shorter one carries the weight.
+        shorter = self._next_letter(gram[1:])
+        return (self._grams[gram] + 10 * shorter) / (self._grams[gram[:-1]] + 10)
 
 
 def _is_odd(before: str, character: str) -> bool:

@@ -26,7 +26,13 @@ class Lexicon:
         self._alphabet = alphabet
         self._letters = sorted({one.lower() for one in alphabet if _is_spelt(one)})
         self._folding = np.eye(len(self._letters) + 1, dtype=np.float32)[
-            [BLANK, *(self._letters.index(one.lower()) + 1 if _is_spelt(one) else BLANK for one in alphabet)]
+            [
+                BLANK,
+                *(
+                    self._letters.index(one.lower()) + 1 if _is_spelt(one) else BLANK
+                    for one in alphabet
+                ),
+            ]
         ]
         self.entries: dict[str, str] = {}
         for entry in map(clean_text, entries):
@@ -54,7 +60,10 @@ class Lexicon:
         folded = frames @ self._folding
         free, listed = greedy_decode(folded, self._letters), self._spellings
         if len(listed) > _SHORTLIST:
-            listed = [found[0] for found in process.extract(free, listed, scorer=fuzz.ratio, limit=_SHORTLIST)]
+            listed = [
+                found[0]
+                for found in process.extract(free, listed, scorer=fuzz.ratio, limit=_SHORTLIST)
+            ]
         labels = [[self._letters.index(one) + 1 for one in text] for text in [free, *listed]]
         scores = log_probabilities(folded, labels)
         gaps = scores[0] - scores[1:]

@@ -1,10 +1,15 @@
 """How far readings are from the truth. Rates are fractions: 0.05 is 5%."""
 
+import importlib
 from collections.abc import Callable, Sequence
+from types import ModuleType
 
-from rapidfuzz.distance import Levenshtein
+import numpy as np
+from rapidfuzz.distance import Indel, Levenshtein
 
 from htrlib.text import scoring_form, scoring_words
+
+Units = Callable[[str], Sequence[str]]
 
 
 def cer(truths: Sequence[str], readings: Sequence[str]) -> float:
@@ -23,12 +28,43 @@ def exact_match(truths: Sequence[str], readings: Sequence[str]) -> float:
     return sum(scoring_form(truth) == scoring_form(read) for truth, read in pairs) / len(truths)
 
 
+def mean_cer(truths: Sequence[str], readings: Sequence[str]) -> float:
+    """Return the mean of each sample's own CER: a comma counts as much as a long line."""
+    edits, lengths = edit_counts(truths, readings).T
+    return float(np.mean(edits / np.maximum(lengths, 1)))
+
+
+def mean_wer(truths: Sequence[str], readings: Sequence[str]) -> float:
+    """Return the mean of each sample's own WER."""
+    edits, lengths = edit_counts(truths, readings, scoring_words).T
+    return float(np.mean(edits / np.maximum(lengths, 1)))
+
+
+def jaro(truths: Sequence[str], readings: Sequence[str]) -> float:
+    """Return the mean Jaro similarity, which credits a letter for being near its right place."""
+    return _mean_similarity(truths, readings, _jaro_package().jaro_metric)
+
+
 def jaro_winkler(truths: Sequence[str], readings: Sequence[str]) -> float:
     """Return the mean Jaro-Winkler similarity, which forgives errors late in a word the most."""
-    import jaro  # GPL-3.0: this is the only place that imports it
+    return _mean_similarity(truths, readings, _jaro_package().jaro_winkler_metric)
 
-    pairs = zip(map(scoring_form, truths), map(scoring_form, readings), strict=True)
-    return float(sum(jaro.jaro_winkler_metric(truth, read) for truth, read in pairs) / len(truths))
+
+def edit_ratio(truths: Sequence[str], readings: Sequence[str]) -> float:
+    """Return the mean share of both texts' characters that they have in common, in order."""
+    return _mean_similarity(truths, readings, Indel.normalized_similarity)
+
+
+FIGURES = {
+    "cer": cer,
+    "wer": wer,
+    "exact": exact_match,
+    "jaro_winkler": jaro_winkler,
+    "jaro": jaro,
+    "edit_ratio": edit_ratio,
+    "mean_cer": mean_cer,
+    "mean_wer": mean_wer,
+}
 
 
 def class_accuracies(truths: Sequence[str], readings: Sequence[str]) -> dict[str, float]:
@@ -45,9 +81,26 @@ def mean_class_accuracy(truths: Sequence[str], readings: Sequence[str]) -> float
     return sum(accuracies.values()) / len(accuracies)
 
 
-def _error_rate(
-    truths: Sequence[str], readings: Sequence[str], units: Callable[[str], Sequence[str]]
-) -> float:
+def edit_counts(
+    truths: Sequence[str], readings: Sequence[str], units: Units = scoring_form
+) -> np.ndarray:
+    """Return each sample's number of edits and its true length, (samples, 2)."""
     pairs = [(units(truth), units(read)) for truth, read in zip(truths, readings, strict=True)]
-    edits = sum(Levenshtein.distance(truth, read) for truth, read in pairs)
-    return edits / max(1, sum(len(truth) for truth, _ in pairs))
+    counts = [(Levenshtein.distance(truth, read), len(truth)) for truth, read in pairs]
+    return np.array(counts, int).reshape(-1, 2)
+
+
+def _error_rate(truths: Sequence[str], readings: Sequence[str], units: Units) -> float:
+    edits, length = edit_counts(truths, readings, units).sum(axis=0).tolist()
+    return float(edits / max(1, length))
+
+
+def _mean_similarity(
+    truths: Sequence[str], readings: Sequence[str], similarity: Callable[[str, str], float]
+) -> float:
+    pairs = zip(map(scoring_form, truths), map(scoring_form, readings), strict=True)
+    return float(np.mean([similarity(truth, read) for truth, read in pairs]))
+
+
+def _jaro_package() -> ModuleType:
+    return importlib.import_module("jaro")  # GPL-3.0: this is the only place that imports it

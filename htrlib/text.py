@@ -16,6 +16,11 @@ def clean_text(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).translate(_STRAIGHT_QUOTES).split())
 
 
+def printable(text: str) -> str:
+    """Return `text` without the control characters and broken halves that XML cannot hold."""
+    return re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "", text)
+
+
 def make_alphabet(labels: Iterable[str]) -> list[str]:
     """Return every character in `labels`, in code point order."""
     return sorted(set("".join(labels)))

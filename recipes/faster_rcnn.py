@@ -1,17 +1,21 @@
 """The recipe of the shipped `faster-rcnn`. Run it again to resume.
 
 python recipes/faster_rcnn.py FOLDER_WITH_ZIPS RUN
+
+The model to export is RUN/last.h5.
 """
 
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+from htrlib import model_file
 from htrlib.data.compose import for_detector
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic import synthetic_boxed_words
+from htrlib.run_files import list_checkpoints
 from htrlib.training.train import train
 
 EPOCHS = 8
@@ -35,6 +39,11 @@ def main(data: Path, run: Path) -> None:
         "faster-rcnn", samples, run,
         epochs=EPOCHS, cooldown_start=EPOCHS // 2, cooldown_end=EPOCHS, plateau_factor=1.0,
     )  # fmt: skip
+    # The run's best.h5 goes by mAP, which a rare capital among 158 words sways by a point.
+    # The validation loss prefers the last epoch, and so do we.
+    last = model_file.load(list_checkpoints(run)[0])
+    final = model_file.ModelFile(last.description, {"weights": last.arrays["average"]})
+    (run / "last.h5").write_bytes(model_file.to_bytes(final))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from htrlib.run_files import list_checkpoints
 
 ROOT = Path(__file__).parent.parent
 TINY_CRNN = {"filters": [4, 8, 8, 8], "units": 8}
+TINY_DETECTOR = {"channels": 8, "units": 16}
 
 
 def refuse_outside_addresses():

@@ -4,10 +4,14 @@ from tests.helpers import ROOT
 
 LAYERS = {
     "data": 1,
+    "page": 1,
     "models": 2,
     "reading": 3,
+    "outputs": 4,
     "training": 4,
     "notebook": 5,
+    "web": 5,
+    "commands": 5,
     "cli": 5,
     "__init__": 5,
     "__main__": 6,

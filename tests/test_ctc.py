@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from htrlib.ctc import beam_search, force_align, greedy_decode, softmax
+from htrlib.ctc import beam_search, force_align, greedy_decode, log_probabilities, softmax
 from htrlib.models.crnn import ctc_loss
+from htrlib.text import encode
 
 ALPHABET = ["a", "b"]
 
@@ -54,4 +55,15 @@ def test_beam_search_finds_the_text_that_trying_every_path_does(seed, liking_for
     def factor(_, character):
         return liking_for_b if character == "b" else 1
 
-    assert beam_search(probabilities, ALPHABET, factor, width=99, floor=0) == max(texts, key=score)
+    found = beam_search(probabilities, ALPHABET, factor, width=99, floor=0)
+    assert next(iter(found)) == max(texts, key=score)
+    total = sum(map(score, texts))
+    assert found == pytest.approx({text: score(text) / total for text in texts if score(text)})
+
+
+def test_many_labels_at_once_agree_with_trying_every_path():
+    probabilities = softmax(np.random.default_rng(0).normal(size=(6, 3)))
+    texts = ["", "a", "aa", "bab", "abba"]
+    found = log_probabilities(probabilities, [encode(text, ALPHABET) for text in texts])
+    wanted = [sum(dict(paths_that_spell(text, probabilities)).values()) for text in texts]
+    np.testing.assert_allclose(np.exp(found), wanted)

@@ -8,7 +8,14 @@ from htrlib import images
 from htrlib.boxes import ink_box
 from htrlib.data.synthetic import Style, write
 from htrlib.errors import HtrError
-from htrlib.images import estimate_slant, find_ink, load_image, shear, stroke_width
+from htrlib.images import (
+    estimate_slant,
+    find_ink,
+    is_light_on_dark,
+    load_image,
+    shear,
+    stroke_width,
+)
 from tests.helpers import encoded
 
 GREY = write("Handwriting", Style(grain=0)).image
@@ -99,3 +106,9 @@ def test_stroke_width_and_slant_of_known_bars():
     assert stroke_width(bars) == pytest.approx(4, rel=0.1)
     assert estimate_slant(shear(bars, 0.4)) == pytest.approx(0.4, abs=0.05)
     assert ink_box(bars) == (20, 0, 164, 60)
+
+
+def test_a_glint_does_not_turn_dim_paper_into_a_blackboard():
+    dim = (write("a dim photo").image * 0.3).astype(np.uint8)
+    dim[2:6, 2:60:2] = 255
+    assert not is_light_on_dark(dim) and is_light_on_dark(255 - write("chalk").image)

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from htrlib.boxes import Box, Letter, crop, enclose, ink_box, shift
-from htrlib.data.sample import Sample
 from htrlib.data.english import random_letters
+from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
 from htrlib.errors import HtrError, notice
 from htrlib.images import find_ink, resize, to_grey
@@ -63,7 +63,9 @@ def for_detector(samples: Sequence[Sample]) -> list[Sample]:
         for _ in range(min(-(-len(characters) // 5), _MOST_COMPOSED // (10 if seed else 1))):
             # A letter that the set lacks gives way to one that it has.
             word = random_letters(rng)
-            texts.append("".join(c if {c, c.upper()} & {*labels} else rng.choice(labels) for c in word))
+            texts.append(
+                "".join(c if {c, c.upper()} & {*labels} else rng.choice(labels) for c in word)
+            )
         words += [replace(one, split=split) for one in compose_words(texts, characters, seed)]
     return words
 

@@ -1,10 +1,17 @@
 """The plainest layout: `NAME.png` beside `NAME.gt.txt`."""
 
+import hashlib
+from pathlib import Path
+
+import cv2
+import numpy as np
+
 from htrlib.data.files import File, comparable
 from htrlib.data.iam import form_of
 from htrlib.data.label_text import read_text
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
+from htrlib.drive import make_folder, write_new
 from htrlib.errors import HtrError
 from htrlib.text import clean_text
 
@@ -39,3 +46,12 @@ def load_pairs(files: list[File], problems: list[str]) -> list[Sample]:
             Sample(key, text, image, form=form_of(image.stem), split=split_named(image.folder))
         )
     return samples
+
+
+def save_pair(grey: np.ndarray, text: str, folder: Path) -> Sample:
+    """Write an image and its text. It is named for its pixels, so saving it again corrects it."""
+    name = f"line-{hashlib.sha256(grey.tobytes()).hexdigest()[:12]}"
+    make_folder(folder)
+    write_new(folder / f"{name}.png", cv2.imencode(".png", grey)[1].tobytes())
+    write_new(folder / f"{name}.gt.txt", f"{text}\n".encode())
+    return Sample(f"{name}.png", text, grey)

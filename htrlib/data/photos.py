@@ -1,9 +1,14 @@
-"""Simulated phone photos of a page: ruled, lying on a desk, tilted, shaded and compressed."""
+"""Pages made harder, with their truth known: photographed on a desk, or with crowded lines."""
+
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
+from htrlib.boxes import Box, ink_box
 from htrlib.errors import check_choice
+from htrlib.images import find_ink, to_grey
+from htrlib.preparation import centre_line, writing_spread
 
 RULINGS = ("plain", "ruled", "squared")
 
@@ -41,10 +46,32 @@ def photograph(
     return np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE)), shifted
 
 
+def crowded_page(lines: Sequence[np.ndarray], seed: int = 0) -> tuple[np.ndarray, list[Box]]:
+    """Return a page on which these images of lines fan out, bend and touch, and each line's box."""
+    rng, inks = np.random.default_rng(seed), [find_ink(line) for line in lines]
+    pitch = 8 * np.median([writing_spread(ink, centre_line(ink, 3 * len(ink))) for ink in inks])
+    width = max(ink.shape[1] for ink in inks)
+    x = np.arange(width, dtype=np.float32)
+    y = np.arange(int((len(inks) + 3) * 1.4 * pitch), dtype=np.float32)[:, None]
+    page, boxes = np.zeros((len(y), width), np.float32), []
+    bend = 0.5 * pitch * np.sin(x / width * rng.uniform(3, 7))
+    for number, ink in enumerate(inks):
+        middle = (number + 2) * pitch + bend + (number - 1) * 0.35 * pitch * x / width
+        own = np.interp(x, np.arange(ink.shape[1]), centre_line(ink, ink.shape[1] / 2))
+        rows = (y - middle + own).astype(np.float32)
+        placed = cv2.remap(ink, np.tile(x, (len(y), 1)), rows, cv2.INTER_LINEAR)
+        page = np.maximum(page, placed)
+        boxes.append(ink_box(placed, 0.3) or (0, 0, 1, 1))
+    return to_grey(page), boxes
+
+
 def _ruling(shape: tuple[int, ...], ruling: str, rng: np.random.Generator) -> np.ndarray:
     """Return the share of light that the printed lines leave, (height, width)."""
     light = np.ones(shape, np.float32)
-    shade, thickness = rng.uniform(0.55, 0.85), max(1, round(shape[1] / 1000 * rng.uniform(0.8, 1.3)))
+    shade, thickness = (
+        rng.uniform(0.55, 0.85),
+        max(1, round(shape[1] / 1000 * rng.uniform(0.8, 1.3))),
+    )
     pitch = max(12, round(shape[1] / (42 if ruling == "squared" else rng.uniform(16, 28))))
     if ruling != "plain":
         light[np.arange(shape[0]) % pitch < thickness] = shade

@@ -30,7 +30,9 @@ def recomposed_lines(words: Sequence[Sample], count: int, seed: int = 0) -> list
         hand = rng.choice(hands)
         chosen = rng.choices(hand, [len(word.text) for word in hand], k=rng.randint(2, 5))
         text, draw = " ".join(word.text for word in chosen), partial(_draw, chosen, (seed, number))
-        lines.append(Sample(f"recomposed-{seed}-{number:06d}", text, draw, hand[0].writer, split="train"))
+        lines.append(
+            Sample(f"recomposed-{seed}-{number:06d}", text, draw, hand[0].writer, split="train")
+        )
     return lines
 
 
@@ -55,10 +57,16 @@ def _draw(words: list[Sample], seed: tuple[int, int]) -> np.ndarray:
     inks = [find_ink(word.load()) for word in words]
     inks = [crop(ink, ink_box(ink) or (0, 0, 1, 1)) for ink in inks]
     middles = [round(float(centre_line(ink + 1e-6, ink.shape[1]).mean())) for ink in inks]
-    above, below = max(middles), max(len(ink) - middle for ink, middle in zip(inks, middles, strict=True))
+    above, below = (
+        max(middles),
+        max(len(ink) - middle for ink, middle in zip(inks, middles, strict=True)),
+    )
     gap = (above + below) * rng.uniform(0.25, 0.7)
     placed = [
-        np.pad(ink, ((above - middle, below - len(ink) + middle), (0, round(gap * rng.uniform(0.8, 1.3)))))
+        np.pad(
+            ink,
+            ((above - middle, below - len(ink) + middle), (0, round(gap * rng.uniform(0.8, 1.3)))),
+        )
         for ink, middle in zip(inks, middles, strict=True)
     ]
     return rescan(np.hstack(placed), rng)

@@ -83,7 +83,11 @@ def write(text: str, style: Style | None = None, seed: int = 0) -> Writing:
 
 
 def synthetic_samples(
-    words: int = 4000, lines: int = 400, seed: int = 0, writers: int = 200, fonts: Sequence[str] = FONTS
+    words: int = 4000,
+    lines: int = 400,
+    seed: int = 0,
+    writers: int = 200,
+    fonts: Sequence[str] = FONTS,
 ) -> list[Sample]:
     """Return words and lines of random English. Each is drawn when it is loaded."""
     samples = []

@@ -65,8 +65,8 @@ def remove_shadows(grey: np.ndarray) -> np.ndarray:
     paper = cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((reach, reach), np.uint8))
     if paper.min() == 255:
         return grey
-    paper = cv2.resize(cv2.blur(paper, (3, 3)), grey.shape[::-1])
-    return cv2.divide(np.maximum(grey, 1), np.maximum(paper, 1), scale=235)
+    paper = np.maximum(paper, paper.max() // 8 + 1)  # what is nearly black is print, not shade
+    return cv2.divide(grey, cv2.resize(cv2.blur(paper, (3, 3)), grey.shape[::-1]), scale=235)
 
 
 def level_page(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

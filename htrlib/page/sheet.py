@@ -23,11 +23,8 @@ def find_sheet(grey: np.ndarray) -> np.ndarray | None:
     light = np.log(blank.astype(np.float32) + 12)  # an edge is then as strong in shade as in light
     best, best_score = None, 0.0
     for patch in _patches(light):
-        contours = cv2.findContours(patch, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-        for outline in map(cv2.convexHull, contours):
+        for outline in _outlines(patch):
             area = cv2.contourArea(outline) / light.size
-            if area < _LEAST_AREA or len(outline) < 4:
-                continue
             corners = sheet_corners(outline[:, 0])
             fit = area * light.size / cv2.contourArea(corners)
             sides = np.sort(_side_contrasts(light, corners))
@@ -50,20 +47,37 @@ def flatten_sheet(grey: np.ndarray, outline: np.ndarray) -> tuple[np.ndarray, np
     """Return the sheet as if seen from straight above, and the 3 x 3 matrix that took it there."""
     corners = sheet_corners(outline)
     top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
-    width, height = (min(round(side), 2 * max(grey.shape)) for side in (max(top, bottom), max(left, right)))
+    width, height = (
+        min(round(side), 2 * max(grey.shape)) for side in (max(top, bottom), max(left, right))
+    )
     target = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float32)
     matrix = cv2.getPerspectiveTransform(corners, target)
-    return cv2.warpPerspective(grey, matrix, (width, height), borderMode=cv2.BORDER_REPLICATE), matrix
+    return cv2.warpPerspective(
+        grey, matrix, (width, height), borderMode=cv2.BORDER_REPLICATE
+    ), matrix
 
 
 def _patches(light: np.ndarray) -> Iterator[np.ndarray]:
     """Yield masks of what might be paper: what is bright, and what no edge runs through."""
     square = np.ones((5, 5), np.uint8)
-    masks = [light > level for level in np.linspace(*np.percentile(light, [2, 98]), 10)[1:-1]]
+    darkest, brightest = np.percentile(light, [2, 98])
+    masks = [light > level for level in np.linspace(darkest, brightest, 10)[1:-1]]
     steps = cv2.morphologyEx(light, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     masks += [steps < step for step in (0.04, 0.1)]
     for mask in masks:
         yield cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, square)
+
+
+def _outlines(patch: np.ndarray) -> Iterator[np.ndarray]:
+    for contour in cv2.findContours(patch, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        hull = cv2.convexHull(contour)
+        area = cv2.contourArea(hull)
+        if area > _LEAST_AREA * patch.size and len(hull) >= 4:
+            yield hull
+            # A glare on the desk makes the patch bulge, but leaves its corners where they are.
+            corners = cv2.approxPolyDP(hull, 0.02 * cv2.arcLength(hull, True), True)
+            if len(corners) == 4 and cv2.contourArea(corners) > 0.93 * area:
+                yield corners
 
 
 def _side_contrasts(light: np.ndarray, corners: np.ndarray) -> list[float]:
@@ -73,7 +87,15 @@ def _side_contrasts(light: np.ndarray, corners: np.ndarray) -> list[float]:
         points = np.linspace(start, end, 42)[1:-1]
         inwards = (end - start)[::-1] * (-1, 1) / max(float(np.linalg.norm(end - start)), 1.0)
         inside, outside = (
-            light[tuple((points + reach * inwards).round().astype(int)[:, ::-1].clip(0, np.subtract(light.shape, 1)).T)]
+            light[
+                tuple(
+                    (points + reach * inwards)
+                    .round()
+                    .astype(int)[:, ::-1]
+                    .clip(0, np.subtract(light.shape, 1))
+                    .T
+                )
+            ]
             for reach in (4, -4)
         )
         shares.append(float(np.mean(inside - outside > 0.07)))

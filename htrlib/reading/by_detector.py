@@ -58,5 +58,8 @@ def _short_pieces(line: Piece) -> list[Piece]:
     if piece.ink.shape[1] <= _LONGEST * len(piece.ink) or np.diff(inked).max() == 1:
         return [piece]
     cut, (x0, y0, x1, y1) = int(inked[np.diff(inked).argmax()]) + 1, piece.box
-    left, right = Piece((x0, y0, x0 + cut, y1), piece.ink[:, :cut]), Piece((x0 + cut, y0, x1, y1), piece.ink[:, cut:])
+    left, right = (
+        Piece((x0, y0, x0 + cut, y1), piece.ink[:, :cut]),
+        Piece((x0 + cut, y0, x1, y1), piece.ink[:, cut:]),
+    )
     return _short_pieces(left) + _short_pieces(right)

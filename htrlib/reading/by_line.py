@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from htrlib.boxes import Box, enclose, shift
+from htrlib.boxes import Box, enclose, ink_box, shift
 from htrlib.ctc import Span
 from htrlib.decoding import Guess
 from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Prepared, padded_width, prepare
-from htrlib.reading.blobs import Piece, find_blobs
+from htrlib.reading.blobs import Blobs, Piece, shrink
 from htrlib.reading.model import Model
 from htrlib.reading.result import Line, Word
 from htrlib.text import BLANK, CLOSING, clean_text
@@ -22,23 +22,24 @@ Decode = Callable[[np.ndarray], list[Guess]]
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decode) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
-    inputs = [prepare(line.ink, description.preparation) for line in lines]
+    shrunk = [shrink(line.ink, least_pen=2.4) for line in lines]
+    inputs = [prepare(small.ink, description.preparation) for small in shrunk]
     outputs = model.probabilities([prepared.image for prepared in inputs])
     results = []
-    for line, prepared, probabilities in zip(lines, inputs, outputs, strict=True):
+    for line, small, prepared, probabilities in zip(lines, shrunk, inputs, outputs, strict=True):
         if level in ("char", "word"):
             probabilities = _without_spaces(probabilities, description.alphabet)
         guesses = decode(probabilities) if prepared.image.any() else []
-        if description.language == "english":
-            guesses = _as_people_write(guesses)
         if guesses:
             columns = _columns(prepared, description)
-            boxes = _word_boxes(line.ink, [columns[one.start : one.end] for one in guesses])
-            words = (
+            boxes = _word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
+            boxes = [_tightened(box, small.step, line.ink) for box in boxes]
+            words = [
                 Word(clean_text(one.text), shift(box, *line.box[:2]), one.confidence, one.nearest)
                 for one, box in zip(guesses, boxes, strict=True)
-            )
-            results.append(Line(tuple(words), line))
+            ]
+            is_english = description.language == "english"
+            results.append(Line(tuple(_as_people_write(words) if is_english else words), line))
     return results
 
 
@@ -63,21 +64,26 @@ def _without_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> np.nd
     return probabilities
 
 
-def _as_people_write(guesses: list[Guess]) -> list[Guess]:
+def _as_people_write(words: list[Word]) -> list[Word]:
     """Join "aid ." and "do n't", however wide the writer's gap."""
-    joined: list[Guess] = []
-    for one in guesses:
-        if joined and re.fullmatch(CLOSING, one.text) and not one.nearest:
+    joined: list[Word] = []
+    for word in words:
+        if joined and re.fullmatch(CLOSING, word.text) and not word.nearest:
             last = joined.pop()
-            confidence = min(last.confidence, one.confidence)
-            one = last._replace(text=last.text + one.text, end=one.end, confidence=confidence)
-        joined.append(one)
+            box, confidence = enclose([last.box, word.box]), min(last.confidence, word.confidence)
+            word = Word(last.text + word.text, box, confidence, last.nearest)
+        joined.append(word)
     return joined
 
 
-def _word_boxes(ink: np.ndarray, columns: list[np.ndarray]) -> list[Box]:
+def _tightened(box: Box, step: int, ink: np.ndarray) -> Box:
+    x0, y0, x1, y1 = (step * edge for edge in box)
+    return shift(ink_box(ink[y0:y1, x0:x1]) or (0, 0, x1 - x0, y1 - y0), x0, y0)
+
+
+def _word_boxes(blobs: Blobs, columns: list[np.ndarray]) -> list[Box]:
     """Give each blob to the word whose letters are nearest, and box each word's blobs."""
-    blobs = find_blobs(ink)
+    height, width = blobs.labels.shape
     starts, ends = np.array([(word.min(), word.max()) for word in columns]).T
     x = blobs.centres[:, :1]
     distances = np.maximum(starts - x, x - ends)  # (blobs, words)
@@ -86,8 +92,6 @@ def _word_boxes(ink: np.ndarray, columns: list[np.ndarray]) -> list[Box]:
     for number, (start, end) in enumerate(zip(starts, ends, strict=True)):
         own = blobs.boxes[near & (distances.argmin(axis=1) == number)].tolist()
         # A word that is joined to its neighbour has no blob of its own.
-        left = int(np.clip(start, 0, ink.shape[1] - 1))
-        boxes.append(
-            enclose(own or [(left, 0, int(np.clip(end, left + 1, ink.shape[1])), len(ink))])
-        )
+        left = int(np.clip(start, 0, width - 1))
+        boxes.append(enclose(own or [(left, 0, int(np.clip(end, left + 1, width)), height)]))
     return boxes

@@ -2,17 +2,25 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
-from htrlib import metrics
+import numpy as np
+
+from htrlib import analysis, metrics
+from htrlib.average_precision import mean_average_precision
+from htrlib.data.batches import prefetch
 from htrlib.data.datasets import for_task, load_dataset
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
-from htrlib.errors import HtrError, check_choice, progress_bar, report_skipped
-from htrlib.reading.model import Model, ModelLike, load_model
-from htrlib.reading.read import read
-from htrlib.reading.reader import DECODERS
+from htrlib.errors import HtrError, progress_bar, report_skipped
+from htrlib.reading.detect import detect
+from htrlib.reading.model import Model, ModelLike
+from htrlib.reading.reader import Reader, Sources
+from htrlib.text import scoring_words
+
+_FEWEST_WRITERS = 5  # to draw an interval from
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,30 @@ class Evaluation:
     samples: list[Sample]
     readings: list[str]
     figures: dict[str, float]
+    confidences: list[float] = field(default_factory=list)
+
+    @property
+    def truths(self) -> list[str]:
+        return [sample.text for sample in self.samples]
+
+    @property
+    def resampled(self) -> str:
+        """What `intervals` draws: "writers", or "samples" if the writers are unknown or few."""
+        writers = {sample.writer for sample in self.samples}
+        return "writers" if len(writers) >= _FEWEST_WRITERS and None not in writers else "samples"
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% bootstrap intervals of "cer", "wer" and "exact"."""
+        characters = metrics.edit_counts(self.truths, self.readings)
+        counts = {
+            "cer": characters,
+            "wer": metrics.edit_counts(self.truths, self.readings, scoring_words),
+            "exact": np.stack([characters[:, 0] == 0, np.ones(len(characters))], axis=1),
+        }
+        writers = [sample.writer for sample in self.samples]
+        groups = writers if self.resampled == "writers" else range(len(writers))
+        return {name: analysis.bootstrap_interval(one, groups) for name, one in counts.items()}
 
 
 def evaluate(
@@ -30,33 +62,36 @@ def evaluate(
     split: str = "test",
     *,
     decoder: str = "beam",
+    lexicon: Sources = None,
+    language: Sources = None,
 ) -> Evaluation:
-    """Score `model` on one split of a data set, or on all of a list of samples."""
-    check_choice("decoder", decoder, DECODERS)
-    loaded = load_model(model)
+    """Score `model` on one split of a data set, or on all of a list of samples. See `read`."""
+    reader = Reader(model, decoder, lexicon, language)
+    loaded = reader.model
     samples = _split_of(data, split, loaded) if isinstance(data, str | os.PathLike) else data
-    scored, readings, problems = [], [], []
-    for sample in progress_bar(samples, "Reading", "image"):
+
+    def attempt(sample: Sample) -> tuple[Sample, str, float] | str:
         try:
-            readings.append(
-                read(sample.load(), loaded, level=_level(sample, loaded), decoder=decoder).text
-            )
-            scored.append(sample)
+            reading = reader.read(sample.load(), _level(sample, loaded))
         except HtrError as error:
-            problems.append(str(error))
-    report_skipped(problems)
-    if not scored:
+            return str(error)
+        return sample, reading.text, reading.confidence
+
+    results = list(progress_bar(prefetch(attempt, samples), "Reading", "image", total=len(samples)))
+    report_skipped([one for one in results if isinstance(one, str)])
+    if not (rows := [one for one in results if not isinstance(one, str)]):
         raise HtrError("There is no readable sample to score. Check the data.")
+    scored, readings, confidences = map(list, zip(*rows, strict=True))
     truths = [sample.text for sample in scored]
-    figures = {
-        "cer": metrics.cer(truths, readings),
-        "wer": metrics.wer(truths, readings),
-        "exact": metrics.exact_match(truths, readings),
-        "jaro_winkler": metrics.jaro_winkler(truths, readings),
-    }
+    figures = {name: figure(truths, readings) for name, figure in metrics.FIGURES.items()}
+    if (is_wrong := metrics.edit_counts(truths, readings)[:, 0] > 0).any() and len(truths) >= 10:
+        figures["errors_in_doubtful_tenth"] = analysis.errors_caught(is_wrong.tolist(), confidences)
     if all(_level(sample, loaded) == "char" for sample in scored):
         figures["mean_class_accuracy"] = metrics.mean_class_accuracy(truths, readings)
-    return Evaluation(scored, readings, figures)
+    if loaded.task == "detection" and all(sample.letters for sample in scored):
+        found = [detect(sample.load(), loaded) for sample in scored]
+        figures["map"] = mean_average_precision([sample.letters for sample in scored], found)
+    return Evaluation(scored, readings, figures, confidences)
 
 
 def _split_of(data: str | os.PathLike[str], split: str, model: Model) -> list[Sample]:
@@ -73,4 +108,4 @@ def _level(sample: Sample, model: Model) -> str:
     if "\n" in sample.text:
         return "page"
     is_class = len(sample.text) == 1 or sample.text in model.description.alphabet
-    return "char" if is_class and not model.reads_text else "line"
+    return "char" if is_class and model.task == "character" else "line"

@@ -9,9 +9,8 @@ from htrlib.cleaning import estimate_skew
 from htrlib.reading.blobs import Blobs
 
 
-def by_projection(ink: np.ndarray, blobs: Blobs) -> np.ndarray:
+def by_projection(ink: np.ndarray, blobs: Blobs, size: float) -> np.ndarray:
     """Return the number of each pixel's line, from 1, or 0 for none: (height, width)."""
-    size = blobs.usual_height
     slope = -np.tan(np.radians(estimate_skew(ink))) if ink.shape[1] > 6 * size else 0.0
     rows, columns = np.nonzero(blobs.labels)
     level = np.round(rows - slope * columns).astype(int)  # the row, had the page been straight

@@ -72,22 +72,26 @@ def propose_folder(
         stem = sample.name.replace("/", "-").removesuffix(".png").removesuffix(".jpg")
         if (folder / f"{stem}.xml").exists():
             continue
-        picture = folder / f"{stem}.png"
         try:
             grey = sample.load()
-            if picture.exists() and not np.array_equal(load_image(picture), grey):
-                raise HtrError(f"{picture} is another image. Choose an empty folder.")
-            letters = propose_letters(grey, sample.text, loaded)
+            save_proposals(grey, propose_letters(grey, sample.text, loaded), folder / stem, model)
         except HtrError as error:
             problems.append(f"{sample.name}: {error}")
-            continue
-        objects = [VocObject(label, box, proposed_by=Path(model).name) for label, box in letters]
-        if not picture.exists():
-            write_new(picture, cv2.imencode(".png", grey)[1].tobytes())
-        write_voc(
-            Annotation(picture.name, grey.shape[1], len(grey), objects), folder / f"{stem}.xml"
-        )
     report_skipped(problems)
+
+
+def save_proposals(grey: np.ndarray, letters: Iterable[Letter], stem: Path, model: str) -> None:
+    """Write `stem`.png and `stem`.xml, with boxes marked as `model`'s. No file is replaced."""
+    picture, labels = Path(f"{stem}.png"), Path(f"{stem}.xml")
+    if labels.exists():
+        raise HtrError(f"{labels}: exists, and may hold corrections. Remove it to propose afresh.")
+    if picture.exists() and not np.array_equal(load_image(picture), grey):
+        raise HtrError(f"{picture} is another image. Choose an empty folder.")
+    make_folder(stem.parent)
+    if not picture.exists():
+        write_new(picture, cv2.imencode(".png", grey)[1].tobytes())
+    objects = [VocObject(label, box, proposed_by=Path(model).name) for label, box in letters]
+    write_voc(Annotation(picture.name, grey.shape[1], len(grey), objects), labels)
 
 
 class _Alignment(NamedTuple):
@@ -120,7 +124,9 @@ def _boxes(ink: np.ndarray, text: str, columns: np.ndarray, slant: float) -> lis
     # The search takes the square of the width, so it runs on about 12 columns for each letter.
     step = max(1, len(density) // (12 * len(text)))
     coarse = np.minimum.reduceat(density, np.arange(0, len(density), step))
-    cuts = left + np.minimum(step * _cuts(coarse, text, (columns - left) / step) + step // 2, len(density))
+    cuts = left + np.minimum(
+        step * _cuts(coarse, text, (columns - left) / step) + step // 2, len(density)
+    )
     cuts[0] = left
 
     # Loops and tails go with the body that they grow from, and dots with the one below them.

@@ -17,7 +17,7 @@ from htrlib.errors import HtrError, check_choice
 from htrlib.images import find_ink
 from htrlib.language import Language
 from htrlib.lexicon import Lexicon
-from htrlib.page.clean import Page, clean_page
+from htrlib.page.clean import SMALLEST_PAGE, Page, clean_page
 from htrlib.reading.blobs import Piece
 from htrlib.reading.by_detector import read_by_detector
 from htrlib.reading.by_letter import read_by_letter
@@ -50,7 +50,9 @@ class Reader:
         if not self.model.reads_text and (lexicon is not None or language is not None):
             raise HtrError(f"A {description.model} takes no lexicon or language. Use a crnn.")
         if language is not None and (lexicon is not None or decoder == "greedy"):
-            raise HtrError("A language is only used by the beam decoder, with no lexicon. Leave one out.")
+            raise HtrError(
+                "A language is only used by the beam decoder, with no lexicon. Leave one out."
+            )
         self._decode: Decode = partial(greedy_words, alphabet=description.alphabet)
         if lexicon is not None:
             self._decode = _load_lexicon(lexicon, description.alphabet).words
@@ -64,13 +66,18 @@ class Reader:
     def read(self, grey: np.ndarray, level: str = "auto") -> Reading:
         """Return the reading of grey pixels, with boxes in those pixels."""
         check_choice("level", level, LEVELS)
-        if level in ("auto", "page"):
-            page = clean_page(grey)
-            lines = _without_scraps(self._read_pieces(find_lines(page.ink), level))
+        if level == "char":  # whose one long, straight stroke is no ruling
+            page = Page(find_ink(grey), np.eye(3), grey.shape)
         else:
-            is_character = level == "char"  # whose long, straight stroke is no ruling
-            page = Page(find_ink(grey), np.eye(3), grey.shape) if is_character else clean_page(grey, True)
-            lines = self._read_pieces([Piece((0, 0, *page.ink.shape[::-1]), page.ink)], level)
+            page = clean_page(grey, is_crop=level in ("word", "line"))
+        whole = Piece((0, 0, page.ink.shape[1], len(page.ink)), page.ink)
+        pieces = find_lines(page.ink) if level in ("auto", "page") else [whole]
+        lines = self._read_pieces(pieces, level)
+        if len(lines) > 1 or (level in ("auto", "page") and _is_tiny(lines, page)):
+            lines = [line for line in lines if not _is_scrap(line)]
+        if level == "auto" and len(pieces) > 1 and len(grey) < SMALLEST_PAGE:
+            # One word or line in broken strokes can look like several. The model tells which.
+            lines = max(lines, self._read_pieces([whole], level), key=_sure_characters)
         return Reading(tuple(_in_input(line, page) for line in lines), grey)
 
     def _read_pieces(self, pieces: list[Piece], level: str) -> list[Line]:
@@ -82,15 +89,19 @@ class Reader:
         return read_by_line(pieces, self.model, level, decode)
 
 
-def _without_scraps(lines: list[Line]) -> list[Line]:
-    """Drop what creases and specks among real lines are read as: a mark, or a doubtful letter."""
+def _is_scrap(line: Line) -> bool:
+    """Tell what creases and specks are read as: a mark, or a doubtful letter or two."""
+    letters = sum(map(str.isalnum, line.text))
+    is_unlisted = any(word.nearest for word in line.words)
+    return letters == 0 or (letters <= 2 and line.confidence < 0.5 and not is_unlisted)
 
-    def is_scrap(line: Line) -> bool:
-        letters = sum(map(str.isalnum, line.text))
-        is_unlisted = any(word.nearest for word in line.words)
-        return letters == 0 or (letters <= 2 and line.confidence < 0.5 and not is_unlisted)
 
-    return [line for line in lines if not is_scrap(line)] or lines[:1]
+def _is_tiny(lines: list[Line], page: Page) -> bool:
+    return all(line.box[3] - line.box[1] < len(page.ink) / 10 for line in lines)
+
+
+def _sure_characters(lines: list[Line]) -> float:
+    return sum(line.confidence**2 * sum(map(str.isalnum, line.text)) for line in lines)
 
 
 def _in_input(line: Line, page: Page) -> Line:

@@ -27,14 +27,13 @@ def blur_along_lines(ink: np.ndarray, size: float) -> np.ndarray:
     """Return the ink shrunk until writing of height `size` is 8 rows high, and smeared sideways."""
     scale = min(1.0, 8 / size)
     small = resize(ink, ink.shape[1] * scale, len(ink) * scale)
-    across, down = 2.0 * size * scale, 0.33 * size * scale
+    across, down = 1.7 * size * scale, 0.33 * size * scale
     return cv2.GaussianBlur(small, (0, 0), across, sigmaY=down, borderType=cv2.BORDER_CONSTANT)
 
 
-def trace_lines(ink: np.ndarray, blobs: Blobs) -> list[Ridge]:
+def trace_lines(ink: np.ndarray, blobs: Blobs, size: float) -> list[Ridge]:
     """Return the middle of each line, from top to bottom."""
-    size = blobs.usual_height
-    ridges = _with_letters(_ridges(blur_along_lines(ink, size), ink.shape), blobs)
+    ridges = _with_letters(_ridges(blur_along_lines(ink, size), ink.shape), blobs, size)
     lines: list[Ridge] = []
     for ridge in sorted(ridges, key=lambda ridge: ridge.columns[0]):
         # A ridge's ends droop towards the neighbouring lines, so a stretch of it is compared.
@@ -48,13 +47,15 @@ def trace_lines(ink: np.ndarray, blobs: Blobs) -> list[Ridge]:
             continue
         line = lines[nearest := int(np.argmin(steps))]
         new = ridge.columns > line.columns[-1]
-        lines[nearest] = Ridge(np.append(line.columns, ridge.columns[new]), np.append(line.rows, ridge.rows[new]))
+        lines[nearest] = Ridge(
+            np.append(line.columns, ridge.columns[new]), np.append(line.rows, ridge.rows[new])
+        )
     return sorted(lines, key=lambda line: line.rows.mean())
 
 
-def by_ridges(ink: np.ndarray, blobs: Blobs) -> np.ndarray:
+def by_ridges(ink: np.ndarray, blobs: Blobs, size: float) -> np.ndarray:
     """Return the number of each pixel's line, from 1, or 0 for none: (height, width)."""
-    lines, size = trace_lines(ink, blobs), blobs.usual_height
+    lines = trace_lines(ink, blobs, size)
     if len(lines) < 2:
         return (blobs.labels > 0).astype(np.uint8)
     x, y = blobs.centres.T
@@ -86,20 +87,26 @@ def _ridges(hills: np.ndarray, shape: tuple[int, ...]) -> list[Ridge]:
     starts = np.flatnonzero(np.diff(labels[rows, columns][order])) + 1
     down, across = np.divide(shape, hills.shape)
     return [
-        Ridge((columns[own] + 0.5) * across, (rows[own] + 0.5) * down, hills[rows[own], columns[own]].mean())
+        Ridge(
+            (columns[own] + 0.5) * across,
+            (rows[own] + 0.5) * down,
+            hills[rows[own], columns[own]].mean(),
+        )
         for own in np.split(order, starts)
     ]
 
 
-def _with_letters(ridges: list[Ridge], blobs: Blobs) -> list[Ridge]:
+def _with_letters(ridges: list[Ridge], blobs: Blobs, size: float) -> list[Ridge]:
     """Drop the ridges that run through dots, or through the tall letters of a stronger one."""
-    size, kept = blobs.usual_height, list[Ridge]()
-    free = blobs.heights >= 0.35 * size
+    kept: list[Ridge] = []
+    free = blobs.heights >= 0.3 * size
     for ridge in sorted(ridges, key=lambda ridge: -ridge.height * len(ridge.rows)):
         crossed = _crossed(ridge, blobs)
         has_own = blobs.areas[crossed & free].sum() > 0.35 * blobs.areas[crossed].sum()
         # Where lines touch all along, no blob is a line's own.
-        is_full = bool(kept) and ridge.height > 0.6 * kept[0].height and np.ptp(ridge.columns) > 8 * size
+        is_full = (
+            bool(kept) and ridge.height > 0.6 * kept[0].height and np.ptp(ridge.columns) > 8 * size
+        )
         if has_own or is_full:
             kept.append(ridge)
             free &= ~crossed

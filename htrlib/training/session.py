@@ -18,7 +18,11 @@ from htrlib.training.task import Task
 from htrlib.training.team import join_team
 from htrlib.training.text_task import TextTask
 
-_TASKS: dict[str, type[Task]] = {"text": TextTask, "character": CharacterTask, "detection": DetectionTask}
+_TASKS: dict[str, type[Task]] = {
+    "text": TextTask,
+    "character": CharacterTask,
+    "detection": DetectionTask,
+}
 
 
 def make_task(start: ModelFile) -> Task:

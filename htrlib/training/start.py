@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from htrlib.corpus import language_of
 from htrlib.data.fingerprint import SPLIT, differences
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
-from htrlib.corpus import language_of
 from htrlib.model_file import Description, ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.run_files import open_model
@@ -49,7 +49,9 @@ def new_run(request: Request) -> ModelFile:
     if entry.task == "detection":
         alphabet = _box_labels(request.samples)
     else:
-        alphabet = make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
+        alphabet = (
+            make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
+        )
     description = Description(
         request.model, alphabet, entry.preparation, entry.options | request.options
     )

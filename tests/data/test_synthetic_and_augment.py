@@ -5,15 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from htrlib.boxes import crop, ink_box
+import htrlib
+from htrlib.boxes import Letter, crop, ink_box
 from htrlib.data import augment
 from htrlib.data.batches import Example, bucket_by_width, draw_epoch
 from htrlib.data.compose import compose_words, favour_rare_letters, letter_samples
 from htrlib.data.fonts import FONTS
+from htrlib.data.recompose import recomposed_lines
 from htrlib.data.sample import Sample
 from htrlib.data.synthetic import Style, random_style, synthetic_samples, write
 from htrlib.errors import HtrError
 from htrlib.images import find_ink
+from htrlib.preparation import Preparation, prepare
 from tests.helpers import characters
 
 
@@ -85,18 +88,31 @@ def test_boxes_still_enclose_their_ink_after_every_augmentation(
     assert_boxes_fit(*augment.with_letters(lambda ink: augment.warp(ink, grid), ink, word.letters))
 
 
-def test_random_augmentation_of_a_boxed_word_keeps_its_boxes():
-    word = write("boxed", Style(grain=0))
+def test_random_augmentation_of_a_boxed_word_moves_its_boxes_with_it(monkeypatch):
+    monkeypatch.setattr(augment, "stray_lines", lambda ink, _: ink)
+    word = write("boxed", Style(grain=0, spacing=6))
+    prepared = prepare(find_ink(word.image), Preparation("letters", 48))
+    before = [Letter(label, prepared.from_original(box)) for label, box in word.letters]
     for seed in range(20):
+        rng = np.random.default_rng(seed)
         ink, letters = augment.augment_letters(
-            find_ink(word.image), word.letters, np.random.default_rng(seed)
+            prepared.image / np.float32(255), before, rng, 1.2, 200
         )
-        assert len(letters) == 5
-        for _, box in letters:
-            assert crop(ink, box).max() > 0.3
-        for _, box in letters:
+        assert ink.shape == (48, 200) and len(letters) == 5
+        whole, boxes = np.sum(ink > 0.5), [np.round(box).astype(int) for _, box in letters]
+        assert all(crop(ink, box).max() > 0.4 for box in boxes)
+        for box in boxes:
             crop(ink, box)[:] = 0
-        assert not ink.any()
+        assert np.sum(ink > 0.5) < 0.03 * whole
+
+
+def test_recomposed_lines_keep_to_one_writer_and_say_what_they_show():
+    words = synthetic_samples(60, 0, writers=3)
+    lines = recomposed_lines(words, 6)
+    for line in lines:
+        assert set(line.text.split()) <= {one.text for one in words if one.writer == line.writer}
+    np.testing.assert_array_equal(lines[0].load(), lines[0].load())
+    assert htrlib.evaluate("crnn", lines).figures["cer"] < 0.2
 
 
 def test_each_geometric_change_goes_the_way_it_says():

@@ -27,8 +27,8 @@ def detector_losses(
     )  # fmt: skip
 
     # The head takes the regions as given: no gradient flows back through their coordinates.
-    outputs = map(tf.stop_gradient, (objectness, anchor_offsets))
-    regions, kept = propose(features, *outputs, design, design.proposals[0])
+    scores, moves = tf.stop_gradient(objectness), tf.stop_gradient(anchor_offsets)
+    regions, kept = propose(features, scores, moves, design, design.proposals[0])
     # With the true boxes among them, the head has letters to learn from before the RPN finds any.
     regions = tf.concat([regions, boxes], axis=1)
     usable = tf.concat([kept > 0, labels > 0], axis=1)

@@ -26,7 +26,7 @@ def faster_rcnn(classes: int, height: int = 48, **options: Any) -> keras.Model:
     backbone = _vgg16(height) if design.backbone == "VGG16" else _compact(height, design.channels)
     image = keras.Input((height, None, 1), name="image")
     features = backbone(image)
-    objectness, anchor_offsets = _rpn(*features.shape[1:], design)(features)
+    objectness, anchor_offsets = _rpn(features.shape[1:], design)(features)
     regions, kept, pooled = _Regions(design)(features, objectness, anchor_offsets)
     logits, offsets = _head(pooled.shape[-1], classes, design)(pooled)
     return keras.Model(image, _Answers()(regions, kept, logits, offsets), name="faster_rcnn")
@@ -66,9 +66,9 @@ def _vgg16(height: int) -> keras.Model:
     return keras.Model(image, unpooled(as_colour(image, "VGG16")), name="backbone")
 
 
-def _rpn(rows: int, columns: int | None, channels: int, design: Design) -> keras.Model:
+def _rpn(shape: tuple[int | None, ...], design: Design) -> keras.Model:
     """The region proposal network: for each anchor, is a letter there, and how to fit it."""
-    features = keras.Input((rows, columns, channels))
+    features = keras.Input(shape)
     x = layers.Conv2D(design.channels, 3, padding="same", activation="relu")(features)
     objectness = layers.Conv2D(design.anchors_in_a_cell, 1, **_SMALL)(x)
     offsets = layers.Conv2D(4 * design.anchors_in_a_cell, 1, **_SMALL)(x)
@@ -103,7 +103,7 @@ class _Regions(keras.Layer):
         return regions, kept, pool_regions(features, regions, design)
 
     def compute_output_spec(self, features: keras.KerasTensor, *_: Any) -> tuple[Any, ...]:
-        pooled = self.design.pooled ** 2 * features.shape[-1]
+        pooled = self.design.pooled**2 * features.shape[-1]
         shapes = [(None, None, 4), (None, None), (None, None, pooled)]
         return tuple(keras.KerasTensor(shape) for shape in shapes)
 

@@ -1,0 +1,37 @@
+"""The web page inside a notebook, and a student's own file."""
+
+import sys
+import threading
+from pathlib import Path
+
+from IPython.display import IFrame, display
+
+from htrlib.errors import HtrError
+from htrlib.reading.model import ModelLike
+from htrlib.reading.reader import Reader
+from htrlib.web.server import make_server
+
+
+def show_web_page(model: ModelLike = "crnn", pairs: str | Path = "corrections") -> str:
+    """Serve the page until the kernel ends, show it below the cell, and return its address."""
+    on_colab = "google.colab" in sys.modules
+    server, url = make_server(Reader(model), Path(pairs), proxied=on_colab)
+    threading.Thread(target=server.run, daemon=True).start()
+    if on_colab:
+        from google.colab import output
+
+        output.serve_kernel_port_as_iframe(int(server.effective_port), height=720)
+    else:
+        display(IFrame(url, "100%", 720))
+    return url
+
+
+def own_file(choice: str) -> Path | None:
+    """Return the file that `choice` names, or None for "". On Colab, "upload" asks for one."""
+    if choice == "upload" and "google.colab" in sys.modules:
+        from google.colab import files
+
+        choice = next(iter(files.upload()), "")
+    if choice and not Path(choice).expanduser().is_file():
+        raise HtrError(f"{choice}: no such file. Give the path of your photo.")
+    return Path(choice).expanduser() if choice else None

@@ -1,0 +1,1 @@
+"""From readings to files. `formats.py` lists them."""

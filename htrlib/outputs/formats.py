@@ -1,0 +1,90 @@
+"""Every format that a reading can be saved in."""
+
+import io
+import json
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from htrlib.drive import write_new
+from htrlib.errors import HtrError, check_choice
+from htrlib.outputs.alto import to_alto
+from htrlib.outputs.pictures import to_overlay, to_pdf
+from htrlib.reading.result import Reading
+from htrlib.text import printable
+
+
+class Format(NamedTuple):
+    """`write` takes the pages one by one, so that a long document is never all in memory."""
+
+    write: Callable[[Iterable[Reading]], bytes]
+    suffix: str
+    media_type: str
+
+
+def to_text(readings: Iterable[Reading]) -> bytes:
+    """Return the lines of each page."""
+    return "".join(f"{reading.text}\n" for reading in readings).encode()
+
+
+def to_json(readings: Iterable[Reading]) -> bytes:
+    """Return one line of JSON for each page."""
+    lines = (json.dumps(reading.to_dict(), ensure_ascii=False) + "\n" for reading in readings)
+    return "".join(lines).encode(errors="backslashreplace")
+
+
+def to_docx(readings: Iterable[Reading]) -> bytes:
+    """Return a Word document: a paragraph for each line, with the doubtful words highlighted."""
+    import docx
+    from docx.enum.text import WD_COLOR_INDEX
+
+    document, stream = docx.Document(), io.BytesIO()
+    document.core_properties.author = document.core_properties.comments = ""
+    for number, reading in enumerate(readings):
+        if number:
+            document.add_page_break()
+        for line in reading.lines:
+            paragraph = document.add_paragraph()
+            for place, word in enumerate(line.words):
+                paragraph.add_run(" " if place else "")
+                run = paragraph.add_run(printable(word.text))
+                run.font.highlight_color = WD_COLOR_INDEX.YELLOW if word.is_doubtful else None
+    document.save(stream)
+    return stream.getvalue()
+
+
+FORMATS = {
+    "text": Format(to_text, ".txt", "text/plain"),
+    "json": Format(to_json, ".json", "application/json"),
+    "overlay": Format(to_overlay, ".png", "image/png"),
+    "pdf": Format(to_pdf, ".pdf", "application/pdf"),
+    "docx": Format(
+        to_docx, ".docx", "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
+    ),
+    "alto": Format(to_alto, ".xml", "application/xml"),
+}
+
+
+def format_of(path: Path) -> str:
+    """Return the format that a file's name asks for."""
+    for name, one in FORMATS.items():
+        if one.suffix == path.suffix.lower():
+            return name
+    suffixes = ", ".join(one.suffix for one in FORMATS.values())
+    raise HtrError(f"{path}: its ending names no format. End it in one of {suffixes}.")
+
+
+def save(
+    readings: Reading | Iterable[Reading], path: str | os.PathLike[str], format: str | None = None
+) -> Path:
+    """Write one reading, or several as the pages of one file, in the format of its ending."""
+    path = Path(path).expanduser()
+    format = format or format_of(path)
+    check_choice("format", format, FORMATS)
+    if not path.parent.is_dir() or path.is_dir():
+        raise HtrError(f"{path}: must be a file's name, in a folder that exists.")
+    write_new(
+        path, FORMATS[format].write([readings] if isinstance(readings, Reading) else readings)
+    )
+    return path

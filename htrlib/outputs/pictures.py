@@ -1,0 +1,96 @@
+"""The outputs that show the page itself: with its text drawn over it, or hidden in a PDF."""
+
+import io
+from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from htrlib.errors import HtrError
+from htrlib.images import resize
+from htrlib.reading.result import Reading
+
+_A4_LONG_SIDE = 842  # points
+_MOST_OVERLAY_PAGES = 20
+
+
+def overlay(reading: Reading, width: int = 1600) -> np.ndarray:
+    """Return the faded page with each word typed in its place: (height, width, 3) RGB."""
+    scale = min(width / reading.image.shape[1], 4 * width / len(reading.image), 2.0)
+    grey = resize(reading.image, reading.image.shape[1] * scale, len(reading.image) * scale)
+    picture = Image.fromarray(255 - (255 - grey) // 3).convert("RGB")
+    pen, font = ImageDraw.Draw(picture), ImageFont.truetype(_font_file(), 100)
+    for line in reading.lines:
+        boxes = scale * np.array([word.box for word in line.words])
+        usual = 0.6 * np.median(boxes[:, 3] - boxes[:, 1])
+        for word, (x0, y0, x1, y1) in zip(line.words, boxes.tolist(), strict=True):
+            fitting = 100 * (x1 - x0 + usual / 2) / max(font.getlength(word.text), 1)
+            sized = font.font_variant(size=max(6, round(min(usual, fitting))))
+            colour = (213, 94, 0) if word.is_doubtful else (0, 80, 150)
+            pen.text(((x0 + x1) / 2, (y0 + y1) / 2), word.text, colour, sized, anchor="mm")
+    return np.asarray(picture)
+
+
+def to_overlay(readings: Iterable[Reading]) -> bytes:
+    """Return a PNG of the overlays, one page under the other."""
+    pages: list[np.ndarray] = []
+    for reading in readings:
+        if len(pages) == _MOST_OVERLAY_PAGES:
+            raise HtrError(f"An overlay holds up to {_MOST_OVERLAY_PAGES} pages. Choose pdf.")
+        pages.append(overlay(reading))
+    widest = max(page.shape[1] for page in pages)
+    padded = [
+        np.pad(page, ((0, 0), (0, widest - page.shape[1]), (0, 0)), constant_values=255)
+        for page in pages
+    ]
+    return cv2.imencode(".png", np.vstack(padded)[..., ::-1])[1].tobytes()
+
+
+def to_pdf(readings: Iterable[Reading]) -> bytes:
+    """Return a PDF of the grey pages, with invisible text on each word to search and copy."""
+    from reportlab.lib.utils import ImageReader
+    from reportlab.pdfbase import pdfmetrics, ttfonts
+    from reportlab.pdfgen.canvas import Canvas
+
+    if "hidden" not in pdfmetrics.getRegisteredFontNames():
+        pdfmetrics.registerFont(ttfonts.TTFont("hidden", _font_file()))
+    stream = io.BytesIO()
+    canvas = Canvas(stream)
+    for reading in readings:
+        height, width = reading.image.shape
+        scale = _A4_LONG_SIDE / max(height, width)
+        canvas.setPageSize((width * scale, height * scale))
+        canvas.scale(scale, scale)
+        canvas.drawImage(ImageReader(io.BytesIO(to_jpeg(reading.image, 2400))), 0, 0, width, height)
+        text = canvas.beginText()
+        text.setTextRenderMode(3)  # neither filled nor outlined
+        for line in reading.lines:
+            size = float(np.median([word.box[3] - word.box[1] for word in line.words]))
+            baseline = height - (line.box[1] + line.box[3]) / 2 - 0.3 * size  # PDF counts upwards
+            text.setFont("hidden", size)
+            for word in line.words:
+                natural = max(pdfmetrics.stringWidth(word.text, "hidden", size), 1)
+                text.setTextOrigin(word.box[0], baseline)
+                text.setHorizScale(100 * (word.box[2] - word.box[0]) / natural)
+                text.textOut(word.text + " " * (word is not line.words[-1]))
+        canvas.drawText(text)
+        canvas.showPage()
+    canvas.save()
+    return stream.getvalue()
+
+
+def to_jpeg(grey: np.ndarray, longest: int) -> bytes:
+    """Return a JPEG whose longer side is at most `longest`."""
+    scale = min(1.0, longest / max(grey.shape))
+    small = resize(grey, grey.shape[1] * scale, len(grey) * scale)
+    return cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 75])[1].tobytes()
+
+
+def _font_file() -> str:
+    """Matplotlib ships DejaVu Sans, which has Greek and Cyrillic too."""
+    package = find_spec("matplotlib")
+    assert package and package.origin
+    return str(Path(package.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf")

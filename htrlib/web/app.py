@@ -1,0 +1,150 @@
+"""The routes of the web page. Nothing is kept between requests: each one brings its image."""
+
+import base64
+import json
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, abort, request
+from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
+
+from htrlib.data.pairs import save_pair
+from htrlib.documents import load_pages
+from htrlib.errors import HtrError, check_choice
+from htrlib.outputs.formats import FORMATS
+from htrlib.outputs.pictures import to_jpeg
+from htrlib.reading.copied_text import line_image
+from htrlib.reading.corrections import correct_line, corrected
+from htrlib.reading.reader import Reader
+from htrlib.reading.result import DOUBTFUL, Reading
+
+MAX_UPLOAD_BYTES = 50 * 2**20
+MAX_DOWNLOAD_PAGES = 100
+_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+
+Corrections = dict[int, list[str | None]]
+
+
+def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask:
+    """Return the Flask app. `pairs` is where the lines go that a user chooses to save."""
+    app = Flask(__name__)
+    app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
+    saving = threading.Lock()
+
+    def read_pages(first: int = 1) -> Iterator[tuple[Reading, int]]:
+        data, name = _upload()
+        for scan in load_pages(data, name, first):
+            reading = reader.read(scan.grey, request.args.get("level", "auto"))
+            yield replace(reading, path=name, page=scan.number), scan.pages
+
+    @app.before_request
+    def refuse_other_sites() -> None:
+        # Any page that the user has open may send to this address, or point its own name at it.
+        if loopback_only and urlsplit(f"//{request.host}").hostname not in _LOOPBACK:
+            abort(403, "This server answers to localhost only. Start it with --host for others.")
+        site = request.headers.get("Sec-Fetch-Site")
+        origin = urlsplit(request.origin).netloc if request.origin else request.host
+        if request.method == "POST" and (site != "same-origin" if site else origin != request.host):
+            abort(403, "Other web sites may not send to this server. Use its own page.")
+
+    @app.get("/")
+    def page() -> Response:
+        return app.send_static_file("index.html")
+
+    @app.post("/api/read")
+    def read() -> dict[str, Any]:
+        number = request.args.get("page", "1")
+        reading, pages = next(
+            read_pages(int(number) if number.isdecimal() and len(number) < 9 else 0)
+        )
+        answer = reading.to_dict() | ({"pages": pages} if reading.page else {})
+        if "preview" in request.args:  # a browser cannot show HEIC, TIFF or PDF by itself
+            jpeg = base64.b64encode(to_jpeg(reading.image, 1600)).decode()
+            answer |= {"preview": f"data:image/jpeg;base64,{jpeg}", "doubtful": DOUBTFUL}
+            answer["height"], answer["width"] = reading.image.shape
+        return answer
+
+    @app.post("/api/download/<format>")
+    def download(format: str) -> Response:
+        check_choice("format", format, FORMATS)
+        corrections, chosen = _corrections(), FORMATS[format]
+
+        def readings() -> Iterator[Reading]:
+            for reading, pages in read_pages():
+                if pages > MAX_DOWNLOAD_PAGES:
+                    raise HtrError(f"The limit here is {MAX_DOWNLOAD_PAGES} pages. Use `htr read`.")
+                texts = corrections.get(reading.page or 1)
+                yield reading if texts is None else corrected(reading, texts)
+
+        disposition = {"Content-Disposition": f"attachment; filename=reading{chosen.suffix}"}
+        return Response(chosen.write(readings()), mimetype=chosen.media_type, headers=disposition)
+
+    @app.post("/api/pairs")
+    def save_pairs() -> dict[str, Any]:
+        checked = []
+        for number, texts in _corrections().items():
+            reading, _ = next(read_pages(number))
+            corrected(reading, texts)  # refuses a list of the wrong length
+            lines = zip(reading.lines, texts, strict=True)
+            checked += [correct_line(line, text) for line, text in lines if text]
+        with saving:
+            saved = [
+                save_pair(line_image(line), line.text, pairs) for line in checked if line.words
+            ]
+        return {"saved": len(saved), "folder": str(pairs)}
+
+    @app.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers["Content-Security-Policy"] = _POLICY
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        return response
+
+    for kind in (HtrError, HTTPException, OSError):
+        app.register_error_handler(kind, _error)
+    return app
+
+
+def _upload() -> tuple[bytes, str]:
+    """Return the file of a form, or else the whole body, and its name."""
+    if request.mimetype == "multipart/form-data":
+        file = next(iter(request.files.values()), None)
+        data, name = (_from_start(file.stream), file.filename) if file is not None else (b"", None)
+    else:
+        data, name = request.get_data(), None
+    if not data:
+        raise HtrError(f'{name or "The request"} is empty. Send a file in the form field "image".')
+    return data, name or "upload"
+
+
+def _from_start(stream: IO[bytes]) -> bytes:
+    stream.seek(0)  # each page that is asked for reads the file again
+    return stream.read()
+
+
+def _corrections() -> Corrections:
+    try:
+        pages = json.loads(request.form.get("corrections", "{}"))
+        if all(
+            type(texts) is list and all(isinstance(text, str | None) for text in texts)
+            for texts in pages.values()
+        ):
+            return {int(number): texts for number, texts in pages.items()}
+    except (ValueError, AttributeError, RecursionError):
+        pass
+    raise HtrError('"corrections" must be JSON such as {"1": ["first line", null]}.')
+
+
+def _error(error: Exception) -> tuple[dict[str, str], int]:
+    if isinstance(error, RequestEntityTooLarge):
+        limit = MAX_UPLOAD_BYTES >> 20
+        return {"error": f"The upload is over the limit of {limit} MB. Make it smaller."}, 413
+    if isinstance(error, HTTPException):
+        return {"error": str(error.description)}, error.code or 500
+    if isinstance(error, OSError):
+        return {"error": f"The server cannot save ({error.strerror}). Check its --pairs."}, 500
+    return {"error": str(error)}, 400
