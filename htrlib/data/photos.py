@@ -62,7 +62,7 @@ def crowded_page(lines: Sequence[np.ndarray], seed: int = 0) -> tuple[np.ndarray
         placed = cv2.remap(ink, np.tile(x, (len(y), 1)), rows, cv2.INTER_LINEAR)
         page = np.maximum(page, placed)
         boxes.append(ink_box(placed, 0.3) or (0, 0, 1, 1))
-    return to_grey(page), boxes
+    return to_grey(page[: max(box[3] for box in boxes) + int(pitch)]), boxes
 
 
 def _ruling(shape: tuple[int, ...], ruling: str, rng: np.random.Generator) -> np.ndarray:

@@ -24,7 +24,7 @@ def show(
     letters: Sequence[Sequence[Letter]] | None = None,
     heading: str | None = None,
 ) -> None:
-    """Draw grey pixels (uint8) or ink (floats) in a grid, with the boxes of `letters` if given."""
+    """Draw pixels (uint8) or ink (floats) in a grid, with the boxes of `letters` if given."""
     rows = max(1, -(-len(images) // columns))
     shape = float(np.median([image.shape[0] / image.shape[1] for image in images] or [0.1]))
     title_lines = max((title.count("\n") + 1 for title in titles or []), default=0)

@@ -25,7 +25,7 @@ def overlay(reading: Reading, width: int = 1600) -> np.ndarray:
     pen, font = ImageDraw.Draw(picture), ImageFont.truetype(_font_file(), 100)
     for line in reading.lines:
         boxes = scale * np.array([word.box for word in line.words])
-        usual = 0.6 * np.median(boxes[:, 3] - boxes[:, 1])
+        usual = 0.75 * np.median(boxes[:, 3] - boxes[:, 1])
         for word, (x0, y0, x1, y1) in zip(line.words, boxes.tolist(), strict=True):
             fitting = 100 * (x1 - x0 + usual / 2) / max(font.getlength(word.text), 1)
             sized = font.font_variant(size=max(6, round(min(usual, fitting))))

@@ -36,8 +36,16 @@ def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     is_rule = lengths > (0.12 if np.sum(lengths > 0.5) >= 4 else 0.7)
     if not is_rule.any():
         return grey
-    strength = _morph(lines * is_rule[labels], cv2.MORPH_DILATE, 3, 5)
-    # A pen that runs along the line is darker than the line, and keeps the difference.
+    # A pen that runs along a line is darker than the line usually is, and keeps the difference.
+    usual = np.zeros(len(stats), np.uint8)
+    for rule in np.flatnonzero(is_rule):
+        x, y, columns, rows, _ = stats[rule]
+        own = np.s_[y : y + rows, x : x + columns]
+        usual[rule] = np.median((lines[own] * (labels[own] == rule)).max(axis=0))
+    usual[lengths <= 0.5] = np.minimum(
+        usual[lengths <= 0.5], np.median(usual[is_rule & (lengths > 0.5)])
+    )
+    strength = _morph(usual[labels], cv2.MORPH_DILATE, 3, 3)
     most = cv2.resize(cv2.convertScaleAbs(strength, alpha=1.3, beta=0), (width, height))
     return cv2.add(grey, cv2.min(_morph(grey, cv2.MORPH_BLACKHAT, thickness, 1), most))
 

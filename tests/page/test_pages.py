@@ -174,3 +174,11 @@ def test_a_new_alphabet_is_paired_line_for_line(tmp_path):
     assert [one.text for one in htrlib.pair_lines(PAGE.image, "\n".join(greek), tmp_path)] == greek
     with pytest.raises(HtrError, match="4 lines and the text 3"):
         htrlib.pair_lines(PAGE.image, "\n".join(greek[:3]), tmp_path)
+
+
+def test_strokes_that_run_along_a_rule_are_kept():
+    grey = np.full((600, 900), 230, np.uint8)
+    grey[50::50] = grey[51::50] = 180
+    grey[199:202, 300:420] = 60
+    cleaned = remove_ruling(grey)
+    assert cleaned[200, 320:400].max() < 130 and cleaned[250].min() > 220

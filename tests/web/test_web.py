@@ -137,7 +137,7 @@ def test_upload_correct_listen_download_and_save_in_a_browser(served, tmp_path, 
         page.set_input_files("#file", tmp_path / "note.pdf")
         lines = page.get_by_role("textbox")
         expect(lines).to_have_text(PAGE.text.split("\n"))
-        page.locator("rect.line").nth(1).click()
+        page.locator("polygon.line").nth(1).click()
         page.keyboard.press("Control+a")
         page.keyboard.type("from the <b>shop")
         page.click("#next")

@@ -62,17 +62,20 @@ function draw(page) {
   say(count ? `${count} line${count > 1 ? "s" : ""} read.` : "No writing was found.");
 }
 
-function drawBox([x, y, right, bottom], kind = "") {
-  const box = document.createElementNS(byId("boxes").namespaceURI, "rect");
-  const attributes = { x, y, width: right - x, height: bottom - y, class: kind };
-  for (const [name, value] of Object.entries(attributes)) box.setAttribute(name, value);
-  return byId("boxes").appendChild(box);
+// One outline along the tops of the words and back along their bottoms follows a tilted line.
+function drawOutline(words, kind) {
+  const tops = words.flatMap(({ box: [left, top, right] }) => [[left, top], [right, top]]);
+  const bottoms = words.flatMap(({ box: [left, , right, bottom] }) => [[left, bottom], [right, bottom]]);
+  const outline = document.createElementNS(byId("boxes").namespaceURI, "polygon");
+  outline.setAttribute("points", [...tops, ...bottoms.reverse()].join(" "));
+  outline.setAttribute("class", kind);
+  return byId("boxes").appendChild(outline);
 }
 
 function drawLine(page, index) {
   const line = page.answer.lines[index];
   const [row, editor, tick] = ["li", "div", "input"].map((tag) => document.createElement(tag));
-  const box = drawBox(line.box, "line");
+  const box = drawOutline(line.words, "line");
   Object.assign(editor, { contentEditable: "plaintext-only", role: "textbox", spellcheck: false });
   editor.ariaLabel = `Line ${index + 1}`;
   line.words.forEach((word, place) => {
@@ -81,7 +84,7 @@ function drawLine(page, index) {
     part.textContent = word.text;
     if (word.nearest) part.title = `Not in the list. Nearest: ${word.nearest}`;
     editor.append(place ? " " : "", part);
-    if (isDoubtful) drawBox(word.box, "doubtful");
+    if (isDoubtful) drawOutline([word], "doubtful");
   });
   if (page.texts[index] !== line.text) editor.textContent = page.texts[index];
   Object.assign(tick, { type: "checkbox", checked: page.ticked[index] });

@@ -1,0 +1,46 @@
+"""The time and memory of `htr read` for one line, for large photos, and for long PDFs.
+
+python benchmarks/reading_costs.py FOLDER_WITH_ZIPS
+"""
+
+import statistics
+import sys
+import tempfile
+import zipfile
+from itertools import cycle, islice
+from pathlib import Path
+
+from PIL import Image
+from processes import HTR, measure
+
+import htrlib
+from htrlib.data.splits import select
+
+
+def report(name: str, path: Path, repeats: int = 1) -> None:
+    _, seconds, megabytes = zip(
+        *(measure([*HTR, "read", str(path)]) for _ in range(repeats)), strict=True
+    )
+    print(f"{name}: {statistics.median(seconds):.2f} s, {max(megabytes):.0f} MB", flush=True)
+
+
+def main(data: Path, folder: Path) -> None:
+    line = select(htrlib.load_dataset(data / "iam-lines.zip"), "test")[0]
+    (folder / "line.png").write_bytes(line.image.read())
+    report("one line from a cold start, median of 5", folder / "line.png", 5)
+    with zipfile.ZipFile(data / "phone-photos.zip") as photos:
+        photos.extractall(folder)
+    for photo in sorted(folder.rglob("*.jpg")):
+        report(f"{photo.name}, 12 megapixels", photo)
+    # Both PDFs have the same ten pages, so that they differ in length alone.
+    pages = select(htrlib.load_dataset(data / "iam-pages.zip"), "test")[:10]
+    images = [Image.fromarray(page.load()) for page in pages]
+    for count in (10, 100):
+        first, *rest = (image.copy() for image in islice(cycle(images), count))
+        first.save(folder / "pages.pdf", save_all=True, append_images=rest, resolution=300)
+        report(f"a PDF of {count} pages", folder / "pages.pdf")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1]), Path(scratch))

@@ -1,0 +1,60 @@
+"""What notebook 09 trains on when the student brings no photo, or there are no prescriptions."""
+
+import random
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import font_manager
+
+from htrlib.data.batches import stack_padded
+from htrlib.data.sample import Sample
+from htrlib.data.splits import select
+from htrlib.data.synthetic import Style, random_style, write
+
+
+def one_writers_page(samples: Sequence[Sample], lines: int) -> tuple[np.ndarray, str]:
+    """Return a page of lines by the validation writer who wrote the most, and its text."""
+    val = select(samples, "val")
+    ((writer, _),) = Counter(sample.writer for sample in val).most_common(1)
+    own = [sample for sample in val if sample.writer == writer][:lines]
+    inks = [np.pad(255 - sample.load(), 30) for sample in own]
+    width = max(ink.shape[1] for ink in inks)
+    page = np.vstack([stack_padded([ink], width)[0] for ink in inks])
+    return 255 - page, " ".join(sample.text for sample in own)
+
+
+def odd_hand(text: str) -> list[Sample]:
+    """Return `text` in synthetic lines, with habits that the shipped reader has not met."""
+    habits = str.maketrans("aeh", "αεħ")
+    style = Style(font_manager.findfont("DejaVu Sans"), slant=0.3, stroke=-0.5, wobble=1, grain=0)
+    return [
+        Sample(
+            str(number),
+            row,
+            write(row.translate(habits), style, number).image,
+            "synthetic",
+            split="val",
+        )
+        for number, row in enumerate(textwrap.wrap(text, 30))
+    ]
+
+
+def made_up_medicines(names: int = 30, writers: int = 30) -> list[Sample]:
+    """Return invented names, each written by every synthetic writer."""
+    rng, syllables = (
+        random.Random(0),
+        ["zo", "lex", "tra", "mi", "vak", "ne", "quo", "dil", "pha", "rux"],
+    )
+    texts = sorted({"".join(rng.sample(syllables, 3)).capitalize() for _ in range(names)})
+    return [
+        Sample(
+            f"{writer}-{text}",
+            text,
+            write(text, random_style(writer), writer).image,
+            f"synthetic-{writer}",
+        )
+        for writer in range(writers)
+        for text in texts
+    ]
