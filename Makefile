@@ -1,7 +1,11 @@
 PYTHON ?= python3
+BRANCH ?= main
+GRADES ?= grades-$(NOTEBOOK).csv
+COLAB_PYTHON ?= python3.13
+PREINSTALLED ?= teaching/colab-preinstalled.txt
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint lab install
+.PHONY: demo test test-slow lint lab install course url student-edition grade colab-twin
 
 demo: .venv/installed
 	HTR_OFFLINE=1 $(BIN)/python recipes/demo.py
@@ -21,6 +25,23 @@ lab: .venv/installed
 	$(BIN)/jupyter lab notebooks/00_start_here.ipynb $(if $(filter 0,$(shell id -u)),--allow-root)
 
 install: .venv/installed
+
+course: .venv/installed
+	$(BIN)/python teaching/run_course.py build/course
+
+url: .venv/installed
+	$(BIN)/python teaching/set_url.py '$(URL)' '$(BRANCH)'
+
+student-edition:
+	$(PYTHON) teaching/student_edition.py build/htr-course.zip
+
+grade: .venv/installed-dev
+	$(BIN)/python teaching/grade.py '$(NOTEBOOK)' '$(SUBMISSIONS)' '$(GRADES)' $(SECONDS_EACH)
+
+colab-twin: .venv/installed
+	rm -rf build/colab-twin
+	HTR_OFFLINE=1 HTR_SIZE=$${HTR_SIZE:-smoke} $(BIN)/python teaching/colab_twin.py \
+		'$(COLAB_PYTHON)' '$(PREINSTALLED)' build/colab-twin
 
 .venv/installed: pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 13) or sys.exit("htrlib needs Python 3.11 to 3.13. Try: make PYTHON=python3.13")'

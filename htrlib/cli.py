@@ -38,6 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"htr: {error.filename or 'a file'}: {error.strerror}. Check the path and the "
             "free space."
         )
+    except MemoryError:
+        notice("htr: out of memory. Close other programs, or use smaller images or batches.")
     except KeyboardInterrupt:
         return 130
     return 1

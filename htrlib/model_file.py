@@ -104,7 +104,15 @@ def from_bytes(data: bytes, name: str) -> ModelFile:
         return ModelFile(
             Description.from_json(header["description"]), arrays, dict(header["training"])
         )
-    except (OSError, KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
+    except (
+        OSError,
+        KeyError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        RuntimeError,
+        OverflowError,
+    ) as error:
         raise DamagedFile(
             f"{name}: not a valid model file ({error}). Ask for a new copy."
         ) from error

@@ -1,11 +1,10 @@
-import cv2
 import numpy as np
-import pillow_heif
 import pytest
-from PIL import Image
 
+import htrlib
 from htrlib import images
 from htrlib.boxes import ink_box
+from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic import Style, write
 from htrlib.errors import HtrError
 from htrlib.images import (
@@ -16,55 +15,17 @@ from htrlib.images import (
     shear,
     stroke_width,
 )
+from htrlib.metrics import cer
+from tests.conftest import REAL_DATA
 from tests.helpers import encoded
+from tests.image_forms import FORMS, RESIZED
 
 GREY = write("Handwriting", Style(grain=0)).image
-PICTURE = Image.fromarray(GREY)
-
-
-def transparent(pen):
-    return np.dstack([np.full_like(GREY, pen)] * 3 + [255 - GREY])
-
-
-def turned():
-    exif = Image.Exif()
-    exif[0x0112] = 6
-    return encoded(PICTURE.rotate(90, expand=True), "JPEG", exif=exif, quality=95)
-
-
-def heic():
-    pillow_heif.register_heif_opener()
-    return encoded(PICTURE.convert("RGB"), "HEIF", quality=95)
-
-
-FORMS = {
-    "jpeg": lambda: encoded(GREY, "JPEG", quality=95),
-    "tiff": lambda: encoded(GREY, "TIFF"),
-    "bmp": lambda: encoded(GREY, "BMP"),
-    "webp": lambda: encoded(GREY, "WEBP", quality=95),
-    "heic": heic,
-    "cmyk": lambda: encoded(PICTURE.convert("CMYK"), "JPEG", quality=95),
-    "palette": lambda: encoded(PICTURE.convert("P")),
-    "1-bit": lambda: encoded(Image.fromarray(GREY > 127)),
-    "16-bit": lambda: encoded(GREY.astype(np.uint16) * 257),
-    "dark on transparent": lambda: encoded(transparent(0)),
-    "light on transparent": lambda: encoded(transparent(255)),
-    "exif": turned,
-    "light on dark": lambda: 255 - GREY,
-    "floats": lambda: GREY / 255,
-    "pil": lambda: PICTURE.convert("RGB"),
-    "phone glow": lambda: cv2.addWeighted(GREY, 1.4, cv2.blur(GREY, (5, 5)), -0.85, 10),
-    "pencil": lambda: (170 + GREY * 0.25).astype(np.uint8),
-    "shadow": lambda: (GREY * np.linspace(0.45, 1, GREY.shape[1])).astype(np.uint8),
-    "white patch": lambda: np.where(np.arange(GREY.shape[1]) < 90, GREY, GREY * 0.85).astype(
-        np.uint8
-    ),
-}
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_an_image_gives_the_same_ink(form):
-    clean, found = find_ink(GREY) > 0.5, find_ink(load_image(FORMS[form]())) > 0.5
+    clean, found = find_ink(GREY) > 0.5, find_ink(load_image(FORMS[form](GREY))) > 0.5
     assert (clean & found).sum() / (clean | found).sum() > 0.9
 
 
@@ -112,3 +73,23 @@ def test_a_glint_does_not_turn_dim_paper_into_a_blackboard():
     dim = (write("a dim photo").image * 0.3).astype(np.uint8)
     dim[2:6, 2:60:2] = 255
     assert not is_light_on_dark(dim) and is_light_on_dark(255 - write("chalk").image)
+
+
+@pytest.fixture(scope="module")
+def thirty_lines():
+    if not REAL_DATA:
+        pytest.skip("needs iam-lines.zip in HTR_DATA")
+    lines = shuffled(select(htrlib.load_dataset(f"{REAL_DATA}/iam-lines.zip"), "test"))[:30]
+    truths, greys = [line.text for line in lines], [line.load() for line in lines]
+    return truths, greys, cer(truths, [htrlib.read(grey).text for grey in greys])
+
+
+@pytest.mark.parametrize("form", FORMS | RESIZED)
+def test_thirty_real_lines_read_as_well_in_every_form(thirty_lines, form, tmp_path):
+    (truths, greys, clean), readings, path = thirty_lines, [], tmp_path / "řádek 字"
+    for grey in greys:
+        if isinstance(image := (FORMS | RESIZED)[form](grey), bytes):
+            path.write_bytes(image)
+        readings.append(htrlib.read(path if isinstance(image, bytes) else image).text)
+    print(f"{form}: CER {cer(truths, readings):.2%}, clean {clean:.2%}")
+    assert cer(truths, readings) < clean + 0.02

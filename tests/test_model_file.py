@@ -42,6 +42,36 @@ def test_any_cut_or_changed_byte_is_noticed(place, cut):
         from_bytes(data, "file")
 
 
+JSON = st.recursive(
+    st.none() | st.integers() | st.floats() | st.text("ab", max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["height", "x"]), inner)
+    ),
+    max_leaves=3,
+)
+
+
+@given(
+    st.sampled_from(
+        ["format_version", "training", "description", "alphabet", "preparation", "options"]
+    ),
+    JSON,
+)
+def test_any_header_with_a_right_checksum_opens_or_gets_a_clear_error(field, value):
+    stream = io.BytesIO(STORED)
+    with h5py.File(stream, "r+") as hdf5:
+        header = json.loads(hdf5["header"][()].tobytes())
+        (header if field in header else header["description"])[field] = value
+        del hdf5["header"]
+        hdf5["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    try:
+        assert (
+            from_bytes(seal(stream.getvalue()), "file").description.model == FILE.description.model
+        )
+    except HtrError as error:
+        assert str(error).startswith("file: ")
+
+
 @pytest.mark.parametrize("kind", ["link", "storage", "virtual"])
 def test_a_file_that_points_at_another_is_refused(tmp_path, kind):
     other = str(tmp_path / "other.h5")

@@ -41,13 +41,20 @@ def build(description: Description) -> keras.Model:
 
 def restore(file: ModelFile) -> keras.Model:
     """Return the model in `file`, with its weights."""
+    weights = list(file.arrays.get("weights", {}).values())
+    misfit = HtrError(
+        f"The file's weights do not fit a {file.description.model}. Ask for a new copy."
+    )
+    # A small file could otherwise describe a network that fills the memory as it is built.
+    options = [file.description.options.get(name) for name in ("filters", "units", "channels")]
+    widths = [one for one in keras.tree.flatten(options) if isinstance(one, int | float)]
+    if sum(width**2 for width in widths) > 16 * sum(array.size for array in weights):
+        raise misfit
     model = build(file.description)
     try:
-        model.set_weights(list(file.arrays["weights"].values()))
-    except (KeyError, ValueError) as error:
-        raise HtrError(
-            f"The file's weights do not fit a {file.description.model}. Ask for a new copy."
-        ) from error
+        model.set_weights(weights)
+    except ValueError as error:
+        raise misfit from error
     return model
 
 

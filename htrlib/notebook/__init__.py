@@ -1,4 +1,4 @@
-"""What the notebooks share: their set-up, their plots and the labelling widget."""
+"""What the notebooks share: their set-up, plots, widgets and the checks of their exercises."""
 
 from htrlib.notebook.course import start
 

@@ -17,6 +17,7 @@ from htrlib.data.synthetic import Style, write
 from htrlib.reading.reader import Reader
 from htrlib.web import app
 from tests.helpers import encoded, write_files
+from tests.image_forms import FORMS
 
 PAGE = write("Bread and apples\nfrom the market", Style("Kalam"))
 PNG = encoded(PAGE.image)
@@ -47,6 +48,12 @@ def test_the_route_gives_what_the_command_does_and_keeps_nothing(client, tmp_pat
     assert client.post("/api/read", **form()).json == wanted | {"path": "note.png"}
     assert client.post("/api/read", data=PNG).json["text"] == PAGE.text
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["heic", "cmyk", "exif", "16-bit", "dark on transparent"])
+def test_the_route_takes_what_the_command_takes(client, name):
+    answer = client.post("/api/read?preview", **form(FORMS[name](PAGE.image))).json
+    assert answer["text"] == PAGE.text and (answer["height"], answer["width"]) == PAGE.image.shape
 
 
 @pytest.mark.parametrize(

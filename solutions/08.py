@@ -1,0 +1,30 @@
+"""Solutions to the exercises of notebook 08."""
+
+import numpy as np
+
+import htrlib
+
+
+# 08.1
+def line_bands(ink):
+    """Return a list of (top, bottom), such that `ink[top:bottom]` is a line."""
+    marked = np.pad(ink.any(axis=1), 1)
+    return np.flatnonzero(marked[1:] != marked[:-1]).reshape(-1, 2).tolist()
+
+
+# 08.2
+def move_point(matrix, x, y):
+    """Return the new (x, y)."""
+    moved = matrix @ (x, y, 1)
+    return moved[:2] / moved[2]
+
+
+# 08.3
+def make_upright(grey):
+    """Return the page turned upright."""
+
+    def sure_characters(image):
+        reading = htrlib.read(image, decoder="greedy")
+        return reading.confidence * len(reading.text)
+
+    return max((np.rot90(grey, turns) for turns in range(4)), key=sure_characters)

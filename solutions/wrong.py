@@ -1,0 +1,166 @@
+"""A plausible wrong answer to each exercise. The tests make sure that each gets a hint."""
+
+from collections import Counter
+from itertools import groupby, pairwise, product
+from xml.etree import ElementTree
+
+import numpy as np
+from PIL import Image
+from rapidfuzz.distance import Levenshtein
+
+from htrlib.data.synthetic import Style
+
+
+# 01.1
+def parse_row(row):
+    return "-".join(row.split("-")[:2]), row.split()[-1]
+
+
+# 01.2
+def split_by_writer(samples):
+    cut = len(samples) * 4 // 5
+    return samples[:cut], samples[cut:]
+
+
+# 01.3
+def save_data_set(samples, folder):
+    for number, one in enumerate(samples):
+        Image.fromarray(one.load()).save(folder / f"{number}.png")
+        (folder / f"{number}.gt.txt").write_text(one.text, encoding="utf-8")
+
+
+# 02.1
+def overlap(a, b):
+    shared = (min(a[2], b[2]) - max(a[0], b[0])) * (min(a[3], b[3]) - max(a[1], b[1]))
+    return shared / ((a[2] - a[0]) * (a[3] - a[1]) + (b[2] - b[0]) * (b[3] - b[1]) - shared)
+
+
+# 02.2
+def boxes_in(xml):
+    return [
+        (one.findtext("name"), tuple(float(edge.text) for edge in one.find("bndbox")))
+        for one in ElementTree.fromstring(xml).findall("object")
+    ]
+
+
+# 02.3
+def guess_boxes(ink, text):
+    return [(a, 0, b, len(ink)) for a, b in pairwise(np.linspace(0, ink.shape[1], len(text) + 1))]
+
+
+# 03.1
+def otsu(grey):
+    return grey.mean()
+
+
+# 03.2
+def shear_grid(shape, amount):
+    rows, columns = np.indices(shape, np.float32)
+    return columns + amount * (shape[0] - 1 - rows), rows
+
+
+# 03.3
+def my_augmentation(ink, rng):
+    return ink[:, ::-1] * rng.uniform(0.8, 1)
+
+
+# 04.1
+def max_pool(values):
+    return values[::2, ::2]
+
+
+# 04.2
+def pad_to_square(ink):
+    return np.pad(ink, [(0, max(ink.shape) - side) for side in ink.shape])
+
+
+# 04.3
+
+hard_style = Style("Delius", spacing=8, stroke=0.8, slant=0.1)
+
+
+# 05.1
+def offsets_to(box, anchor):
+    (low, high), (anchor_low, anchor_high) = np.reshape([box, anchor], (2, 2, 2))
+    size = anchor_high - anchor_low
+    return [*((low - anchor_low) / size), *np.log((high - low) / size)]
+
+
+# 05.2
+def my_average_precision(hits, true_boxes):
+    precisions = np.cumsum(hits) / np.arange(1, len(hits) + 1)
+    return np.mean([precisions[place:].max() for place, hit in enumerate(hits) if hit] or [1])
+
+
+# 05.3
+
+my_anchors = [(16, 16), (32, 32), (64, 64)]
+
+
+# 06.1
+def fewest_frames(text):
+    return 2 * len(text) - len(set(text))
+
+
+# 06.2
+def text_probabilities(frames):
+    totals = Counter()
+    for path in product(range(3), repeat=len(frames)):
+        text = "".join("-ab"[index] for index, _ in groupby(one for one in path if one))
+        totals[text] += frames[np.arange(len(frames)), path].prod()
+    return totals
+
+
+# 06.3
+
+misleading_frames = [[0.6, 0.4, 0.0]] * 2
+
+
+# 07.1
+def word_error_rate(truths, readings):
+    pairs = [(a.split(), b.split()) for a, b in zip(truths, readings, strict=True)]
+    return np.mean([Levenshtein.distance(a, b) / len(a) for a, b in pairs])
+
+
+# 07.2
+def difference_interval(first_edits, second_edits, lengths):
+    one, other = np.random.default_rng(0).integers(len(lengths), size=(2, 2000, len(lengths)))
+    differences = first_edits[one].sum(axis=1) - second_edits[other].sum(axis=1)
+    return np.percentile(differences / lengths.sum(), [2.5, 97.5])
+
+
+# 07.3
+
+two_readers = (["cat", "dog"], ["cot", "dog"], ["cat", "big"])
+
+
+# 08.1
+def line_bands(ink):
+    return (np.flatnonzero(np.diff(ink.any(axis=1))) + 1).reshape(-1, 2).tolist()
+
+
+# 08.2
+def move_point(matrix, x, y):
+    return (matrix @ (x, y, 1))[:2]
+
+
+# 08.3
+def make_upright(grey):
+    return np.rot90(grey) if grey.shape[0] > grey.shape[1] else grey
+
+
+# 09.1
+def folds(lines, count):
+    size = len(lines) // count
+    starts = range(0, size * count, size)
+    return [(lines[:at] + lines[at + size :], lines[at : at + size]) for at in starts]
+
+
+# 09.2
+def nearest_name(reading, names):
+    return min(names, key=lambda name: Levenshtein.distance(reading.lower(), name.lower()))
+
+
+# 09.3
+
+my_text = "The quick brown fox jumps over the lazy dog 1234567890 times."

@@ -1,0 +1,44 @@
+"""Write the course's git URL into every set-up cell, and for GitHub add "Open in Colab" badges.
+
+python teaching/set_url.py URL [BRANCH] [NOTEBOOK_FOLDER]
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+from urllib.parse import quote
+
+import nbformat
+
+NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
+_BADGE = "[![Open in Colab](https://colab.research.google.com/assets/colab-badge.svg)]"
+
+
+def set_url(url: str, branch: str = "main", folder: str | Path = NOTEBOOKS) -> None:
+    if not re.fullmatch(r"(https?|file)://[^\s\"\\]+", url):
+        sys.exit(f"{url}: Colab cannot clone that. Give an address that begins with https://.")
+    if re.match(r"\w+://[^/]*@", url):
+        sys.exit("The address holds a name or token, which every student would get. Leave it out.")
+    github = re.fullmatch(r"https://github\.com/([\w.-]+/[\w.-]+?)(\.git)?/?", url)
+    for path in sorted(Path(folder).glob("*.ipynb")):
+        notebook = nbformat.read(path, 4)
+        title, set_up = notebook.cells[:2]
+        set_up.source = re.sub(
+            r"(?m)^COURSE = .*$", lambda _: f"COURSE = {json.dumps(url)}", set_up.source
+        )
+        paragraphs = [one for one in title.source.split("\n\n") if not one.startswith(_BADGE)]
+        if github:
+            place = f"{github[1]}/blob/{quote(branch)}/notebooks/{path.name}"
+            paragraphs.insert(1, f"{_BADGE}(https://colab.research.google.com/github/{place})")
+        title.source = "\n\n".join(paragraphs)
+        nbformat.write(notebook, path)
+    print(f"The notebooks now install from {url}.")
+    if not github:
+        print("They have no badges, as Colab opens links to GitHub only. Students upload them.")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit("Give the course's address: make url URL=https://...")
+    set_url(*sys.argv[1:])

@@ -1,0 +1,80 @@
+"""The instructor's commands, run as an instructor runs them."""
+
+import csv
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+
+from tests.helpers import ROOT
+
+pytestmark = pytest.mark.skipif(not (ROOT / "solutions").is_dir(), reason="the student edition")
+
+
+def run(script, *arguments):
+    command = [sys.executable, ROOT / "teaching" / script, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_a_url_goes_into_every_notebook_and_a_second_replaces_it(tmp_path):
+    folder = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    for name in ("first", "second"):
+        assert (
+            run("set_url.py", f"https://github.com/OWNER/{name}.git", "main", folder).returncode
+            == 0
+        )
+    for path in folder.glob("*.ipynb"):
+        title, set_up = (cell.source for cell in nbformat.read(path, 4).cells[:2])
+        assert (
+            title.count("Open in Colab") == 1
+            and f"OWNER/second/blob/main/notebooks/{path.name})" in title
+        )
+        assert 'COURSE = "https://github.com/OWNER/second.git"\n' in set_up
+    assert "no badges" in run("set_url.py", "https://git.test/course", "main", folder).stdout
+    assert "Open in Colab" not in path.read_text(encoding="utf-8")
+    assert "token" in run("set_url.py", "https://me:secret@git.test/course", "main", folder).stderr
+
+
+def test_the_student_edition_has_the_course_and_no_solutions(tmp_path):
+    run("student_edition.py", tmp_path / "course.zip")
+    with zipfile.ZipFile(tmp_path / "course.zip") as archive:
+        names = archive.namelist()
+        everything = b"".join(map(archive.read, names))
+    assert {"htr-course/colab_setup.sh", "htr-course/htrlib/pretrained/crnn.onnx"} <= set(names)
+    assert sum(name.endswith(".ipynb") for name in names) == 10
+    last_lines = [path.read_bytes()[-120:] for path in ROOT.glob("solutions/*.py")]
+    assert len(last_lines) == 10 and not any(text in everything for text in last_lines)
+
+
+def test_grading_goes_on_past_broken_and_endless_submissions(tmp_path):
+    def submit(folder, name, *cells):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        nbformat.write(
+            new_notebook(cells=list(map(new_code_cell, cells))), tmp_path / folder / name
+        )
+
+    def grades(folder, seconds):
+        run("grade.py", "8", tmp_path / folder, tmp_path / f"{folder}.csv", seconds)
+        with open(tmp_path / f"{folder}.csv", encoding="utf-8-sig") as stream:
+            return [(row["file"], row["status"], row["total"]) for row in csv.DictReader(stream)]
+
+    solved = (ROOT / "solutions/08.py").read_text(encoding="utf-8")
+    submit("class", "=full.ipynb", solved)
+    submit("class", "part.ipynb", "1 / 0", solved, "def move_point(matrix, x, y): return x, y")
+    (tmp_path / "class/broken.ipynb").write_text("{")
+    assert grades("class", 300) == [
+        ("./=full.ipynb", "graded", "3"),
+        ("./broken.ipynb", "could not be run", "0"),
+        ("./part.ipynb", "graded", "2"),
+    ]
+    for name in "ab":
+        submit("endless", f"{name}.ipynb", "import time\nwhile True: time.sleep(1)")
+    assert [status for _, status, _ in grades("endless", 4)] == ["stopped after 4 s"] * 2
+    assert (
+        "may hold your own marks"
+        in run("grade.py", "8", tmp_path / "class", tmp_path / "class.csv").stderr
+    )
