@@ -153,6 +153,9 @@ def _parser() -> argparse.ArgumentParser:
     export = add(commands.export, "Write a model as ONNX, or as an .h5 without its training state.")
     export.add_argument("model", help="a run folder, an .h5 file or a shipped model")
     export.add_argument("file", metavar="FILE.onnx")
+    export.add_argument(
+        "--quantise", action="store_true", help="8-bit weights: smaller and quicker"
+    )
 
     add(commands.status, "Show where a run stands.").add_argument("run", metavar="DIR")
     return parser

@@ -133,7 +133,7 @@ def evaluate(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    print(htrlib.export(options.model, options.file))
+    print(htrlib.export(options.model, options.file, quantise=options.quantise))
 
 
 def status(options: Namespace) -> None:

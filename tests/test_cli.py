@@ -11,6 +11,8 @@ import pytest
 import htrlib
 from htrlib.cli import main
 from htrlib.data.synthetic import write
+from htrlib.images import find_ink
+from htrlib.preparation import prepare
 from htrlib.run_files import SHIPPED
 from tests.helpers import ROOT, characters, encoded, write_files, write_pairs
 
@@ -119,12 +121,12 @@ def test_an_exported_crnn_agrees_with_its_run_at_any_width(crnn_run, tmp_path):
         np.testing.assert_allclose(exported.logits(batch), kept.logits(batch), atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["crnn", "cnn"])
+@pytest.mark.parametrize("name", ["crnn", "cnn", "faster-rcnn"])
 def test_the_two_files_of_a_shipped_model_hold_the_same_model(name):
     exported, kept = htrlib.load_model(name), htrlib.load_model(SHIPPED / f"{name}.h5")
-    size = kept.description.preparation.height
-    batch = np.random.default_rng(0).random((2, size, size, 1), np.float32)
-    np.testing.assert_allclose(exported.logits(batch), kept.logits(batch), atol=1e-3)
+    image = prepare(find_ink(write("Handwriting").image), kept.description.preparation).image
+    found, wanted = (model.probabilities([image])[0] for model in (exported, kept))
+    np.testing.assert_allclose(found, wanted, atol=0.05 if name == "crnn" else 2e-3)  # quantised
 
 
 def test_an_onnx_file_that_points_at_another_is_refused(tmp_path):
