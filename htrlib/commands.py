@@ -71,11 +71,11 @@ def read(options: Namespace) -> bool:
     readings = chain([first], readings)
     if output:
         htrlib.save(readings, output, format)
+    elif format in ("text", "json"):  # printed as they come; the others are one whole document
+        for reading in readings:
+            print(FORMATS[format].write([reading]).decode(), end="", flush=True)
     else:
-        # Text and JSON are printed as they come. The other formats are one whole document.
-        for part in ([one] for one in readings) if format in ("text", "json") else [readings]:
-            sys.stdout.buffer.write(FORMATS[format].write(part))
-            sys.stdout.flush()
+        sys.stdout.buffer.write(FORMATS[format].write(readings))
     return bool(problems)
 
 

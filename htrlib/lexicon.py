@@ -13,6 +13,7 @@ from htrlib.text import BLANK, clean_text
 # An entry matches poorly if it is less likely than the free reading by more than this, in
 # natural logarithms. Chosen on the prescriptions' training split against IAM's validation words.
 POOR_MATCH, POOR_MATCH_A_LETTER = 5.0, 2.5
+_BONUS = 1.25  # for each letter: in a scrawl, the network misses more letters than it invents
 _SHORTLIST = 200
 
 
@@ -65,7 +66,7 @@ class Lexicon:
                 for found in process.extract(free, listed, scorer=fuzz.ratio, limit=_SHORTLIST)
             ]
         labels = [[self._letters.index(one) + 1 for one in text] for text in [free, *listed]]
-        scores = log_probabilities(folded, labels)
+        scores = log_probabilities(folded, labels) + _BONUS * np.array(list(map(len, labels)))
         gaps = scores[0] - scores[1:]
         chosen = int(gaps.argmin())
         entry, gap = self.entries[listed[chosen]], float(gaps[chosen])

@@ -28,7 +28,7 @@ def find_sheet(grey: np.ndarray) -> np.ndarray | None:
             corners = sheet_corners(outline[:, 0])
             fit = area * light.size / cv2.contourArea(corners)
             sides = np.sort(_side_contrasts(light, corners))
-            score = np.sqrt(area) * fit * sides.mean()
+            score = area * fit * sides.mean()
             if fit > 0.9 and sides[1] > 0.6 and score > best_score:
                 best, best_score = outline[:, 0], score
     return None if best is None else ((best + 0.5) / scale).astype(np.float32)
@@ -63,13 +63,16 @@ def _patches(light: np.ndarray) -> Iterator[np.ndarray]:
     darkest, brightest = np.percentile(light, [2, 98])
     masks = [light > level for level in np.linspace(darkest, brightest, 10)[1:-1]]
     steps = cv2.morphologyEx(light, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    masks += [steps < step for step in (0.04, 0.1)]
+    masks += [steps < step for step in (0.04, 0.1, 0.18, 0.3)]  # a shadow's edge is softer
     for mask in masks:
         yield cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_OPEN, square)
 
 
 def _outlines(patch: np.ndarray) -> Iterator[np.ndarray]:
-    for contour in cv2.findContours(patch, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+    contours = cv2.findContours(patch, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    large = [contour for contour in contours if cv2.contourArea(contour) > 0.01 * patch.size]
+    # A shadow across the sheet leaves it in pieces, which are tried together too.
+    for contour in [*large, np.vstack(large)] if len(large) > 1 else large:
         hull = cv2.convexHull(contour)
         area = cv2.contourArea(hull)
         if area > _LEAST_AREA * patch.size and len(hull) >= 4:
@@ -81,22 +84,15 @@ def _outlines(patch: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _side_contrasts(light: np.ndarray, corners: np.ndarray) -> list[float]:
-    """Return the share of each side along which it is darker outside than inside."""
+    """Return the share of each side along which it turns sharply darker, going outwards."""
     shares = []
     for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
         points = np.linspace(start, end, 42)[1:-1]
         inwards = (end - start)[::-1] * (-1, 1) / max(float(np.linalg.norm(end - start)), 1.0)
-        inside, outside = (
-            light[
-                tuple(
-                    (points + reach * inwards)
-                    .round()
-                    .astype(int)[:, ::-1]
-                    .clip(0, np.subtract(light.shape, 1))
-                    .T
-                )
-            ]
-            for reach in (4, -4)
-        )
-        shares.append(float(np.mean(inside - outside > 0.07)))
+        across = points[:, None] + np.arange(-12, 13)[:, None] * inwards  # (points, steps, 2)
+        x, y = across.round().astype(int).clip(0, np.subtract(light.shape[::-1], 1)).T
+        profiles = light[y, x]  # (steps, points), from outside to inside
+        sharpest = (profiles[9:19] - profiles[6:16]).max(axis=0)
+        is_edge = (profiles[16] - profiles[8] > 0.07) & (sharpest > 0.55 * (profiles[-1] - profiles[0]))
+        shares.append(float(np.mean(is_edge)))
     return shares

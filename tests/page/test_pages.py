@@ -182,3 +182,11 @@ def test_strokes_that_run_along_a_rule_are_kept():
     grey[199:202, 300:420] = 60
     cleaned = remove_ruling(grey)
     assert cleaned[200, 320:400].max() < 130 and cleaned[250].min() > 220
+
+
+@pytest.mark.parametrize("seed", [113, 124, 126])
+def test_a_shadow_across_a_photo_does_not_cut_the_sheet(seed):
+    photo, matrix = photograph(PAGE.image, seed)
+    outline = find_sheet(photo)
+    for corner in moved(np.reshape(PAGE.lines, (-1, 2)), matrix):
+        assert cv2.pointPolygonTest(outline, corner.tolist(), False) > 0
