@@ -4,7 +4,6 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -14,12 +13,12 @@ import htrlib
 from htrlib.boxes import Detection, Letter
 from htrlib.data.batches import prefetch
 from htrlib.detections import settle
-from htrlib.documents import Scan, load_pages
 from htrlib.errors import HtrError, notice
 from htrlib.images import load_image
 from htrlib.outputs.crops import save_crops
 from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.outputs.report import check_report_path
+from htrlib.reading.batch import read_files
 from htrlib.reading.detect import detect_lines, load_detector
 from htrlib.reading.propose import save_proposals
 from htrlib.reading.reader import Reader
@@ -153,26 +152,16 @@ def serve(options: Namespace) -> None:
 def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]:
     """Yield the pages in order, several being read at once, and go on past those that fail."""
     reader = Reader(options.model, options.decoder, options.lexicon, options.language)
-
-    def attempt(page: tuple[str, Scan | HtrError]) -> Reading | HtrError:
-        path, scan = page
-        if isinstance(scan, HtrError):
-            return scan
-        reading = replace(reader.read(scan.grey, options.level), path=path, page=scan.number)
-        if options.crops:
-            folder = Path(
-                options.crops, Path(path).stem, f"page-{scan.number:03d}" if scan.number else ""
-            )
-            try:
-                save_crops(reading, folder)
-            except HtrError as error:
-                return error
-        return reading
-
-    for result in prefetch(attempt, _scans(options.images), ahead=3):
-        if isinstance(result, HtrError):
-            notice(f"htr: {result}")
-            problems.append(result)
+    for result in read_files(options.images, reader, options.level):
+        try:
+            if isinstance(result, HtrError):
+                raise result
+            if options.crops:
+                page = f"page-{result.page:03d}" if result.page else ""
+                save_crops(result, Path(options.crops, Path(str(result.path)).stem, page))
+        except HtrError as error:
+            notice(f"htr: {error}")
+            problems.append(error)
             continue
         for word in (word for line in result.lines for word in line.words):
             if word.nearest:
@@ -183,12 +172,3 @@ def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]
             elif options.lexicon and word.is_doubtful:
                 notice(f'{result.path}: "{word.text}" is a doubtful match. Check it.')
         yield result
-
-
-def _scans(paths: list[str]) -> Iterator[tuple[str, Scan | HtrError]]:
-    for path in paths:
-        try:
-            for scan in load_pages(path):
-                yield path, scan
-        except HtrError as error:
-            yield path, error

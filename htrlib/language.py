@@ -6,11 +6,12 @@ open, so names and rare words can be read.
 
 import math
 import re
-from bisect import bisect_left
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import accumulate, islice
+
+import numpy as np
 
 # Chosen on IAM's validation lines and words.
 _WEIGHT = 0.6  # of the language's log probability, beside the network's
@@ -42,10 +43,10 @@ class Language:
         self._words = sorted(counts)
         self._counts_before = [0, *accumulate(map(counts.__getitem__, self._words))]
         spellings = f" {' '.join(islice(counts, 10_000))} "
-        self._grams = Counter(spellings[start : start + 4] for start in range(len(spellings)))
-        for gram, count in list(self._grams.items()):
-            for length in range(1, len(gram)):
-                self._grams[gram[:length]] += count
+        # Likewise for every run of four letters, as one number: those sort far quicker.
+        codes = np.frombuffer(f"{spellings}\0\0\0".encode("utf-16-be"), ">u2").astype(np.uint64)
+        runs = codes[:-3] << 48 | codes[1:-2] << 32 | codes[2:-1] << 16 | codes[3:]
+        self._runs = np.sort(runs).tolist()
         self.factor = lru_cache(100_000)(self._factor_uncached)
         self._log_probability = lru_cache(100_000)(self._log_probability_uncached)
         self._spelling = lru_cache(100_000)(self._spelling_uncached)
@@ -98,7 +99,12 @@ class Language:
             return 1 / 27
         # Where the context is rare, the estimate from a shorter one carries the weight.
         shorter = self._next_letter(gram[1:])
-        return (self._grams[gram] + 10 * shorter) / (self._grams[gram[:-1]] + 10)
+        return (self._count(gram) + 10 * shorter) / (self._count(gram[:-1]) + 10)
+
+    def _count(self, gram: str) -> int:
+        start = gram.encode("utf-16-be")[:8]
+        first, last = (int.from_bytes(start.ljust(8, fill)) for fill in (b"\0", b"\xff"))
+        return bisect_right(self._runs, last) - bisect_left(self._runs, first)
 
 
 def _is_odd(before: str, character: str) -> bool:

@@ -1,8 +1,9 @@
 """Prepared examples, and the order and shape in which they reach the model."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -72,14 +73,23 @@ def stack_padded(arrays: Sequence[np.ndarray], length: int) -> np.ndarray:
     return stacked
 
 
+def usable_cores() -> int:
+    """Return how many cores this process may use, up to four."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(4, cores or 1)
+
+
 def prefetch(
-    make: Callable[[Item], Result], items: Iterable[Item], ahead: int = 6
+    make: Callable[[Item], Result],
+    items: Iterable[Item],
+    ahead: int = 6,
+    workers: Executor | None = None,
 ) -> Iterator[Result]:
-    """Yield `make(item)` in order, while two threads work ahead so that the model never waits."""
-    with ThreadPoolExecutor(2) as threads:
+    """Yield `make(item)` in order, while `workers`, or else two threads, work ahead."""
+    with workers or ThreadPoolExecutor(2) as pool:
         waiting: deque[Future[Result]] = deque()
         for item in items:
-            waiting.append(threads.submit(make, item))
+            waiting.append(pool.submit(make, item))
             if len(waiting) > ahead:
                 yield waiting.popleft().result()
         while waiting:

@@ -93,6 +93,8 @@ def _side_contrasts(light: np.ndarray, corners: np.ndarray) -> list[float]:
         x, y = across.round().astype(int).clip(0, np.subtract(light.shape[::-1], 1)).T
         profiles = light[y, x]  # (steps, points), from outside to inside
         sharpest = (profiles[9:19] - profiles[6:16]).max(axis=0)
-        is_edge = (profiles[16] - profiles[8] > 0.07) & (sharpest > 0.55 * (profiles[-1] - profiles[0]))
+        is_edge = (profiles[16] - profiles[8] > 0.07) & (
+            sharpest > 0.55 * (profiles[-1] - profiles[0])
+        )
         shares.append(float(np.mean(is_edge)))
     return shares

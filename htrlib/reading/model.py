@@ -128,9 +128,7 @@ def _from_onnx(data: bytes, path: Path) -> Model:
 
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    if hasattr(os, "sched_getaffinity"):  # it would count cores that this process may not use
-        options.intra_op_num_threads = min(4, len(os.sched_getaffinity(0)))
+    options.intra_op_num_threads = 1  # the networks are small: it is images that share the cores
     try:
         session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])
         header = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
