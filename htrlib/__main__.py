@@ -1,7 +1,3 @@
-"""`python -m htrlib` is the `htr` command."""
+from htrlib.cli import run
 
-import sys
-
-from htrlib.cli import main
-
-sys.exit(main())
+run()

@@ -1,6 +1,7 @@
 """The `htr` command. Results go to standard output; progress and errors to standard error."""
 
 import argparse
+import gc
 import io
 import json
 import os
@@ -20,6 +21,16 @@ from htrlib.reading.reader import DECODERS, LEVELS
 
 _MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn, cnn or faster-rcnn"
 _DATA_HELP = "a folder, a zip, a data set's name, or synthetic"
+
+
+def run() -> NoReturn:
+    """Be the `htr` program."""
+    # The language model is many small objects, which Python would search for cycles again and
+    # again, and once more on the way out.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,8 +4,6 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from tqdm import tqdm
-
 
 class HtrError(Exception):
     """A problem the user can fix. The message names the cause and the fix in one line."""
@@ -19,11 +17,15 @@ def check_choice(kind: str, value: str, choices: Collection[str]) -> None:
 
 def notice(message: str) -> None:
     """Tell the user something without mixing it into results or tearing a progress bar."""
+    from tqdm import tqdm  # slow to import, and a plain reading says nothing
+
     tqdm.write(message, file=sys.stderr)
 
 
-def progress_bar(items: Iterable[Any] | None, title: str, unit: str, **options: Any) -> tqdm:
+def progress_bar(items: Iterable[Any] | None, title: str, unit: str, **options: Any) -> Any:
     """Return a bar that clears itself, and that writes seldom when it only goes to a log file."""
+    from tqdm import tqdm
+
     is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     pause = 0.5 if is_watched else 30
     return tqdm(items, title, unit=unit, leave=False, mininterval=pause, delay=pause, **options)

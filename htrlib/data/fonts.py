@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cv2
-import fontpkg
 import numpy as np
 from HersheyFonts import HersheyFonts
 from PIL import Image, ImageDraw, ImageFont
@@ -47,6 +46,8 @@ def glyph(font: str, character: str) -> Glyph:
 
 @cache
 def _face(font: str) -> ImageFont.FreeTypeFont:
+    import fontpkg  # slow to import, and reading needs no fonts
+
     path = fontpkg.path(font) if font in FONTS else font
     face = ImageFont.truetype(path, 100, layout_engine=ImageFont.Layout.BASIC)
     heights = [face.getbbox(letter)[3] - face.getbbox(letter)[1] for letter in "aceounm"]

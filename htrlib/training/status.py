@@ -1,9 +1,8 @@
 """Where a run stands, told from its files alone: no TensorFlow, and nothing is written."""
 
 import os
+from datetime import timedelta
 from pathlib import Path
-
-from tqdm import tqdm
 
 from htrlib.errors import HtrError
 from htrlib.run_files import first_good, list_checkpoints
@@ -39,7 +38,7 @@ def status(run: str | os.PathLike[str]) -> str:
         "Model": f"{description.model}, {len(description.alphabet)} characters",
         "State": state,
         "Epochs": epochs,
-        "Trained": f"{progress.step:,} steps in {tqdm.format_interval(progress.seconds)}",
+        "Trained": f"{progress.step:,} steps in {timedelta(seconds=round(progress.seconds))}",
         "Last epoch": format_figures(progress.history[-1]) if progress.history else "none yet",
         "Best": f"epoch {best['epoch']}: {format_figures(best)}" if best else "none yet",
         "Checkpoint": paths[len(damaged)].name,
