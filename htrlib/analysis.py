@@ -65,11 +65,9 @@ def confusions(truths: Sequence[str], readings: Sequence[str]) -> Counter[tuple[
     """Count each (written, read) pair of characters that differ. "" is a missing or extra one."""
     counts: Counter[tuple[str, str]] = Counter()
     for truth, reading in zip(map(scoring_form, truths), map(scoring_form, readings), strict=True):
-        for kind, written, read in Levenshtein.editops(truth, reading).as_list():
-            counts[
-                "" if kind == "insert" else truth[written],
-                "" if kind == "delete" else reading[read],
-            ] += 1
+        for edit in Levenshtein.editops(truth, reading):
+            written = "" if edit.tag == "insert" else truth[edit.src_pos]
+            counts[written, "" if edit.tag == "delete" else reading[edit.dest_pos]] += 1
     return counts
 
 

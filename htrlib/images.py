@@ -181,7 +181,7 @@ def estimate_paper(grey: np.ndarray) -> np.ndarray:
     # A phone's sharpening rims each stroke with a glow brighter than the paper. The median
     # removes it, but in a tight crop it may remove the paper too: hence the floor.
     calm = cv2.morphologyEx(cv2.medianBlur(small, reach // 3 | 1), cv2.MORPH_CLOSE, window)
-    paper = np.maximum(calm, brightest - brightest // 4)
+    paper = np.maximum(calm, brightest - brightest // (4 if max(height, width) < 400 else 2))
     return cv2.resize(paper, (width, height), interpolation=cv2.INTER_NEAREST)
 
 

@@ -12,13 +12,15 @@ from htrlib.data.batches import stack_padded
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select
 from htrlib.data.synthetic import Style, random_style, write
+from htrlib.reading.evaluate import evaluate
 
 
 def one_writers_page(samples: Sequence[Sample], lines: int) -> tuple[np.ndarray, str]:
-    """Return a page of lines by the validation writer who wrote the most, and its text."""
+    """Return a page, and its text, in the hardest hand of the four keenest validation writers."""
     val = select(samples, "val")
-    ((writer, _),) = Counter(sample.writer for sample in val).most_common(1)
-    own = [sample for sample in val if sample.writer == writer][:lines]
+    keenest = Counter(sample.writer for sample in val).most_common(4)
+    hands = [[one for one in val if one.writer == writer][:lines] for writer, _ in keenest]
+    own = max(hands, key=lambda hand: evaluate("crnn", hand[:12]).figures["cer"])
     inks = [np.pad(255 - sample.load(), 30) for sample in own]
     width = max(ink.shape[1] for ink in inks)
     page = np.vstack([stack_padded([ink], width)[0] for ink in inks])

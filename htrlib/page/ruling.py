@@ -45,7 +45,7 @@ def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     usual[lengths <= 0.5] = np.minimum(
         usual[lengths <= 0.5], np.median(usual[is_rule & (lengths > 0.5)])
     )
-    strength = _morph(usual[labels], cv2.MORPH_DILATE, 3, 3)
+    strength = _morph(usual.take(np.asarray(labels, int)), cv2.MORPH_DILATE, 3, 3)
     most = cv2.resize(cv2.convertScaleAbs(strength, alpha=1.3, beta=0), (width, height))
     return cv2.add(grey, cv2.min(_morph(grey, cv2.MORPH_BLACKHAT, thickness, 1), most))
 

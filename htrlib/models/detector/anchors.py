@@ -52,7 +52,7 @@ def encode_boxes(boxes: tf.Tensor, anchors: tf.Tensor) -> tf.Tensor:
 def decode_boxes(offsets: tf.Tensor, anchors: tf.Tensor) -> tf.Tensor:
     """Return the boxes that `offsets` make of `anchors`: the inverse of `encode_boxes`."""
     anchor_centre, anchor_size = _centre_size(anchors)
-    move, growth = tf.split(offsets / OFFSET_SCALE, 2, axis=-1)
+    move, growth = tf.split(offsets / tf.constant(OFFSET_SCALE), 2, axis=-1)
     centre = anchor_centre + move * anchor_size
     size = anchor_size * tf.exp(tf.minimum(growth, _MOST_GROWTH))
     return tf.concat([centre - size / 2, centre + size / 2], axis=-1)
