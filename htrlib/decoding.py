@@ -19,7 +19,7 @@ from htrlib.text import BLANK
 SURE_SPACE = 0.9
 SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
 _CHOICES = 5
-_FLOORS = {True: 4e-3, False: 3e-4}
+_FLOORS = {True: 1e-2, False: 5e-4}
 
 
 class Guess(NamedTuple):

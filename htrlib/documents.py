@@ -1,5 +1,6 @@
 """The pages of a PDF or TIFF, one at a time. Any other image is a document of one page."""
 
+import gc
 import os
 import threading
 from collections.abc import Iterator
@@ -62,6 +63,7 @@ def _first_bytes(source: ImageLike) -> bytes:
 
 
 def _pdf_page(source: bytes | str | os.PathLike[str], index: int, name: str) -> np.ndarray:
+    gc.collect(0)  # the last page's objects refer to each other, and hold its pixels
     # Opened afresh for each page: an open document keeps every image that it has drawn.
     with _opened_pdf(source, name) as document:
         page = document[index]

@@ -10,6 +10,7 @@ from pathlib import Path
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
+from htrlib.reading.evaluate import evaluate
 from htrlib.training.train import train
 
 RACE_MINUTES, WORDS_IN_AN_EPOCH = 20, 1_500
@@ -30,6 +31,8 @@ def race(words: list[Sample], runs: Path) -> None:
 def vgg(words: list[Sample], runs: Path) -> None:
     samples = shuffled(select(words, "train"))[:7_850] + shuffled(select(words, "val"))[:876]
     train("vgg-crnn", samples, runs / "vgg-crnn-hour", minutes=60, augment=False)
+    figures = evaluate(runs / "vgg-crnn-hour", samples[7_850:], decoder="greedy").figures
+    print({name: round(value, 4) for name, value in figures.items()})
 
 
 if __name__ == "__main__":

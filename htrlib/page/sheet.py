@@ -21,6 +21,12 @@ def find_sheet(grey: np.ndarray) -> np.ndarray | None:
     small = resize(grey, grey.shape[1] * scale, grey.shape[0] * scale)
     blank = cv2.medianBlur(cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)), 5)
     light = np.log(blank.astype(np.float32) + 12)  # an edge is then as strong in shade as in light
+    rim = np.concatenate([light[0], light[-1], light[:, 0], light[:, -1]])
+    if (
+        np.mean(np.abs(rim - np.median(light[::4, ::4])) < 0.05) > 0.75
+        and np.ptp(np.percentile(light, [10, 95])) < 0.1
+    ):
+        return None  # even paper from edge to edge, as in a scan
     best, best_score = None, 0.0
     for patch in _patches(light):
         for outline in _outlines(patch):

@@ -42,7 +42,7 @@ class Piece(NamedTuple):
 
 def find_blobs(ink: np.ndarray) -> Blobs:
     """Return the groups of inked pixels that touch."""
-    _, labels, stats, centres = cv2.connectedComponentsWithStats((ink > 0).astype(np.uint8))
+    _, labels, stats, centres = cv2.connectedComponentsWithStats((ink > 0).view(np.uint8))
     x, y, width, height, area = stats[1:].T
     return Blobs(labels, np.stack([x, y, x + width, y + height], axis=1), area, centres[1:])
 

@@ -15,8 +15,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from htrlib.drive import discard
 from htrlib.errors import HtrError, notice
 
@@ -92,6 +90,8 @@ def read_holder(folder: Path) -> dict[str, Any] | None:
         return None
     if holder["host"] == socket.gethostname():
         try:
+            import psutil  # slow to import, and reading has no need of it
+
             if psutil.Process(holder["pid"]).status() == psutil.STATUS_ZOMBIE:
                 return None
         except psutil.NoSuchProcess:
