@@ -54,7 +54,7 @@ def beam_search(
     probabilities: np.ndarray,
     alphabet: Sequence[str],
     factor: Callable[[str, str], float] = lambda text, character: 1.0,
-    width: int = 8,
+    width: int = 12,
     floor: float = 3e-4,
 ) -> dict[str, float]:
     """Return the likeliest texts, best first, with shares that add up to 1.

@@ -19,7 +19,7 @@ from htrlib.text import BLANK
 SURE_SPACE = 0.9
 SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
 _CHOICES = 5
-_FLOORS = {True: 1e-2, False: 5e-4}
+_MOST_RIVALS = 150
 
 
 class Guess(NamedTuple):
@@ -98,10 +98,14 @@ def _choices(
 ) -> dict[str, float]:
     if language:
         spans = greedy_spans(probabilities, alphabet)
-        # What already spells a word needs no search among the faintest letters.
+        # The faintest letters are not worth a search in what already spells a word, nor in a
+        # scrawl that has hundreds of them.
         is_word = _spelt(spans).strip(" .,").lower() in language.counts
-        frames = hold_names(probabilities, spans)
-        found = beam_search(frames, alphabet, language.factor, floor=_FLOORS[is_word])
+        is_scrawl = np.count_nonzero(probabilities[:, 1:] > 3e-4) > _MOST_RIVALS
+        floor = 1e-2 if is_scrawl else 4e-3 if is_word else 3e-4
+        found = beam_search(
+            hold_names(probabilities, spans), alphabet, language.factor, floor=floor
+        )
     else:
         found = beam_search(probabilities, alphabet)
     shares: dict[str, float] = defaultdict(float)

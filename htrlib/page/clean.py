@@ -11,7 +11,7 @@ from htrlib.images import find_ink, is_light_on_dark, resize
 from htrlib.page.ruling import remove_ruling
 from htrlib.page.sheet import find_sheet, flatten_sheet
 
-WORKING_PIXELS = 5_500_000  # about A4 at 240 dpi; more only costs time
+WORKING_PIXELS = 7_000_000  # about A4 at 270 dpi; more only costs time
 SMALLEST_PAGE = 320  # a narrower image is a crop, with no desk or shadow to speak of
 
 
