@@ -11,14 +11,13 @@ import numpy as np
 
 import htrlib
 from htrlib.boxes import Detection, Letter
-from htrlib.data.batches import prefetch
 from htrlib.detections import settle
 from htrlib.errors import HtrError, notice
 from htrlib.images import load_image
 from htrlib.outputs.crops import save_crops
 from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.outputs.report import check_report_path
-from htrlib.reading.batch import read_files
+from htrlib.reading.batch import on_all_cores, read_files
 from htrlib.reading.detect import detect_lines, load_detector
 from htrlib.reading.propose import save_proposals
 from htrlib.reading.reader import Reader
@@ -88,7 +87,8 @@ def detect(options: Namespace) -> bool:
             return error
         return grey, detect_lines(grey, model, options.min_score)
 
-    for path, result in zip(options.images, prefetch(attempt, options.images, 3), strict=True):
+    results = on_all_cores(attempt, options.images, len(options.images) == 1)
+    for path, result in zip(options.images, results, strict=True):
         try:
             if isinstance(result, HtrError):
                 raise result

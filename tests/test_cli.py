@@ -160,3 +160,17 @@ print(htrlib.__file__.startswith({str(tmp_path)!r}), "tensorflow" in sys.modules
     )
     assert done.stdout == "two words\nTrue False\n", done.stderr
     assert (tmp_path / "htrlib/notebook/labeller.js").exists()
+
+
+def test_worker_processes_keep_the_order_and_go_on_past_a_bad_file(tmp_path):
+    texts = ["bread", "river", "garden", "morning", "window"]
+    write_files(tmp_path, {f"{text}.png": encoded(write(text).image) for text in texts})
+    paths = [f"{text}.png" for text in texts]
+    for command in (["read", "--format", "json"], ["detect"]):
+        arguments = [sys.executable, "-m", "htrlib", *command, paths[0], "gone.png", *paths[1:]]
+        done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
+        rows = [json.loads(row) for row in done.stdout.splitlines()]
+        assert [row["path"] for row in rows] == paths and done.returncode == 1
+        assert "gone.png" in done.stderr and done.stderr.count("\n") == 1
+        for row, text in zip(rows, texts, strict=True):
+            assert row["text"] == text if "text" in row else len(row["boxes"]) >= len(text)
