@@ -57,7 +57,9 @@ class Reader:
         if lexicon is not None:
             self._decode = _load_lexicon(lexicon, description.alphabet).words
         elif decoder == "beam" and self.model.reads_text:
-            chosen = _load_language(language or description.language or "none")
+            # A model may come from anyone, so what it names is never taken for a file.
+            usual = "english" if description.language == "english" else "none"
+            chosen = _load_language(language or usual)
             self._decode = partial(beam_words, alphabet=description.alphabet, language=chosen)
         self._decode_character = (
             self._decode if lexicon else partial(greedy_words, alphabet=description.alphabet)

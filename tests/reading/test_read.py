@@ -134,3 +134,9 @@ def test_proposals_never_overwrite_an_image(tmp_path, capsys):
     assert {name: (tmp_path / name).read_bytes() for name in mine} == mine
     assert [path.name for path in tmp_path.glob("*.xml")] == ["same.xml"]
     assert "other.png is another image" in capsys.readouterr().err
+
+
+def test_a_model_cannot_name_a_file_as_its_language(tmp_path):
+    model = htrlib.load_model("crnn")
+    pointing = replace(model.description, language=str(tmp_path / "gone.txt"))
+    assert htrlib.read(PRINTED.image, replace(model, description=pointing)).text == "bright"
