@@ -126,7 +126,13 @@ def test_the_two_files_of_a_shipped_model_hold_the_same_model(name):
     exported, kept = htrlib.load_model(name), htrlib.load_model(SHIPPED / f"{name}.h5")
     image = prepare(find_ink(write("Handwriting").image), kept.description.preparation).image
     found, wanted = (model.probabilities([image])[0] for model in (exported, kept))
-    np.testing.assert_allclose(found, wanted, atol=0.05 if name == "crnn" else 2e-3)  # quantised
+    np.testing.assert_allclose(found, wanted, atol=0.1 if name == "crnn" else 2e-3)  # quantised
+
+
+def test_quantising_makes_the_file_smaller_and_reads_the_same(tmp_path):
+    small = htrlib.export("crnn", tmp_path / "small.onnx", quantise=True)
+    assert small.stat().st_size < (SHIPPED / "crnn.h5").stat().st_size / 3
+    assert htrlib.read(write("two small words").image, model=small).text == "two small words"
 
 
 def test_an_onnx_file_that_points_at_another_is_refused(tmp_path):

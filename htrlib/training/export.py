@@ -18,12 +18,13 @@ from htrlib.model_file import FORMAT_VERSION, ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.reading.model import METADATA_KEY
 from htrlib.run_files import locate, open_model
+from htrlib.training.quantise import quantised
 
 
 def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool = False) -> Path:
     """Write `model` with its alphabet and image preparation, but no training state, to `target`.
 
-    quantise: keep an ONNX model's dense and LSTM weights as 8-bit integers: smaller and quicker.
+    quantise: keep an ONNX model's weights as 8-bit integers: smaller and quicker.
     """
     path = Path(target).expanduser()
     if path.suffix not in (".onnx", ".h5") or not path.parent.is_dir():
@@ -37,23 +38,12 @@ def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool 
         raise HtrError(f"{path}: would replace a file that training needs. Choose another name.")
     bare = ModelFile(file.description, {"weights": file.arrays["weights"]})
     data = _to_onnx(bare) if path.suffix == ".onnx" else model_file.to_bytes(bare)
-    write_new(path, _quantised(data) if quantise else data)
+    write_new(path, quantised(data, file.description) if quantise else data)
     return path
 
 
 def _is_in_run(path: Path) -> bool:
     return (path.parent / "run.json").exists() and path.name.startswith(("best.", "checkpoint-"))
-
-
-def _quantised(data: bytes) -> bytes:
-    from onnxruntime.quantization import quantize_dynamic
-
-    with tempfile.TemporaryDirectory() as scratch:
-        whole, small = Path(scratch, "whole.onnx"), Path(scratch, "small.onnx")
-        whole.write_bytes(data)
-        # Convolutions gain nothing from it. With the full range, sums overflow on older CPUs.
-        quantize_dynamic(whole, small, ["LSTM", "MatMul"], per_channel=True, reduce_range=True)
-        return small.read_bytes()
 
 
 def _to_onnx(file: ModelFile) -> bytes:
