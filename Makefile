@@ -48,6 +48,7 @@ colab-twin: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --editable .
 	$(BIN)/python -c 'import htrlib'
+	$(BIN)/python -m compileall -q htrlib
 	touch $@
 
 .venv/installed-dev: .venv/installed requirements-dev.txt

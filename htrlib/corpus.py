@@ -9,6 +9,8 @@ from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from htrlib.language import Language
 from htrlib.text import clean_text
 
@@ -83,7 +85,9 @@ def _shares(counts: Mapping[str, float]) -> dict[str, float]:
 def _english_followers(word: str) -> dict[str, float]:
     rows = _english_pairs()
     own = rows[bisect_left(rows, word + " ") : bisect_left(rows, word + "!")]  # "!" follows " "
-    return _shares({second: int(count) for _, second, count in map(str.split, own)})
+    fields = " ".join(own).split()  # first word, second word, count, and so on
+    counts = np.array(fields[2::3], float)
+    return dict(zip(fields[1::3], (counts / counts.sum()).tolist(), strict=True))
 
 
 @cache

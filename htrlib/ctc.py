@@ -9,6 +9,8 @@ import numpy as np
 
 from htrlib.text import BLANK, encode, frames_needed
 
+FLOOR = 3e-4
+
 
 class Span(NamedTuple):
     """A character, the frames `start:end` that spell it, and its highest probability there."""
@@ -29,13 +31,12 @@ def path_spans(
     path: Sequence[int], probabilities: np.ndarray, alphabet: Sequence[str]
 ) -> list[Span]:
     """Collapse a path of one class for each frame: merge repeats, then drop blanks."""
+    on_path = probabilities[np.arange(len(path)), path].tolist()
     spans, start = [], 0
     for index, run in groupby(path):
         end = start + len(list(run))
         if index != BLANK:
-            spans.append(
-                Span(alphabet[index - 1], start, end, float(probabilities[start:end, index].max()))
-            )
+            spans.append(Span(alphabet[index - 1], start, end, max(on_path[start:end])))
         start = end
     return spans
 
@@ -55,7 +56,7 @@ def beam_search(
     alphabet: Sequence[str],
     factor: Callable[[str, str], float] = lambda text, character: 1.0,
     width: int = 12,
-    floor: float = 3e-4,
+    floor: float = FLOOR,
 ) -> dict[str, float]:
     """Return the likeliest texts, best first, with shares that add up to 1.
 
@@ -66,28 +67,34 @@ def beam_search(
     floor: less likely letters are not tried, and texts that far behind the best are dropped.
     """
     letters: list[list[tuple[str, float]]] = [[] for _ in probabilities]
-    for frame, index in np.argwhere(probabilities[:, 1:] > floor).tolist():
-        letters[frame].append((alphabet[index], float(probabilities[frame, index + 1])))
+    frames, indices = np.nonzero(probabilities[:, 1:] > floor)
+    values = probabilities[frames, indices + 1].tolist()
+    for frame, index, value in zip(frames.tolist(), indices.tolist(), values, strict=True):
+        letters[frame].append((alphabet[index], value))
     blanks = np.maximum(probabilities[:, BLANK], 1e-30).tolist()  # so that some text survives
     # Each text has two scores: of its paths that end in a blank, and of those that end in a letter.
-    beams = {"": [1.0, 0.0]}
+    beams: dict[str, tuple[float, float]] = {"": (1.0, 0.0)}
     for tried, blank in zip(letters, blanks, strict=True):
         if not tried:
-            beams = {text: [a + b, 0.0] for text, (a, b) in beams.items()}
+            beams = {text: (a + b, 0.0) for text, (a, b) in beams.items()}
             continue
-        grown: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        in_blank = {text: (a + b) * blank for text, (a, b) in beams.items()}
+        totals = defaultdict(float, in_blank)
         for text, (after_blank, after_letter) in beams.items():
-            grown[text][0] += (after_blank + after_letter) * blank
+            last, after_any = text[-1:], after_blank + after_letter
             for character, probability in tried:
-                reach = after_blank + after_letter
-                if text.endswith(character):  # a repeat merges, unless a blank came between
-                    grown[text][1] += after_letter * probability
-                    reach = after_blank
-                if reach * probability > floor:
-                    grown[text + character][1] += reach * probability * factor(text, character)
-        kept = sorted(grown.items(), key=lambda item: -item[1][0] - item[1][1])[:width]
-        top = sum(kept[0][1])  # rescaled, or a long line's scores would round to zero
-        beams = {text: [a / top, b / top] for text, (a, b) in kept if a + b > top * floor}
+                reach = after_any * probability
+                if character == last:  # a repeat merges, unless a blank came between
+                    totals[text] += after_letter * probability
+                    reach = after_blank * probability
+                if reach > floor:
+                    totals[text + character] += reach * factor(text, character)
+        kept = sorted(totals, key=totals.__getitem__, reverse=True)[:width]
+        top, beams = totals[kept[0]], {}
+        for text in kept:
+            if totals[text] > top * floor:  # rescaled, or a long line's scores would round to zero
+                own = in_blank.get(text, 0.0)
+                beams[text] = (own / top, (totals[text] - own) / top)
     scores = {text: sum(ends) * factor(text, "") for text, ends in beams.items()}
     total = sum(scores.values())
     return {text: scores[text] / total for text in sorted(scores, key=lambda text: -scores[text])}

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htrlib.ctc import Span, beam_search, force_align, greedy_spans
+from htrlib.ctc import FLOOR, Span, beam_search, force_align, greedy_spans
 from htrlib.language import Language
 from htrlib.text import BLANK
 
@@ -101,8 +101,8 @@ def _choices(
         # The faintest letters are not worth a search in what already spells a word, nor in a
         # scrawl that has hundreds of them.
         is_word = _spelt(spans).strip(" .,").lower() in language.counts
-        is_scrawl = np.count_nonzero(probabilities[:, 1:] > 3e-4) > _MOST_RIVALS
-        floor = 1e-2 if is_scrawl else 4e-3 if is_word else 3e-4
+        is_scrawl = np.count_nonzero(probabilities[:, 1:] > FLOOR) > _MOST_RIVALS
+        floor = 1e-2 if is_word or is_scrawl else FLOOR
         found = beam_search(
             hold_names(probabilities, spans), alphabet, language.factor, floor=floor
         )

@@ -153,7 +153,7 @@ def is_light_on_dark(grey: np.ndarray) -> bool:
     if min(grey.shape) < _TINY:
         return False
     scale = min(1.0, 600 / min(grey.shape))
-    small = resize(grey, grey.shape[1] * scale, grey.shape[0] * scale)
+    small = resize(grey, grey.shape[1] * scale, grey.shape[0] * scale) if scale < 1 else grey
     edge = np.concatenate([small[0], small[-1], small[:, 0], small[:, -1]])
     middle = (int(small.min()) + int(small.max())) / 2
     if np.mean(edge < middle) < 0.6 or np.mean(small < middle) < 0.5:
@@ -223,8 +223,10 @@ def to_grey(ink: np.ndarray) -> np.ndarray:
 
 def stroke_width(ink: np.ndarray) -> float:
     """Return the pen's width in pixels: a ribbon's area is its width times half its outline."""
-    padded = np.pad(ink, 1)
-    outline = cv2.magnitude(np.diff(padded[:, 1:], axis=0), np.diff(padded[1:], axis=1)).sum()
+    pixels, row = cv2.copyMakeBorder(ink, 1, 1, 1, 1, cv2.BORDER_CONSTANT).ravel(), ink.shape[1] + 2
+    here, above, left = pixels[row:], pixels[:-row], pixels[row - 1 : -1]
+    edge = np.flatnonzero((here != above) | (here != left))
+    outline = np.hypot(here[edge] - above[edge], here[edge] - left[edge]).sum()
     return float(2 * ink.sum() / max(outline, 1e-6))
 
 

@@ -51,6 +51,7 @@ class Language:
         self._log_probability = lru_cache(100_000)(self._log_probability_uncached)
         self._spelling = lru_cache(100_000)(self._spelling_uncached)
         self._next_letter = lru_cache(100_000)(self._next_letter_uncached)
+        self._count = lru_cache(100_000)(self._count_uncached)
 
     def pair_factor(self, before: str, after: str) -> float:
         """Return what to multiply by when the text `after` follows `before` across a space."""
@@ -101,9 +102,9 @@ class Language:
         shorter = self._next_letter(gram[1:])
         return (self._count(gram) + 10 * shorter) / (self._count(gram[:-1]) + 10)
 
-    def _count(self, gram: str) -> int:
+    def _count_uncached(self, gram: str) -> int:
         start = gram.encode("utf-16-be")[:8]
-        first, last = (int.from_bytes(start.ljust(8, fill)) for fill in (b"\0", b"\xff"))
+        first, last = int.from_bytes(start.ljust(8, b"\0")), int.from_bytes(start.ljust(8, b"\xff"))
         return bisect_right(self._runs, last) - bisect_left(self._runs, first)
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from htrlib.boxes import Box, crop, ink_box
+from htrlib.blobs import find_blobs
+from htrlib.boxes import Box, crop, enclose, ink_box
 from htrlib.images import estimate_slant, resize, shear, stroke_width
 
 MAX_WIDTH = 8192
@@ -90,19 +91,14 @@ def padded_width(width: float, settings: Preparation) -> int:
 
 def writing_box(ink: np.ndarray) -> Box | None:
     """Return the box around the writing, leaving out specks of dust far from it."""
-    whole = ink_box(ink, 0.3)
-    if whole is None:
+    blobs = find_blobs(ink, 0.3)
+    if not len(blobs.areas):
         return None
-    marked = (crop(ink, whole) > 0.3).astype(np.uint8)
-    x, y, width, height, area = cv2.connectedComponentsWithStats(marked)[2][1:].T
-    blobs = np.stack([x, y, x + width, y + height], axis=1) + np.tile(whole[:2], 2)
-    large = area >= 0.05 * np.percentile(area, 90, method="higher")
-    reach = height[large].max()
-    near = (blobs[:, 2:] > blobs[large, :2].min(axis=0) - reach).all(axis=1)
-    near &= (blobs[:, :2] < blobs[large, 2:].max(axis=0) + reach).all(axis=1)
-    x0, y0 = blobs[near, :2].min(axis=0).tolist()
-    x1, y1 = blobs[near, 2:].max(axis=0).tolist()
-    return x0, y0, x1, y1
+    large = blobs.areas >= 0.05 * np.percentile(blobs.areas, 90, method="higher")
+    reach, starts, ends = blobs.heights[large].max(), blobs.boxes[:, :2], blobs.boxes[:, 2:]
+    near = (ends > starts[large].min(axis=0) - reach).all(axis=1)
+    near &= (starts < ends[large].max(axis=0) + reach).all(axis=1)
+    return enclose(blobs.boxes[near].tolist())
 
 
 def centre_line(ink: np.ndarray, reach: float) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from htrlib.blobs import find_blobs
 from htrlib.boxes import Box
 from htrlib.cleaning import estimate_skew
 from htrlib.images import find_ink, is_light_on_dark, resize
@@ -24,13 +25,13 @@ class Page(NamedTuple):
 
     def box_in_input(self, box: Box) -> Box:
         """Return the upright box in the input that holds this box of the ink."""
+        height, width = self.input_shape
         x0, y0, x1, y1 = box
         corners = np.array([[(x0, y0), (x1, y0), (x1, y1), (x0, y1)]], np.float64)
-        moved = cv2.perspectiveTransform(corners, np.linalg.inv(self.matrix))[0].round()
-        size = np.array(self.input_shape[::-1])
-        low = moved.min(axis=0).clip(0, size - 1)
-        high = moved.max(axis=0).clip(low + 1, size)
-        return int(low[0]), int(low[1]), int(high[0]), int(high[1])
+        moved = cv2.perspectiveTransform(corners, cv2.invert(self.matrix)[1])[0]
+        columns, rows = moved.round().astype(int).T.tolist()
+        x0, y0 = min(max(min(columns), 0), width - 1), min(max(min(rows), 0), height - 1)
+        return x0, y0, min(max(*columns, x0 + 1), width), min(max(*rows, y0 + 1), height)
 
 
 def clean_page(grey: np.ndarray, is_crop: bool = False) -> Page:
@@ -88,18 +89,16 @@ def level_page(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def remove_blots(ink: np.ndarray) -> np.ndarray:
     """Take out what no pen drew: solid patches, such as a punched hole or a printed label."""
-    _, labels, stats, _ = cv2.connectedComponentsWithStats((ink > 0.3).astype(np.uint8))
-    pen, cleaned = usual_stroke(ink), ink
-    width, height, area = stats[:, 2:].T
-    solid = (np.minimum(width, height) > 3 * pen) & (area > 0.55 * width * height)
-    for blob in np.flatnonzero(solid[1:]) + 1:
-        x, y = stats[blob, :2]
-        own = labels[y : y + height[blob], x : x + width[blob]] == blob
+    blobs, pen, cleaned = find_blobs(ink, 0.3), usual_stroke(ink), ink
+    is_thick = np.minimum(blobs.widths, blobs.heights) > 3 * pen
+    for blob in np.flatnonzero(is_thick & (blobs.areas > 0.55 * blobs.widths * blobs.heights)):
+        x0, y0, x1, y1 = blobs.boxes[blob]
+        own = blobs.labels[y0:y1, x0:x1] == blob + 1
         rim = np.concatenate([own[1], own[-2], own[:, 1], own[:, -2]]).mean()
         depth = cv2.distanceTransform(np.pad(own, 1).astype(np.uint8), cv2.DIST_L1, 3).max()
-        if (rim > 0.8 or depth > 3 * pen) and area[blob] < 0.95 * area[1:].sum():
+        if (rim > 0.8 or depth > 3 * pen) and blobs.areas[blob] < 0.95 * blobs.areas.sum():
             cleaned = ink.copy() if cleaned is ink else cleaned
-            cleaned[max(y - 1, 0) : y + height[blob] + 1, max(x - 1, 0) : x + width[blob] + 1] = 0
+            cleaned[max(y0 - 1, 0) : y1 + 1, max(x0 - 1, 0) : x1 + 1] = 0
     return cleaned
 
 

@@ -22,7 +22,7 @@ def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     if width < _SHORTEST or height < 24:
         return grey
     thickness = max(7, max(grey.shape) // 220) | 1
-    narrow = resize(grey, width / _CELL, height)
+    narrow = resize(grey[:, : width - width % _CELL], width // _CELL, height)
     # How much darker than just above and below: 0 wherever a stroke crosses the line.
     thin = _morph(narrow, cv2.MORPH_BLACKHAT, thickness, 1)
     joined = _morph(_morph(thin, cv2.MORPH_DILATE, 3, 1), cv2.MORPH_CLOSE, 1, 3)

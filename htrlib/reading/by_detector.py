@@ -8,9 +8,9 @@ import numpy as np
 from htrlib.boxes import Detection, enclose, shift
 from htrlib.detections import decode_detections, settle
 from htrlib.preparation import prepare
-from htrlib.reading.blobs import Piece, cut_piece
 from htrlib.reading.by_letter import word_starts
 from htrlib.reading.model import Model
+from htrlib.reading.pieces import Piece, cut_piece
 from htrlib.reading.result import Line, Word
 
 LETTER_SCORE = 0.3  # a less sure detection is not written

@@ -7,9 +7,9 @@ import numpy as np
 
 from htrlib.boxes import Box, enclose, shift
 from htrlib.preparation import prepare, writing_box
-from htrlib.reading.blobs import Piece
 from htrlib.reading.letters import cut_letters
 from htrlib.reading.model import Model
+from htrlib.reading.pieces import Piece
 from htrlib.reading.result import Line, Word
 
 

@@ -5,25 +5,31 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from htrlib.blobs import Blobs
 from htrlib.boxes import Box, enclose, ink_box, shift
 from htrlib.ctc import Span
 from htrlib.decoding import Guess
+from htrlib.images import stroke_width
 from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
-from htrlib.preparation import Prepared, padded_width, prepare
-from htrlib.reading.blobs import Blobs, Piece, shrink
+from htrlib.preparation import Preparation, Prepared, padded_width, prepare
 from htrlib.reading.model import Model
+from htrlib.reading.pieces import Piece, Shrunk, shrink
 from htrlib.reading.result import Line, Word
 from htrlib.text import BLANK, CLOSING, clean_text
 
 Decode = Callable[[np.ndarray], list[Guess]]
+_FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
 
 
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decode) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
-    shrunk = [shrink(line.ink, least_pen=2.4) for line in lines]
-    inputs = [prepare(small.ink, description.preparation) for small in shrunk]
+    shrunk = [line.shrunk or shrink(line.ink) for line in lines]
+    inputs = [
+        _prepared(line.ink, small, description.preparation)
+        for line, small in zip(lines, shrunk, strict=True)
+    ]
     outputs = model.probabilities([prepared.image for prepared in inputs])
     results = []
     for line, small, prepared, probabilities in zip(lines, shrunk, inputs, outputs, strict=True):
@@ -47,6 +53,14 @@ def span_columns(spans: Sequence[Span], prepared: Prepared, description: Descrip
     """Return the column of the original image at the middle of each span."""
     columns = _columns(prepared, description)
     return np.array([columns[span.start : span.end].mean() for span in spans])
+
+
+def _prepared(ink: np.ndarray, small: Shrunk, settings: Preparation) -> Prepared:
+    """Return the model's input, with the way back to the columns of `small`."""
+    if small.step == 1 or stroke_width(small.ink) >= _FINEST_PEN:
+        return prepare(small.ink, settings)
+    whole = prepare(ink, settings)
+    return whole._replace(left=whole.left / small.step, step=whole.step / small.step)
 
 
 def _columns(prepared: Prepared, description: Description) -> np.ndarray:
@@ -87,11 +101,12 @@ def _word_boxes(blobs: Blobs, columns: list[np.ndarray]) -> list[Box]:
     starts, ends = np.array([(word.min(), word.max()) for word in columns]).T
     x = blobs.centres[:, :1]
     distances = np.maximum(starts - x, x - ends)  # (blobs, words)
-    near = distances.min(axis=1) < 2 * blobs.usual_height
+    is_near = distances.min(axis=1) < 2 * blobs.usual_height
+    owners = np.where(is_near, distances.argmin(axis=1), -1)
     boxes = []
-    for number, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        own = blobs.boxes[near & (distances.argmin(axis=1) == number)].tolist()
+    for number, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+        own = blobs.boxes[owners == number].tolist()
         # A word that is joined to its neighbour has no blob of its own.
-        left = int(np.clip(start, 0, width - 1))
-        boxes.append(enclose(own or [(left, 0, int(np.clip(end, left + 1, width)), height)]))
+        left = int(min(max(start, 0), width - 1))
+        boxes.append(enclose(own or [(left, 0, int(min(max(end, left + 1), width)), height)]))
     return boxes

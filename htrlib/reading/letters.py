@@ -5,9 +5,10 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+from htrlib.blobs import find_blobs
 from htrlib.errors import check_choice
 from htrlib.images import stroke_width
-from htrlib.reading.blobs import Piece, cut_piece, find_blobs
+from htrlib.reading.pieces import Piece, cut_piece
 
 
 def cut_letters(ink: np.ndarray, method: str = "components") -> list[Piece]:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+from htrlib.blobs import Blobs, find_blobs
 from htrlib.boxes import crop, shift
 from htrlib.errors import check_choice
 from htrlib.images import resize, stroke_width
-from htrlib.reading.blobs import Blobs, Piece, cut_piece, find_blobs, shrink
+from htrlib.reading.pieces import Piece, cut_piece, shrink
 from htrlib.reading.projection import by_projection
 from htrlib.reading.ridges import by_ridges
 from htrlib.reading.writing_size import is_one_line, writing_size
@@ -20,9 +21,8 @@ def find_lines(ink: np.ndarray, method: str = "ridges") -> list[Piece]:
     small = shrink(ink)
     if _is_blank(small.ink, small.blobs):
         return []
-    whole = Piece((0, 0, ink.shape[1], len(ink)), ink)
     if is_one_line(small.ink, small.blobs):
-        return [whole]
+        return [Piece((0, 0, ink.shape[1], len(ink)), ink, small)]
     size = writing_size(small.ink, small.blobs)
     tidy = small.ink * ~np.append(False, _strays(small.blobs, size))[small.blobs.labels]
     if _is_blank(tidy, blobs := find_blobs(tidy)):
@@ -44,13 +44,11 @@ def by_dilation(ink: np.ndarray, blobs: Blobs, size: float) -> np.ndarray:
     scale = min(1.0, 16 / size)
     small = resize(ink, ink.shape[1] * scale, len(ink) * scale) > 0.1
     smeared = cv2.dilate(small.astype(np.uint8), np.ones((1, round(5 * size * scale)), np.uint8))
-    _, labels, stats, centres = cv2.connectedComponentsWithStats(smeared)
-    tall = np.flatnonzero(stats[1:, cv2.CC_STAT_HEIGHT] > 0.6 * size * scale) + 1
-    numbers = np.zeros(len(stats), np.uint16)
-    numbers[tall[np.argsort(centres[tall, 1])]] = np.arange(len(tall)) + 1
-    return cv2.resize(
-        numbers[np.asarray(labels, int)], ink.shape[::-1], interpolation=cv2.INTER_NEAREST
-    )
+    smears = find_blobs(smeared)
+    tall = np.flatnonzero(smears.heights > 0.6 * size * scale)
+    numbers = np.zeros(len(smears.areas) + 1, np.uint16)
+    numbers[tall[np.argsort(smears.centres[tall, 1])] + 1] = np.arange(len(tall)) + 1
+    return cv2.resize(numbers[smears.labels], ink.shape[::-1], interpolation=cv2.INTER_NEAREST)
 
 
 LINE_METHODS: dict[str, Callable[[np.ndarray, Blobs, float], np.ndarray]] = {

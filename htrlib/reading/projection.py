@@ -5,8 +5,8 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
+from htrlib.blobs import Blobs
 from htrlib.cleaning import estimate_skew
-from htrlib.reading.blobs import Blobs
 
 
 def by_projection(ink: np.ndarray, blobs: Blobs, size: float) -> np.ndarray:

@@ -18,12 +18,12 @@ from htrlib.images import find_ink
 from htrlib.language import Language
 from htrlib.lexicon import Lexicon
 from htrlib.page.clean import SMALLEST_PAGE, Page, clean_page
-from htrlib.reading.blobs import Piece
 from htrlib.reading.by_detector import read_by_detector
 from htrlib.reading.by_letter import read_by_letter
 from htrlib.reading.by_line import Decode, read_by_line
 from htrlib.reading.lines import find_lines
 from htrlib.reading.model import ModelLike, load_model
+from htrlib.reading.pieces import Piece
 from htrlib.reading.result import Line, Reading
 
 LEVELS = ("auto", "char", "word", "line", "page")

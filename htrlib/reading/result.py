@@ -11,7 +11,7 @@ import numpy as np
 
 from htrlib.boxes import Box, enclose
 from htrlib.images import resize
-from htrlib.reading.blobs import Piece
+from htrlib.reading.pieces import Piece
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
 

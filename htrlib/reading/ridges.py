@@ -8,8 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from htrlib.blobs import Blobs
 from htrlib.images import resize
-from htrlib.reading.blobs import Blobs
 
 
 class Ridge(NamedTuple):

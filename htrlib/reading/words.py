@@ -8,10 +8,11 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
+from htrlib.blobs import find_blobs
 from htrlib.errors import check_choice
 from htrlib.images import resize
 from htrlib.preparation import centre_line, writing_spread
-from htrlib.reading.blobs import Piece, cut_piece
+from htrlib.reading.pieces import Piece, cut_piece
 
 
 def cut_words(ink: np.ndarray, method: str = "scale-space") -> list[Piece]:
@@ -20,11 +21,10 @@ def cut_words(ink: np.ndarray, method: str = "scale-space") -> list[Piece]:
     if not ink.any():
         return []
     size = 3 * writing_spread(ink, centre_line(ink, 3 * len(ink)))  # a small letter's height
-    patches = WORD_METHODS[method](ink, size).astype(np.uint8)
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(patches)
+    patches = find_blobs(WORD_METHODS[method](ink, size))
     pieces = [
-        cut_piece(ink[:, x : x + width], labels[:, x : x + width] == number, int(x))
-        for number, (x, _, width, _, _) in enumerate(stats[1:], start=1)
+        cut_piece(ink[:, x0:x1], patches.labels[:, x0:x1] == number, x0)
+        for number, (x0, _, x1, _) in enumerate(patches.boxes.tolist(), start=1)
     ]
     words = [piece for piece in pieces if piece and len(piece.ink) > 0.4 * size]
     return sorted(words, key=lambda word: word.box[0])

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
+from htrlib.blobs import Blobs, find_blobs
 from htrlib.images import resize
-from htrlib.reading.blobs import Blobs, find_blobs
 
 
 def writing_size(ink: np.ndarray, blobs: Blobs) -> float:

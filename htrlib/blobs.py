@@ -1,0 +1,47 @@
+"""Connected blobs of ink."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+
+class Blobs(NamedTuple):
+    """Blob i is where `labels == i + 1`; 0 is the paper."""
+
+    labels: np.ndarray  # (height, width)
+    boxes: np.ndarray  # (n, 4)
+    areas: np.ndarray  # (n,)
+    centres: np.ndarray  # (n, 2), x then y
+
+    @property
+    def heights(self) -> np.ndarray:
+        return self.boxes[:, 3] - self.boxes[:, 1]
+
+    @property
+    def widths(self) -> np.ndarray:
+        return self.boxes[:, 2] - self.boxes[:, 0]
+
+    @property
+    def usual_height(self) -> float:
+        """The median height, weighted so that dots and dust have little say."""
+        order = np.argsort(self.heights)
+        total = np.cumsum(np.sqrt(self.areas[order]))
+        return float(self.heights[order][np.searchsorted(total, total[-1] / 2)])
+
+
+def find_blobs(ink: np.ndarray, threshold: float = 0.0) -> Blobs:
+    """Return the groups of pixels above `threshold` that touch."""
+    marked = ink > threshold
+    count, labels = cv2.connectedComponents(marked.view(np.uint8))
+    # OpenCV can measure the blobs too, but it visits the paper as well, and takes thrice as long.
+    inked = np.flatnonzero(marked)
+    owners = labels.ravel()[inked].astype(int) - 1
+    rows, columns = np.divmod(inked, ink.shape[1])
+    first, last = np.full((2, count - 1), ink.size), np.zeros((2, count - 1), int)
+    for axis, places in enumerate((columns, rows)):
+        np.minimum.at(first[axis], owners, places)
+        np.maximum.at(last[axis], owners, places)
+    areas = np.bincount(owners)
+    centres = np.array([np.bincount(owners, columns), np.bincount(owners, rows)]) / areas
+    return Blobs(labels, np.concatenate([first, last + 1]).T, areas, centres.T)

@@ -1,0 +1,23 @@
+import cv2
+import numpy as np
+import pytest
+
+from htrlib.blobs import find_blobs
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (37, 90)])
+@pytest.mark.parametrize("threshold", [-1, 0.5, 0.8, 1])
+def test_blobs_are_measured_as_opencv_measures_them(shape, threshold):
+    ink = np.random.default_rng(0).random(shape[::-1], np.float32).T
+    _, labels, stats, centres = cv2.connectedComponentsWithStats((ink > threshold).astype(np.uint8))
+    blobs = find_blobs(ink, threshold)
+    found = np.column_stack([blobs.boxes[:, :2], blobs.widths, blobs.heights, blobs.areas])
+    np.testing.assert_array_equal(blobs.labels, labels)
+    np.testing.assert_array_equal(found, stats[1:])
+    np.testing.assert_allclose(blobs.centres, centres[1:])
+
+
+def test_the_import_in_handed_out_notebooks_still_works():
+    from htrlib.reading.blobs import find_blobs as handed_out
+
+    assert handed_out(np.eye(3)).boxes.tolist() == [[0, 0, 3, 3]]
