@@ -152,17 +152,21 @@ def serve(options: Namespace) -> None:
 def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]:
     """Yield the pages in order, several being read at once, and go on past those that fail."""
     reader = Reader(options.model, options.decoder, options.lexicon, options.language)
+
+    def report(error: HtrError) -> None:
+        notice(f"htr: {error}")
+        problems.append(error)
+
     for result in read_files(options.images, reader, options.level):
-        try:
-            if isinstance(result, HtrError):
-                raise result
-            if options.crops:
-                page = f"page-{result.page:03d}" if result.page else ""
-                save_crops(result, Path(options.crops, Path(str(result.path)).stem, page))
-        except HtrError as error:
-            notice(f"htr: {error}")
-            problems.append(error)
+        if isinstance(result, HtrError):
+            report(result)
             continue
+        if options.crops:
+            page = f"page-{result.page:03d}" if result.page else ""
+            try:
+                save_crops(result, Path(options.crops, Path(str(result.path)).stem, page))
+            except HtrError as error:
+                report(error)
         for word in (word for line in result.lines for word in line.words):
             if word.nearest:
                 notice(

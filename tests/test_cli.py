@@ -24,6 +24,13 @@ def note(tmp_path):
     )
 
 
+def test_the_text_is_printed_even_if_its_crops_cannot_be_saved(note, tmp_path, capsys):
+    write_files(tmp_path, {"crops/nöte 1/mine.txt": b"keep"})
+    assert main(["read", note, "--crops", str(tmp_path / "crops")]) == 1
+    out, err = capsys.readouterr()
+    assert out.strip() == "two words" and "already holds files" in err
+
+
 def test_json_has_the_promised_fields_and_a_bad_file_does_not_stop_the_rest(note, capsys):
     assert main(["read", "missing.png", __file__, note, "--format", "json"]) == 1
     out, err = capsys.readouterr()
