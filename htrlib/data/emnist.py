@@ -112,7 +112,8 @@ def _read_csv(file: File, problems: list[str]) -> tuple[np.ndarray, np.ndarray]:
                 raise ValueError
             rows.append(row.astype(np.uint8))
         except ValueError:
-            if cells and (rows or cells[0].isdigit()):  # else it is empty, a title or a header
+            is_heading = not rows and sum(map(str.isdigit, cells)) <= len(cells) / 2
+            if cells and not is_heading:
                 problems.append(
                     f"{file.path}, row {number}: not a label and 784 pixels from 0 to 255."
                 )

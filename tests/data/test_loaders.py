@@ -216,6 +216,13 @@ def test_each_part_of_emnist_can_be_chosen(tmp_path, part, number, label):
     assert {sample.text for sample in load_samples(f"{tmp_path}#{part}")} == {label}
 
 
+@pytest.mark.parametrize("label, skipped", [("#N/A", 1), ("", 1), ("EMNIST 2017\nlabel,1x1\n1", 0)])
+def test_a_broken_first_row_of_emnist_is_not_taken_for_a_header(tmp_path, capsys, label, skipped):
+    ((name, text),) = emnist_files("balanced", "csv").items()
+    assert len(load_samples(write_files(tmp_path, {name: label + text[1:]}))) == 2 - skipped
+    assert capsys.readouterr().err.count("row 1: not a label") == skipped
+
+
 def test_the_three_column_mapping_of_emnist_letters(tmp_path):
     write_files(
         tmp_path,
