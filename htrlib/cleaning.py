@@ -99,11 +99,17 @@ def estimate_skew(ink: np.ndarray, limit: float = 12.0) -> float:
 
 def deskew(ink: np.ndarray) -> np.ndarray:
     """Turn the image so that its lines are level, on a canvas that holds all of it."""
-    height, width = ink.shape
-    matrix = cv2.getRotationMatrix2D((width / 2, height / 2), -estimate_skew(ink), 1)
+    return turn(ink, -estimate_skew(ink))[0]
+
+
+def turn(image: np.ndarray, degrees: float, paper: float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Return all of the image turned anticlockwise on `paper`, and the turn's 3 x 3 matrix."""
+    height, width = image.shape
+    matrix = cv2.getRotationMatrix2D((width / 2, height / 2), degrees, 1)
     size = np.ceil(np.abs(matrix[:, :2]) @ (width, height))
     matrix[:, 2] += (size - (width, height)) / 2
-    return cv2.warpAffine(ink, matrix, size.astype(int).tolist())
+    turned = cv2.warpAffine(image, matrix, size.astype(int).tolist(), borderValue=(paper,))
+    return turned, np.vstack([matrix, (0, 0, 1)])
 
 
 def deslant(ink: np.ndarray) -> np.ndarray:

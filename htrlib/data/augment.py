@@ -91,9 +91,6 @@ def sharpen(ink: np.ndarray, amount: float) -> np.ndarray:
     return np.clip(ink + amount * (ink - cv2.GaussianBlur(ink, (3, 3), 0)), 0, 1)
 
 
-PEN_CHANGES = (dilate, erode, brightness, sharpen)
-
-
 def paper(ink: np.ndarray, grain: float, rng: np.random.Generator) -> np.ndarray:
     """Put ink on shaded, noisy paper. Returns grey pixels; a `grain` of 0 is black on white."""
     height, width = ink.shape

@@ -7,7 +7,7 @@ import numpy as np
 
 from htrlib.blobs import find_blobs
 from htrlib.boxes import Box
-from htrlib.cleaning import estimate_skew
+from htrlib.cleaning import estimate_skew, turn
 from htrlib.images import find_ink, is_light_on_dark, resize
 from htrlib.page.ruling import remove_ruling
 from htrlib.page.sheet import find_sheet, flatten_sheet
@@ -79,12 +79,7 @@ def level_page(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     degrees = estimate_skew(ink, 30) if max(ink.shape) > 120 * usual_stroke(ink) else 0.0
     if abs(degrees) < 1:
         return grey, np.eye(3)
-    matrix = cv2.getRotationMatrix2D((width / 2, height / 2), -degrees, 1)
-    size = np.ceil(np.abs(matrix[:, :2]) @ (width, height))
-    matrix[:, 2] += (size - (width, height)) / 2
-    paper = float(np.median(grey[::16, ::16]))
-    turned = cv2.warpAffine(grey, matrix, size.astype(int).tolist(), borderValue=(paper,))
-    return turned, np.vstack([matrix, (0, 0, 1)])
+    return turn(grey, -degrees, paper=float(np.median(grey[::16, ::16])))
 
 
 def remove_blots(ink: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def test_a_character_that_the_font_lacks_is_an_error():
     st.floats(-15, 15),
     st.floats(-9, 9),
     st.floats(0, 3),
-    st.sampled_from(augment.PEN_CHANGES),
+    st.sampled_from([augment.dilate, augment.erode, augment.brightness, augment.sharpen]),
     st.floats(0.1, 1),
 )
 def test_boxes_still_enclose_their_ink_after_every_augmentation(
