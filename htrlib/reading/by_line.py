@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+import cv2
 import numpy as np
 
 from htrlib.blobs import Blobs
@@ -15,11 +16,12 @@ from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Preparation, Prepared, padded_width, prepare
 from htrlib.reading.model import Model
 from htrlib.reading.pieces import Piece, Shrunk, shrink
-from htrlib.reading.result import Line, Word
+from htrlib.reading.result import DOUBTFUL, Line, Word
 from htrlib.text import BLANK, CLOSING, clean_text
 
 Decode = Callable[[np.ndarray], list[Guess]]
 _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
+_SMALLER = 0.85  # chosen on IAM's validation words
 
 
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decode) -> list[Line]:
@@ -31,11 +33,20 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decod
         for line, small in zip(lines, shrunk, strict=True)
     ]
     outputs = model.probabilities([prepared.image for prepared in inputs])
-    results = []
-    for line, small, prepared, probabilities in zip(lines, shrunk, inputs, outputs, strict=True):
+
+    def words_in(probabilities: np.ndarray) -> list[Guess]:
         if level in ("char", "word"):
             probabilities = _without_spaces(probabilities, description.alphabet)
-        guesses = decode(probabilities) if prepared.image.any() else []
+        return decode(probabilities)
+
+    results = []
+    for line, small, prepared, probabilities in zip(lines, shrunk, inputs, outputs, strict=True):
+        guesses = words_in(probabilities) if prepared.image.any() else []
+        if level != "char" and _size_is_in_doubt(guesses, description.preparation):
+            smaller = _smaller(prepared)
+            again = words_in(model.probabilities([smaller.image])[0])
+            if _least_confidence(again) > _least_confidence(guesses):
+                prepared, guesses = smaller, again
         if guesses:
             columns = _columns(prepared, description)
             boxes = _word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
@@ -61,6 +72,24 @@ def _prepared(ink: np.ndarray, small: Shrunk, settings: Preparation) -> Prepared
         return prepare(small.ink, settings)
     whole = prepare(ink, settings)
     return whole._replace(left=whole.left / small.step, step=whole.step / small.step)
+
+
+def _size_is_in_doubt(guesses: Sequence[Guess], settings: Preparation) -> bool:
+    """With no tall letter beside it, "severe" is scaled up until it looks like capitals."""
+    if settings.method != "writing" or any(one.nearest for one in guesses):
+        return False
+    return len(guesses) in (1, 2) and _least_confidence(guesses) < DOUBTFUL
+
+
+def _least_confidence(guesses: Sequence[Guess]) -> float:
+    return min((one.confidence for one in guesses), default=0.0)
+
+
+def _smaller(prepared: Prepared) -> Prepared:
+    height, width = prepared.image.shape
+    matrix = np.array([[_SMALLER, 0, 0], [0, _SMALLER, (1 - _SMALLER) * (height - 1) / 2]])
+    image = cv2.warpAffine(prepared.image, matrix, (round(width * _SMALLER), height))
+    return prepared._replace(image=image, step=prepared.step / _SMALLER)
 
 
 def _columns(prepared: Prepared, description: Description) -> np.ndarray:

@@ -10,7 +10,7 @@ import htrlib
 from htrlib.boxes import enclose, iou
 from htrlib.data.augment import affine_grid, warp
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import Style, write
+from htrlib.data.synthetic import Style, random_style, write
 from htrlib.data.voc import read_voc
 from htrlib.errors import HtrError
 from htrlib.images import find_ink, to_grey
@@ -140,3 +140,11 @@ def test_a_model_cannot_name_a_file_as_its_language(tmp_path):
     model = htrlib.load_model("crnn")
     pointing = replace(model.description, language=str(tmp_path / "gone.txt"))
     assert htrlib.read(PRINTED.image, replace(model, description=pointing)).text == "bright"
+
+
+def test_a_doubtful_word_with_no_tall_letter_is_read_again_smaller(monkeypatch):
+    word = write("success", random_style(28), 28)
+    (found,) = htrlib.read(word.image).lines[0].words
+    assert found.text == "success" and iou([found.box], word.lines)[0, 0] > 0.9
+    monkeypatch.setattr("htrlib.reading.by_line.DOUBTFUL", 0)
+    assert htrlib.read(word.image).text != "success"
