@@ -17,6 +17,15 @@ from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbconvert import HTMLExporter
 
 NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
+WIDGET = "application/vnd.jupyter.widget-view+json"
+
+
+def at_rest(output: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Return the output, or a note in place of one that needs a kernel behind it."""
+    data = output.get("data", {})
+    if WIDGET in data or "<iframe" in data.get("text/html", ""):
+        output.data = {"text/html": "<p><i>This part works only in a running notebook.</i></p>"}
+    return output
 
 
 def run_notebook(
@@ -26,7 +35,10 @@ def run_notebook(
     notebook, start, passed = nbformat.read(path, 4), time.monotonic(), True
     try:
         NotebookClient(
-            notebook, kernel_name=kernel, resources={"metadata": {"path": work}}
+            notebook,
+            kernel_name=kernel,
+            coalesce_streams=True,  # which also wipes what progress bars have drawn over
+            resources={"metadata": {"path": work}},
         ).execute()
     except (CellExecutionError, DeadKernelError) as error:
         print(str(error)[-1500:], file=sys.stderr)
@@ -34,9 +46,11 @@ def run_notebook(
     seconds = round(time.monotonic() - start)
     result = f"{'passed' if passed else 'FAILED'} in {seconds // 60}:{seconds % 60:02d}"
     print(f"{path.stem}: {result}", flush=True)
-    for cell in notebook.cells:  # progress bars and widgets mean nothing on a saved page
+    for cell in notebook.cells:
         if cell.cell_type == "code":
-            cell.outputs = [one for one in cell.outputs if "\r" not in one.get("text", "")]
+            cell.outputs = [
+                at_rest(one) for one in cell.outputs if not one.get("text", "").isspace()
+            ]
     notebook.metadata.pop("widgets", None)
     page = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": path.stem}})[0]
     (output / f"{path.stem}.html").write_text(page, encoding="utf-8")
