@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from htrlib.data.datasets import load_dataset
+from htrlib.data.kaggle import DATASETS, find_local
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits, select, shuffled
 from htrlib.errors import HtrError, check_choice
@@ -44,7 +45,11 @@ class Course:
         try:
             return Data(name, load_dataset(name))
         except HtrError as error:
-            print(f"{error}\nGoing on with SYNTHETIC data, which says little about real writing.")
+            is_optional = name not in DATASETS and find_local(name) is None
+            print(
+                f"{name} is optional: it is not on Kaggle, and not here." if is_optional else error
+            )
+            print("Going on with SYNTHETIC data, which says little about real writing.")
             return Data("synthetic", assign_splits(otherwise()))
 
     def path(self, *parts: str) -> Path:
@@ -65,7 +70,21 @@ def start(size: str | None = None) -> Course:
     print(f"Size: {size}. Work is kept in {folder}.")
     if on_colab and not shutil.which("nvidia-smi"):
         print("No GPU: quick size runs without one. For full, use Runtime > Change runtime type.")
+    if "ipykernel" in sys.modules and not on_colab:
+        _import_tensorflow_quietly()
     return Course(size, folder)
+
+
+def _import_tensorflow_quietly() -> None:
+    """As it loads, it writes harmless notices that Jupyter shows in red. Colab hides them."""
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        import tensorflow  # noqa: F401
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 def _drive_folder() -> Path | None:

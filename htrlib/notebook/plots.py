@@ -9,6 +9,7 @@ from IPython.display import Image, display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from htrlib.boxes import Letter
@@ -47,7 +48,8 @@ def show(
         if letters:
             _draw_letters(axes, letters[index])
     if heading:
-        figure.suptitle(heading, fontweight="bold", parse_math=False)
+        middle = min(len(images) / columns, 1) / 2
+        figure.suptitle(heading, x=middle, fontweight="bold", parse_math=False)
     plt.show()
 
 
@@ -56,8 +58,9 @@ def _draw_letters(axes: Axes, letters: Sequence[Letter]) -> None:
         colour = ("#0072b2", "#d55e00", "#009e73")[index % 3]
         axes.add_patch(Rectangle((x0 - 0.5, y0 - 0.5), x1 - x0, y1 - y0, fill=False, color=colour))
         axes.text(
-            (x0 + x1) / 2, y0 - 1, label, color=colour, ha="center", va="bottom", parse_math=False
-        )
+            (x0 + x1) / 2, y0 - 1, label, color=colour, ha="center", va="bottom", parse_math=False,
+            path_effects=[withStroke(linewidth=3, foreground="white")] if label else None,
+        )  # fmt: skip
 
 
 class LiveCurves:

@@ -29,7 +29,7 @@ def one_writers_page(samples: Sequence[Sample], lines: int) -> tuple[np.ndarray,
 
 def odd_hand(text: str) -> list[Sample]:
     """Return `text` in synthetic lines, with habits that the shipped reader has not met."""
-    habits = str.maketrans("aeh", "αεħ")
+    habits = str.maketrans("aers", "αεʀſ")
     style = Style(font_manager.findfont("DejaVu Sans"), slant=0.3, stroke=-0.5, wobble=1, grain=0)
     return [
         Sample(

@@ -63,7 +63,8 @@ def worst_samples(result: Evaluation, count: int = 10) -> str:
         marked = marked_differences(sample.text, result.readings[index])
         parts.append(
             f'<p><img src="data:image/jpeg;base64,{jpeg}" alt="{escape(sample.name)}" '
-            f'style="max-height:5em"><br>{marked}</p>'
+            f'style="max-height:5em"><br>{marked}<br><small>“{escape(sample.text)}” was read as '
+            f"“{escape(result.readings[index])}”</small></p>"
         )
     return "\n".join(parts)
 

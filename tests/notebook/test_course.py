@@ -22,3 +22,23 @@ def test_on_colab_work_goes_to_drive_or_there_is_a_warning(
     )
     assert start("smoke").path("06", "words") == tmp_path / kept_in / "06-words-smoke"
     assert ("will be lost" in capsys.readouterr().out) == (mount is refuse)
+
+
+@pytest.mark.parametrize(
+    "name, is_there, reason",
+    [
+        ("iam-pages", False, "is optional"),
+        ("iam-pages", True, "whole zip"),
+        ("emnist", False, "OFFLINE"),
+    ],
+)
+def test_missing_data_is_told_from_broken_data(
+    tmp_path, monkeypatch, capsys, name, is_there, reason
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HTR_DATA", str(tmp_path))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    if is_there:
+        (tmp_path / f"{name}.zip").write_text("cut short")
+    assert start("smoke").data(name, otherwise=list).name == "synthetic"
+    assert reason in capsys.readouterr().out
