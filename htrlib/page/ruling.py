@@ -11,15 +11,16 @@ _SHORTEST = 300
 
 def remove_ruling(grey: np.ndarray) -> np.ndarray:
     """Return grey pixels without their long, thin, nearly level or upright lines."""
-    grey = _without_level_lines(grey)
-    if len(grey) < _SHORTEST:
-        return grey
-    return cv2.transpose(_without_level_lines(cv2.transpose(grey)))
+    plain = _without_level_lines(grey) if grey.shape[1] >= _SHORTEST else grey
+    # A low image is searched for upright lines only if its paper has shown itself to be ruled.
+    if len(grey) < (_SHORTEST if plain is grey else _SHORTEST // 4):
+        return plain
+    return cv2.transpose(_without_level_lines(cv2.transpose(plain)))
 
 
 def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     height, width = grey.shape
-    if width < _SHORTEST or height < 24:
+    if height < 24:
         return grey
     thickness = max(7, max(grey.shape) // 220) | 1
     narrow = resize(grey[:, : width - width % _CELL], width // _CELL, height)
@@ -32,8 +33,7 @@ def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     _, labels, stats, _ = cv2.connectedComponentsWithStats(marked)
     lengths = stats[:, cv2.CC_STAT_WIDTH] / narrow.shape[1]
     lengths[0] = 0
-    # Where many lines are long, the shorter pieces are those that writing has cut up.
-    is_rule = lengths > (0.12 if np.sum(lengths > 0.5) >= 4 else 0.7)
+    is_rule = _are_rules(lengths, is_strip=width < height / 2)
     if not is_rule.any():
         return grey
     # A pen that runs along a line is darker than the line usually is, and keeps the difference.
@@ -48,6 +48,16 @@ def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     strength = _morph(usual.take(np.asarray(labels, int)), cv2.MORPH_DILATE, 3, 3)
     most = cv2.resize(cv2.convertScaleAbs(strength, alpha=1.3, beta=0), (width, height))
     return cv2.add(grey, cv2.min(_morph(grey, cv2.MORPH_BLACKHAT, thickness, 1), most))
+
+
+def _are_rules(lengths: np.ndarray, is_strip: bool) -> np.ndarray:
+    """Tell printed lines from strokes by their `lengths`, as shares of the way across the image.
+
+    Across a strip, such as one large line of writing, the stem of a "d" is long too.
+    """
+    if np.sum(lengths > (0.85 if is_strip else 0.5)) >= 4:
+        return lengths > (0.5 if is_strip else 0.12)  # pieces of those that writing has cut up
+    return lengths > (0.95 if is_strip else 0.7)
 
 
 def _morph(image: np.ndarray, operation: int, rows: int, columns: int) -> np.ndarray:

@@ -81,6 +81,21 @@ def test_removing_the_ruling_leaves_plain_writing_as_it_is():
     np.testing.assert_array_equal(remove_ruling(PAGE.image), PAGE.image)
 
 
+def test_the_stems_in_a_close_up_of_one_line_are_not_taken_for_ruling():
+    line = write("all the little children held hands", Style("Delius", stroke=-1, grain=0)).image
+    large = resize(line, 6 * line.shape[1], 6 * len(line))
+    assert len(large) > 320
+    np.testing.assert_array_equal(remove_ruling(large), large)
+
+
+def test_one_line_cut_from_squared_paper_loses_its_squares():
+    line = np.pad(write(ROWS[0], Style("Kalam", grain=0)).image, 40, constant_values=255)
+    squared = line.copy()
+    squared[5::30] = np.minimum(squared[5::30], 150)
+    squared[:, 5::30] = np.minimum(squared[:, 5::30], 150)
+    assert np.mean(remove_ruling(squared)[squared < line] < 200) < 0.2
+
+
 @pytest.mark.parametrize("method", LINE_METHODS)
 def test_each_method_finds_level_lines(method):
     lines = find_lines(find_ink(PAGE.image), method)
