@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from htrlib.blobs import Blobs
 from htrlib.boxes import Box, enclose, ink_box, shift
 from htrlib.ctc import Span
 from htrlib.decoding import Guess
@@ -17,6 +16,7 @@ from htrlib.preparation import Preparation, Prepared, padded_width, prepare
 from htrlib.reading.model import Model
 from htrlib.reading.pieces import Piece, Shrunk, shrink
 from htrlib.reading.result import DOUBTFUL, Line, Word
+from htrlib.reading.word_boxes import word_boxes
 from htrlib.text import BLANK, CLOSING, clean_text
 
 Decode = Callable[[np.ndarray], list[Guess]]
@@ -49,7 +49,7 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decod
                 prepared, guesses = smaller, again
         if guesses:
             columns = _columns(prepared, description)
-            boxes = _word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
+            boxes = word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
             boxes = [_tightened(box, small.step, line.ink) for box in boxes]
             words = [
                 Word(clean_text(one.text), shift(box, *line.box[:2]), one.confidence, one.nearest)
@@ -122,20 +122,3 @@ def _as_people_write(words: list[Word]) -> list[Word]:
 def _tightened(box: Box, step: int, ink: np.ndarray) -> Box:
     x0, y0, x1, y1 = (step * edge for edge in box)
     return shift(ink_box(ink[y0:y1, x0:x1]) or (0, 0, x1 - x0, y1 - y0), x0, y0)
-
-
-def _word_boxes(blobs: Blobs, columns: list[np.ndarray]) -> list[Box]:
-    """Give each blob to the word whose letters are nearest, and box each word's blobs."""
-    height, width = blobs.labels.shape
-    starts, ends = np.array([(word.min(), word.max()) for word in columns]).T
-    x = blobs.centres[:, :1]
-    distances = np.maximum(starts - x, x - ends)  # (blobs, words)
-    is_near = distances.min(axis=1) < 2 * blobs.usual_height
-    owners = np.where(is_near, distances.argmin(axis=1), -1)
-    boxes = []
-    for number, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        own = blobs.boxes[owners == number].tolist()
-        # A word that is joined to its neighbour has no blob of its own.
-        left = int(min(max(start, 0), width - 1))
-        boxes.append(enclose(own or [(left, 0, int(min(max(end, left + 1), width)), height)]))
-    return boxes
