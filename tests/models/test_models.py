@@ -61,6 +61,17 @@ def test_classifiers_give_a_logit_for_each_class(name):
     assert built(name, 7)(np.zeros((2, size, size, 1))).shape == (2, 7)
 
 
+@pytest.mark.parametrize("name", CATALOG)
+def test_the_seed_decides_every_random_first_weight(name):
+    def random_weights(seed):
+        keras.utils.set_random_seed(seed)
+        return [one.numpy() for one in built(name, 5).weights if one.name.endswith("kernel")]
+
+    first, again, other = map(random_weights, (1, 1, 2))
+    assert first and all(map(np.array_equal, first, again))
+    assert not any(map(np.array_equal, first, other))
+
+
 def test_transfer_starts_from_downloaded_weights_and_a_frozen_backbone_keeps_them(
     tmp_path, monkeypatch
 ):

@@ -13,8 +13,6 @@ from htrlib.models.detector.nms import best_boxes
 from htrlib.models.detector.roi import pool_regions
 from htrlib.models.transfer import as_colour
 
-_SMALL = {"kernel_initializer": keras.initializers.RandomNormal(stddev=0.01), "dtype": "float32"}
-
 
 def faster_rcnn(classes: int, height: int = 48, **options: Any) -> keras.Model:
     """Build the detector. It takes ink, (batch, height, any width, 1).
@@ -70,8 +68,8 @@ def _rpn(shape: tuple[int | None, ...], design: Design) -> keras.Model:
     """The region proposal network: for each anchor, is a letter there, and how to fit it."""
     features = keras.Input(shape)
     x = layers.Conv2D(design.channels, 3, padding="same", activation="relu")(features)
-    objectness = layers.Conv2D(design.anchors_in_a_cell, 1, **_SMALL)(x)
-    offsets = layers.Conv2D(4 * design.anchors_in_a_cell, 1, **_SMALL)(x)
+    objectness = layers.Conv2D(design.anchors_in_a_cell, 1, **_small_start())(x)
+    offsets = layers.Conv2D(4 * design.anchors_in_a_cell, 1, **_small_start())(x)
     outputs = [
         layers.Reshape((-1,), dtype="float32")(objectness),
         layers.Reshape((-1, 4), dtype="float32")(offsets),
@@ -84,8 +82,13 @@ def _head(inputs: int, classes: int, design: Design) -> keras.Model:
     x = pooled = keras.Input((None, inputs))
     for _ in range(2):
         x = layers.Dense(design.units, activation="relu")(x)
-    outputs = [layers.Dense(classes, **_SMALL)(x), layers.Dense(4, **_SMALL)(x)]
+    outputs = [layers.Dense(classes, **_small_start())(x), layers.Dense(4, **_small_start())(x)]
     return keras.Model(pooled, outputs, name="head")
+
+
+def _small_start() -> dict[str, Any]:
+    """Made anew for each layer: an initialiser draws its seed when it is made."""
+    return {"kernel_initializer": keras.initializers.RandomNormal(stddev=0.01), "dtype": "float32"}
 
 
 class _Regions(keras.Layer):
