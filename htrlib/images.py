@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
 import numpy as np
-from PIL import Image, ImageOps, ImageSequence
+from PIL import ExifTags, Image, ImageOps, ImageSequence
 
 from htrlib.errors import HtrError
 
@@ -54,6 +54,13 @@ def load_image(source: ImageLike, name: str | None = None, frame: int = 0) -> np
         image.draft("L", None)  # a JPEG's colours need not be decoded at all
         ImageOps.exif_transpose(image, in_place=True)
         return _to_grey(image)
+
+
+def image_size(data: bytes, name: str) -> tuple[int, int]:
+    """Return the width and height of an image file as a viewer shows it, without decoding it."""
+    with _opened(data, name) as image:
+        is_on_its_side = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
+        return (image.height, image.width) if is_on_its_side else image.size
 
 
 def count_frames(source: bytes | str | os.PathLike[str], name: str, most: int) -> int:

@@ -1,13 +1,15 @@
 """How far readings are from the truth. Rates are fractions: 0.05 is 5%."""
 
 import importlib
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from types import ModuleType
 
 import numpy as np
 from rapidfuzz.distance import Indel, Levenshtein
 
-from htrlib.text import scoring_form, scoring_words
+from htrlib.text import clean_text, scoring_form, scoring_words
 
 Units = Callable[[str], Sequence[str]]
 
@@ -53,6 +55,15 @@ def jaro_winkler(truths: Sequence[str], readings: Sequence[str]) -> float:
 def edit_ratio(truths: Sequence[str], readings: Sequence[str]) -> float:
     """Return the mean share of both texts' characters that they have in common, in order."""
     return _mean_similarity(truths, readings, Indel.normalized_similarity)
+
+
+def word_f1(truths: Sequence[str], readings: Sequence[str]) -> float:
+    """Return the share of words that truths and readings have in common, in any order or case."""
+    shared = total = 0
+    for pair in zip(truths, readings, strict=True):
+        true, read = (Counter(re.findall(r"[^\W_]+", clean_text(text).lower())) for text in pair)
+        shared, total = shared + (true & read).total(), total + true.total() + read.total()
+    return 2 * shared / total if total else 1.0
 
 
 FIGURES = {

@@ -15,6 +15,7 @@ from htrlib.boxes import Box, crop, enclose, ink_box
 from htrlib.images import estimate_slant, resize, shear, stroke_width
 
 MAX_WIDTH = 8192
+NO_CONTRAST = 128
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,9 @@ class Preparation:
 
     method: "writing" scales by the size of the letters, straightens and deslants;
         "height" scales the ink to fill the height; "square" centres one character;
-        "letters" scales like "writing" but bends nothing, so that a box stays a box.
-    height: rows of the input.
+        "letters" scales like "writing" but bends nothing, so that a box stays a box;
+        "contrast" is for whole pages: see `local_contrast`.
+    height: rows of the input; for "contrast", the height that lines are scaled to.
     min_width: narrower inputs are padded to this.
     """
 
@@ -33,7 +35,7 @@ class Preparation:
     min_width: int = 32
 
     def __post_init__(self) -> None:
-        known = self.method in ("writing", "height", "square", "letters")
+        known = self.method in ("writing", "height", "square", "letters", "contrast")
         if not (known and 8 <= self.height <= 512 and 0 <= self.min_width <= MAX_WIDTH):
             raise ValueError(f"unknown image preparation: {self}")
 
@@ -81,6 +83,18 @@ def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
         return prepared._replace(left=prepared.left + box[0], top=prepared.top + box[1])
     prepared = _normalize_writing(_main_line(ink), height)
     return prepared._replace(left=prepared.left + box[0])
+
+
+def local_contrast(grey: np.ndarray) -> np.ndarray:
+    """Return how much darker or lighter each pixel is than its surroundings, uint8 around 128.
+
+    It takes the light out of a photo, and decides nothing: faint marks stay faint.
+    """
+    height, width = grey.shape
+    around = cv2.medianBlur(resize(grey, width / 5, height / 5), 5)
+    around = cv2.resize(cv2.blur(around, (3, 3)), (width, height))
+    ratio = cv2.divide(cv2.subtract(around, grey, dtype=cv2.CV_32F), around + np.float32(20))
+    return cv2.convertScaleAbs(ratio / (np.abs(ratio) + 0.25), alpha=127, beta=NO_CONTRAST)
 
 
 def padded_width(width: float, settings: Preparation) -> int:

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from htrlib.boxes import Letter
+from htrlib.errors import HtrError, progress_bar, report_skipped
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -94,3 +95,19 @@ def prefetch(
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
+
+
+def skipping(
+    make: Callable[[Item], Result], items: Sequence[Item], title: str
+) -> list[Result | None]:
+    """Return `make(item)` for each, with a bar. Those that it refuses give None, and are listed."""
+
+    def attempt(item: Item) -> Result | HtrError:
+        try:
+            return make(item)
+        except HtrError as error:
+            return error
+
+    results = list(progress_bar(prefetch(attempt, items), title, "image", total=len(items)))
+    report_skipped([str(one) for one in results if isinstance(one, HtrError)])
+    return [None if isinstance(one, HtrError) else one for one in results]

@@ -10,7 +10,10 @@ from htrlib.data import iam
 from htrlib.data.class_folders import load_class_folders
 from htrlib.data.emnist import load_emnist
 from htrlib.data.files import list_files
+from htrlib.data.iam_pages import add_line_boxes, rebuilt_pages
 from htrlib.data.kaggle import download, find_local
+from htrlib.data.layouts import synthetic_pages
+from htrlib.data.page_files import load_outlined_pages
 from htrlib.data.pairs import load_pairs
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits
@@ -33,6 +36,8 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
         return synthetic_characters()
     if str(data) == "synthetic#boxes":
         return synthetic_boxed_words()
+    if str(data) == "synthetic#pages":
+        return synthetic_pages()
     path, part = Path(data).expanduser(), None
     if not path.exists() and "#" in path.name:
         data, _, part = str(data).rpartition("#")
@@ -42,9 +47,17 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
     files = list_files(path)
     problems: list[str] = []
     emnist = partial(load_emnist, part=part)
-    for loader in (iam.load_iam, emnist, load_pairs, load_voc, load_tables, load_class_folders):
+    loaders = (
+        iam.load_iam, emnist, load_outlined_pages, load_pairs, load_voc, load_tables,
+        load_class_folders,
+    )  # fmt: skip
+    for loader in loaders:
         if samples := loader(files, problems):
             report_skipped(problems)
+            if loader is load_pairs:
+                samples = add_line_boxes(samples, files)
+            if loader is iam.load_iam and part == "pages":
+                samples = rebuilt_pages(samples, files) or samples
             return _borrow_iam_lists(_relative_names(samples), path)
     if problems:
         raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
@@ -60,6 +73,8 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
 
 def for_task(data: str | os.PathLike[str], task: str) -> str | os.PathLike[str]:
     """Return what `data` means to a model: to a classifier, "synthetic" is single characters."""
+    if task == "lines" and not str(data).endswith("#pages"):
+        return f"{data}#pages"
     part = {"character": "#characters", "detection": "#boxes"}.get(task, "")
     return f"synthetic{part}" if str(data) == "synthetic" else data
 

@@ -48,7 +48,8 @@ def _crc(text: str) -> int:
 
 def _label(sample: Sample) -> int:
     boxes = [(label, *map(int, box)) for label, box in sample.letters]
-    return _crc(f"{sample.text} {boxes} {sample.share:.6f}")
+    outlines = [round(x + y) for line in sample.lines for part in line.polygons for x, y in part]
+    return _crc(f"{sample.text} {boxes} {sample.share:.6f}{outlines or ''}")
 
 
 def _image(sample: Sample) -> int:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from htrlib.boxes import Box
 from htrlib.data.files import File
 from htrlib.data.label_text import read_text
 from htrlib.data.sample import Sample
@@ -33,6 +34,18 @@ def form_of(name: str) -> str | None:
     """Return the form that an IAM name belongs to: "a01-000u-00-02" gives "a01-000u"."""
     match = FORM.match(name)
     return match[0] if match else None
+
+
+def word_boxes(files: list[File]) -> dict[str, Box]:
+    """Return the box on its form of each word that the label files give one."""
+    boxes = {}
+    for file in files:
+        if (match := _LABEL_FILE.fullmatch(file.name)) and match[1].lower() == "words":
+            for _, fields in _rows(file):
+                if re.fullmatch(r"(\d{1,4} ){2}[1-9]\d{0,3} [1-9]\d{0,3}", " ".join(fields[3:7])):
+                    x, y, width, height = map(int, fields[3:7])
+                    boxes[fields[0]] = (x, y, x + width, y + height)
+    return boxes
 
 
 def add_writers_and_splits(samples: list[Sample], files: list[File]) -> list[Sample]:

@@ -10,6 +10,7 @@ from htrlib.boxes import Box, Letter, crop
 from htrlib.data.files import File
 from htrlib.errors import HtrError
 from htrlib.images import load_image
+from htrlib.strips import Outline
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,7 @@ class Sample:
     letters: a box for each letter, where the data has them.
     region: the part of the image that the sample is, if not all. `letters` are relative to it.
     share: how many times it is drawn in an epoch of training, on average.
+    lines: for a page, the outline of each line, where the data has them.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Sample:
     letters: tuple[Letter, ...] = ()
     region: Box | None = None
     share: float = 1.0
+    lines: tuple[Outline, ...] = ()
 
     def load(self) -> np.ndarray:
         """Return grey pixels, (height, width) uint8."""

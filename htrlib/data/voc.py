@@ -9,16 +9,12 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
-
 from htrlib.boxes import Letter
 from htrlib.data.files import File
-from htrlib.data.label_text import decode_text
+from htrlib.data.xml_files import parse_xml
 from htrlib.drive import write_new
 from htrlib.errors import HtrError
 
-MAX_XML_BYTES = 8 * 2**20
 _EDGES = ("xmin", "ymin", "xmax", "ymax")
 _NEW_FILE = (
     "<annotation><folder/><filename/><source><database>Unknown</database></source>"
@@ -69,7 +65,7 @@ class Annotation:
 def read_voc(source: str | os.PathLike[str] | File) -> Annotation:
     """Read one XML file."""
     file = source if isinstance(source, File) else File(Path(), str(source))
-    root = _parse(file)
+    root = parse_xml(file)
     if root.tag != "annotation":
         raise HtrError(f"{file.path}: not a Pascal VOC file (no <annotation>). Remove it.")
     objects = [
@@ -107,23 +103,6 @@ def write_voc(annotation: Annotation, path: str | os.PathLike[str]) -> None:
             f"{path}: a label holds a control character, which XML cannot store. Retype it."
         )
     write_new(Path(path), f"{text}\n".encode())
-
-
-def _parse(file: File) -> Element:
-    data = file.read(MAX_XML_BYTES)
-    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
-    try:
-        text = data.decode(declared[1].decode()) if declared else decode_text(data, file.path)
-        root: Element = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    except DefusedXmlException as error:
-        raise HtrError(
-            f"{file.path}: XML entities are not allowed. Remove its <!DOCTYPE>."
-        ) from error
-    except (ElementTree.ParseError, LookupError, UnicodeError) as error:
-        raise HtrError(
-            f"{file.path}: not valid XML ({error}). Fix it, or label the image again."
-        ) from error
-    return root
 
 
 def _text(element: Element, path: str) -> str:

@@ -9,7 +9,8 @@ def conv_block(
 ) -> keras.KerasTensor:
     """Apply convolution, batch normalisation and ReLU, leaky if `leak` is above 0."""
     padding = "same"
-    if x.shape[1] < kernel:  # the same sums, but oneDNN's gradient is far slower with "same" here
+    # The same sums, but on so few rows oneDNN's gradient is far slower with "same".
+    if (x.shape[1] or kernel) < kernel:
         x, padding = layers.ZeroPadding2D(kernel // 2)(x), "valid"
     x = layers.Conv2D(filters, kernel, stride, padding=padding, use_bias=False)(x)
     # Keras's momentum of 0.99 needs hundreds of steps before the model can be validated.

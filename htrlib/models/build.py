@@ -9,11 +9,14 @@ from htrlib.model_file import Description, ModelFile
 from htrlib.models import classifiers, crnn, transfer
 from htrlib.models.catalog import look_up
 from htrlib.models.detector.network import faster_rcnn
+from htrlib.models.line_finder import line_finder
+from htrlib.page.line_map import CHANNELS
 
 _BUILDERS: dict[str, Callable[..., keras.Model]] = {
     "crnn": crnn.crnn,
     "vgg-crnn": crnn.vgg_crnn,
     "resnet-crnn": crnn.resnet_crnn,
+    "line-finder": line_finder,
     "faster-rcnn": faster_rcnn,
     "vgg-faster-rcnn": faster_rcnn,
     "cnn": classifiers.cnn,
@@ -29,8 +32,9 @@ _BUILDERS: dict[str, Callable[..., keras.Model]] = {
 
 def build(description: Description) -> keras.Model:
     """Return the model that `description` names, with fresh weights."""
-    has_blank = look_up(description.model).task != "character"  # or a detector's background
-    classes, height = len(description.alphabet) + has_blank, description.preparation.height
+    task, height = look_up(description.model).task, description.preparation.height
+    has_blank = task != "character"  # or a detector's background
+    classes = CHANNELS if task == "lines" else len(description.alphabet) + has_blank
     try:
         return _BUILDERS[description.model](classes, height, **description.options)
     except (TypeError, ValueError, IndexError) as error:

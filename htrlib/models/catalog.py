@@ -13,7 +13,10 @@ from htrlib.preparation import Preparation
 
 @dataclass(frozen=True)
 class Entry:
-    """task: "text", "character" or "detection". options go to the builder, settings to the loop."""
+    """task: "text", "character", "detection" or "lines".
+
+    options go to the builder, and settings to the loop.
+    """
 
     task: str
     preparation: Preparation
@@ -51,6 +54,12 @@ CATALOG = {
         Preparation("height", 96, min_width=96),
         {**_PLAIN_ADAM, "learning_rate": 0.0005, "batch_size": 32, "epochs": 200}
         | {"patience": 20, "plateau_epochs": 5, "plateau_factor": 0.9},
+    ),
+    "line-finder": Entry(
+        "lines",
+        Preparation("contrast", 26),
+        {"learning_rate": 0.003, "batch_size": 12, "epochs": 20, "weight_decay": 0.02},
+        {"filters": [16, 32, 48, 64, 96]},
     ),
     "faster-rcnn": _detector(48, Design(), learning_rate=0.002, batch_size=3, epochs=20),
     "vgg-faster-rcnn": _detector(

@@ -57,6 +57,13 @@ def clean_page(grey: np.ndarray, is_crop: bool = False) -> Page:
     return Page(remove_blots(ink) if is_page else ink, matrix, shape)
 
 
+def flat_ink(grey: np.ndarray) -> np.ndarray:
+    """Return a page's ink without its shadows and ruling, with every pixel left in its place."""
+    grey = 255 - grey if is_light_on_dark(grey) else grey
+    is_page = min(grey.shape) >= SMALLEST_PAGE
+    return find_ink(remove_ruling(remove_shadows(grey) if is_page else grey))
+
+
 def remove_shadows(grey: np.ndarray) -> np.ndarray:
     """Return the page evenly lit: divided by the paper's own brightness at each place."""
     step = max(1, max(grey.shape) // 800)

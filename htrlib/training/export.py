@@ -65,6 +65,7 @@ def _to_onnx(file: ModelFile) -> bytes:
             if hasattr(layer, "use_cudnn"):
                 layer.use_cudnn = False
         _, height, width, _ = network.input_shape
+        height = height or 64
         probe = np.random.default_rng(0).random((2, height, width or 5 * height, 1), np.float32)
         expected = network(probe).numpy()
         signature = [tf.TensorSpec(network.input_shape, name="image")]

@@ -2,14 +2,15 @@
 
 import tensorflow as tf
 
-from htrlib.data.batches import Example
+from htrlib.data.batches import Example, skipping
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
-from htrlib.errors import HtrError, notice, progress_bar, report_skipped
+from htrlib.errors import HtrError, notice
 from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.training.character_task import CharacterTask
 from htrlib.training.detection_task import DetectionTask
+from htrlib.training.lines_task import LinesTask
 from htrlib.training.loop import Loop, OnEpoch
 from htrlib.training.progress import Progress
 from htrlib.training.run_folder import RunFolder
@@ -22,6 +23,7 @@ _TASKS: dict[str, type[Task]] = {
     "text": TextTask,
     "character": CharacterTask,
     "detection": DetectionTask,
+    "lines": LinesTask,
 }
 
 
@@ -68,18 +70,20 @@ def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], 
     limit = task.settings.limit
     chosen = shuffled(select(samples, "train"))[:limit]
     chosen += shuffled(select(samples, "val"))[: limit and max(limit // 4, 4)]
+    # In the order of their names, the lines of a page come together, and it is opened once.
+    by_name = sorted(chosen, key=lambda sample: sample.name)
+    results = skipping(task.prepare, by_name, "Preparing")
+    prepared = dict(zip((sample.name for sample in by_name), results, strict=True))
     examples: dict[str | None, list[Example]] = {"train": [], "val": []}
-    problems = []
-    for sample in progress_bar(chosen, "Preparing", "image"):
-        try:
-            examples[sample.split].append(task.prepare(sample))
-        except HtrError as error:
-            problems.append(str(error))
-    report_skipped(problems)
+    for sample in chosen:
+        if example := prepared[sample.name]:
+            examples[sample.split].append(example)
     if not examples["train"]:
-        raise HtrError(
-            f"No training sample suits {task.description.model}. The first: {problems[0]}"
-        )
+        try:
+            task.prepare(chosen[0])
+        except HtrError as error:
+            model = task.description.model
+            raise HtrError(f"No training sample suits {model}. The first: {error}") from error
     if not examples["val"]:
         notice("There are no validation samples, so the val figures are of the training samples.")
     return examples["train"], examples["val"] or examples["train"]

@@ -46,7 +46,9 @@ def new_run(request: Request) -> ModelFile:
     labels = [
         sample.text.replace("\n", " ") for sample in request.samples if sample.split != "test"
     ]
-    if entry.task == "detection":
+    if entry.task == "lines":
+        alphabet = []
+    elif entry.task == "detection":
         alphabet = _box_labels(request.samples)
     else:
         alphabet = (

@@ -18,6 +18,7 @@ from htrlib.data.splits import SPLITS, assign_splits, select, split_table
 from htrlib.errors import HtrError, notice
 from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
+from htrlib.page.outlines import line_samples
 from htrlib.training.progress import Progress
 from htrlib.training.run_folder import RunFolder
 from htrlib.training.settings import make_settings
@@ -95,9 +96,8 @@ def _gather(data: Data, task: str) -> list[Sample]:
         samples = assign_splits(samples)
     sets = [samples]
     sets += [load_dataset(for_task(part, task)) for part in parts if not isinstance(part, Sample)]
-    samples = [
-        sample for one in sets for sample in (for_detector(one) if task == "detection" else one)
-    ]
+    convert = {"detection": for_detector, "text": line_samples}.get(task, list)
+    samples = [sample for one in sets for sample in convert(one)]
     if not select(samples, "train"):
         raise HtrError(
             "The data has no training samples: all are marked val or test, or there are none."

@@ -1,0 +1,57 @@
+"""The line finder: a U-Net that says, for each cell of a page, what writing runs through it."""
+
+from collections.abc import Sequence
+
+import keras
+import tensorflow as tf
+from keras import layers
+
+from htrlib.models.blocks import conv_block
+from htrlib.page.line_map import AXIS, CORE, DIRECTION, HEIGHT, INK
+
+
+def line_finder(
+    channels: int, height: int = 26, filters: Sequence[int] = (16, 32, 48, 64, 96)
+) -> keras.Model:
+    """Build it: (batch, rows, columns, 1) gives (batch, rows / 4, columns / 4, `channels`).
+
+    Rows and columns are multiples of 32. On the way down, each level sees twice as far. On the
+    way up, each gets back the detail of its own size, through a skip connection.
+    """
+    image = keras.Input((None, None, 1), name="image")
+    x = layers.Rescaling(255 / 127, -128 / 127)(image)  # paper becomes 0, like the padding
+    x = conv_block(x, filters[0], kernel=5, stride=2)
+    skips = []
+    for count in filters[1:]:
+        x = conv_block(conv_block(x, count, stride=2), count)
+        skips.append(x)
+    x = conv_block(x, filters[-1])
+    for skip in reversed(skips[:-1]):
+        larger = layers.Conv2DTranspose(skip.shape[-1], 2, strides=2, use_bias=False)(x)
+        x = conv_block(layers.Add()([larger, skip]), skip.shape[-1])
+    logits = layers.Conv2D(channels, 1, dtype="float32", name="logits")(x)
+    return keras.Model(image, logits, name="line_finder")
+
+
+def finder_losses(truth: tf.Tensor, logits: tf.Tensor) -> dict[str, tf.Tensor]:
+    """Return each part of the loss, (batch,). Both maps are (batch, rows, columns, channels)."""
+
+    def cross_entropy(part: slice) -> tf.Tensor:
+        each = tf.nn.sigmoid_cross_entropy_with_logits(truth[..., part], logits[..., part])
+        return tf.reduce_mean(each, axis=[1, 2, 3])
+
+    def on_cores(errors: tf.Tensor) -> tf.Tensor:
+        # Away from a line there is no height or direction to be right about. The floor keeps a
+        # crop with only a scrap of a line from counting as much as a full one.
+        weights = truth[..., CORE]
+        total = tf.reduce_sum(errors * weights, axis=[1, 2, 3])
+        return total / (tf.reduce_sum(weights, axis=[1, 2, 3]) + 100)
+
+    errors = logits - truth
+    return {
+        "core": 4 * cross_entropy(CORE),
+        "ink": 2 * cross_entropy(INK),
+        "height": on_cores(tf.abs(errors[..., HEIGHT])),
+        "direction": 0.5 * on_cores(tf.square(errors[..., DIRECTION]))
+        + 0.25 * on_cores(tf.abs(errors[..., AXIS])),
+    }

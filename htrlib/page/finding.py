@@ -1,0 +1,98 @@
+"""Run the finder over a page: a first look for the size and direction of the writing, and a
+second with the page upright and its lines at the size that the finder knows best.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from htrlib.images import resize
+from htrlib.page.line_map import finder_input, ink_of_map, trace_map
+from htrlib.strips import Track, quarter_turn
+
+# The long side of a first look, in pixels. The others are for tiny writing, and for huge.
+_FIRST_LOOKS = (640, 1500, 200)
+_MOST_PIXELS = 2_500_000  # of a look, which bounds its time and memory
+_MOST_ENLARGED = 2.0
+_NEAR_ENOUGH = 1.25  # a look at lines within this factor of the best size is not repeated
+
+
+class Look(NamedTuple):
+    """What the finder saw. Tracks and `strokes` lie as the page does, however it was turned."""
+
+    tracks: list[Track]
+    strokes: np.ndarray  # the probability of writing, `scale` / 2 times the size of the page
+    scale: float
+    turns: int  # the page was turned anticlockwise so many times
+    vote: np.ndarray  # (2,): the way that the writing runs in the turned page, times its amount
+
+    @property
+    def height(self) -> float:
+        """The usual height of the lines, in the page's pixels: long lines count for more."""
+        heights, lengths = np.array([(one.height, one.length) for one in self.tracks]).T
+        return float(np.percentile(heights, 50, weights=lengths + 1e-6, method="inverted_cdf"))
+
+    @property
+    def upright_turns(self) -> int:
+        """The anticlockwise turns that make the writing upright, as the finder sees it."""
+        across, down = np.abs([one.direction * one.length for one in self.tracks]).sum(axis=0)
+        x, y = self.vote
+        if (down > across) == (self.turns % 2 == 0):
+            return (self.turns + (1 if y > 0 else 3)) % 4
+        return (self.turns + 2 * (x < 0)) % 4
+
+
+class Finder(NamedTuple):
+    """A finder's network, and the height of the lines that it was mostly trained on."""
+
+    logits: Callable[[np.ndarray], np.ndarray]
+    height: int
+
+    def first_look(self, grey: np.ndarray) -> Look:
+        """Return a look at the page as it lies, at the first scale that shows any writing."""
+        scales = dict.fromkeys(
+            _bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_LOOKS
+        )
+        for scale in scales:
+            if (seen := self.look(grey, scale, 0)).tracks:
+                break
+        return seen
+
+    def upright_look(self, grey: np.ndarray, first: Look) -> Look:
+        """Return a closer look, with the page turned as the finder thinks is upright."""
+        seen = first
+        for _ in range(2):  # a closer look may show that the page is upside down after all
+            if seen.tracks and (seen is first or seen.upright_turns != seen.turns):
+                seen = self.closer_look(grey, seen, seen.upright_turns)
+        return seen
+
+    def closer_look(self, grey: np.ndarray, seen: Look, turns: int) -> Look:
+        """Return a look at the turned page, at the scale that suits the lines `seen` before."""
+        for _ in range(2):  # writing that was far too small to measure takes a second step
+            scale = _bounded(self.height / seen.height, grey)
+            if turns == seen.turns and 1 / _NEAR_ENOUGH < scale / seen.scale < _NEAR_ENOUGH:
+                break
+            if not (seen := self.look(grey, scale, turns)).tracks:
+                break
+        return seen
+
+    def look(self, grey: np.ndarray, scale: float, turns: int) -> Look:
+        """Run the network once."""
+        small = resize(grey, grey.shape[1] * scale, len(grey) * scale)
+        turned = np.ascontiguousarray(np.rot90(small, turns))
+        logits = self.logits(finder_input(turned)[None, ..., None] / np.float32(255))[0]
+        tracks, vote = trace_map(logits)
+        stretch = np.divide(grey.shape, small.shape)[::-1]
+        tracks = [
+            Track(quarter_turn(one.points, turned.shape, -turns) * stretch, one.height / scale)
+            for one in tracks
+        ]
+        strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
+        return Look(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns, vote)
+
+
+def _bounded(scale: float, grey: np.ndarray) -> float:
+    # Padding counts too: a strip one pixel high would be padded to 32.
+    pixels = max(grey.size, 32 * max(grey.shape))
+    return min(scale, _MOST_ENLARGED, (_MOST_PIXELS / pixels) ** 0.5)

@@ -1,0 +1,112 @@
+"""The line finder's map of a page: tracks drawn into one to learn from, and traced out of one.
+
+A map is (rows / 4, columns / 4, 10). Its channels say of each cell:
+
+CORE       whether it lies on a thin band along a line's middle, so that tight lines stay apart
+HEIGHT     the logarithm of that line's height
+DIRECTION  the cosine and sine of the angle at which the line runs
+AXIS       the same of twice that angle, which holds even if the line is upside down
+INK        whether each of its four quarters holds a stroke of the writing
+"""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from htrlib.preparation import NO_CONTRAST, local_contrast
+from htrlib.strips import Track, downwards
+
+STRIDE = 4
+CORE, HEIGHT, DIRECTION, AXIS, INK = slice(1), slice(1, 2), slice(2, 4), slice(4, 6), slice(6, 10)
+CHANNELS = 10
+_SIDE_MULTIPLE = 32  # the network halves its input five times
+_USUAL_HEIGHT = 26.0  # HEIGHT is 0 for a line of so many pixels
+_CORE_WIDTH = 0.28  # in heights
+_ON_CORE = 0.4  # the probability from which a cell counts
+_SURE = 0.6  # and that which a line must reach somewhere
+
+
+def finder_input(grey: np.ndarray) -> np.ndarray:
+    """Return a page as the finder takes it, (rows, columns) uint8, padded with bare paper."""
+    spare = [(0, -side % _SIDE_MULTIPLE) for side in grey.shape]
+    return np.pad(local_contrast(grey), spare, constant_values=NO_CONTRAST)
+
+
+def draw_map(tracks: Sequence[Track], ink: np.ndarray) -> np.ndarray:
+    """Return the true map of an image with these tracks, and this ink of its writing."""
+    rows, columns = len(ink) // STRIDE, ink.shape[1] // STRIDE
+    cores, owners = np.zeros(ink.shape, np.uint8), np.zeros((rows, columns), np.int32)
+    facts = np.zeros((len(tracks) + 1, 5), np.float32)
+    for number, track in enumerate(tracks, start=1):
+        width = max(_CORE_WIDTH * track.height, STRIDE)
+        cv2.polylines(cores, [_sixteenths(track.points)], False, (255,), round(width), shift=4)
+        points = [_sixteenths(track.points / STRIDE)]
+        cv2.polylines(owners, points, False, (number,), round(width / STRIDE) + 2, shift=4)
+        cosine, sine = track.direction
+        size = np.log(track.height / _USUAL_HEIGHT)
+        facts[number] = size, cosine, sine, cosine**2 - sine**2, 2 * sine * cosine
+    core = cv2.resize(cores, (columns, rows), interpolation=cv2.INTER_AREA) / np.float32(255)
+    halved = cv2.resize(ink, (2 * columns, 2 * rows), interpolation=cv2.INTER_AREA)
+    quarters = (halved > 0.08).reshape(rows, 2, columns, 2).swapaxes(1, 2)
+    return np.dstack([core, facts[owners], quarters.reshape(rows, columns, 4)])
+
+
+def trace_map(logits: np.ndarray) -> tuple[list[Track], np.ndarray]:
+    """Return the tracks in the finder's map, and the sum of their directions, (2,).
+
+    A track runs to the right, or downwards if it is steep: the sum tells the real way.
+    """
+    core = _sigmoid(logits[..., 0])
+    # Where two cores touch, the cells between them are weaker than either.
+    crest = cv2.dilate(core, np.ones((3, 3), np.uint8))
+    on_core = (core > _ON_CORE) & (core > 0.6 * crest)
+    labels = cv2.connectedComponents(on_core.view(np.uint8), connectivity=4)[1]
+    rows, columns = np.nonzero(on_core)
+    order = np.argsort(labels[rows, columns], kind="stable")
+    rows, columns = rows[order], columns[order]
+    starts = np.flatnonzero(np.diff(labels[rows, columns])) + 1
+    cells = np.column_stack([columns + 0.5, rows + 0.5]) * STRIDE
+    facts, weights = logits[rows, columns], core[rows, columns]
+    tracks, vote = [], np.zeros(2)
+    for own in np.split(np.arange(len(rows)), starts):
+        if len(own) > 1 and weights[own].max() > _SURE:
+            mean = weights[own] @ facts[own] / weights[own].sum()
+            tracks.append(_track(cells[own], weights[own], mean))
+            vote += mean[DIRECTION] * tracks[-1].length / tracks[-1].height
+    return tracks, vote
+
+
+def ink_of_map(logits: np.ndarray) -> np.ndarray:
+    """Return the probability of a stroke at half the input's size, (rows / 2, columns / 2)."""
+    rows, columns, _ = logits.shape
+    quarters = _sigmoid(logits[..., INK]).reshape(rows, columns, 2, 2)
+    return quarters.swapaxes(1, 2).reshape(2 * rows, 2 * columns)
+
+
+def _track(cells: np.ndarray, weights: np.ndarray, facts: np.ndarray) -> Track:
+    """Return the curve through the middle of one core's cells, (cells, 2)."""
+    height = _USUAL_HEIGHT * float(np.exp(facts[1].clip(-2, 2.5)))
+    angle = np.arctan2(*facts[AXIS][::-1]) / 2
+    angle += np.pi * (angle < -np.pi / 4)
+    ahead = np.array([np.cos(angle), np.sin(angle)])
+    along, across = cells @ ahead, cells @ downwards(ahead)
+    # A core's round ends reach past the writing by half its width.
+    spare = min(_CORE_WIDTH * height / 2 - STRIDE / 2, 0.4 * np.ptp(along))
+    first, last = along.min() + spare - 0.5, along.max() - spare + 0.5
+    knots = np.linspace(first, last, 2 + int((last - first) / height))
+    # Each knot is a mean of the cells near it. A slope is taken out first, or the ends would sag.
+    middle = np.average(along, weights=weights)
+    leverage = weights * (along - middle)
+    slope = leverage @ (across - across.mean()) / (leverage @ (along - middle) + height**2)
+    near = weights * np.exp(-0.5 * ((knots[:, None] - along) / height) ** 2) + 1e-12
+    depths = near @ (across - slope * along) / near.sum(axis=1) + slope * knots
+    return Track(np.outer(knots, ahead) + np.outer(depths, downwards(ahead)), height)
+
+
+def _sixteenths(points: np.ndarray) -> np.ndarray:
+    return np.round(16 * (points - 0.5)).astype(np.int32)
+
+
+def _sigmoid(logits: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * logits)

@@ -1,0 +1,159 @@
+"""From a page's labelled outlines to what models learn from: tracks, and level line images.
+
+Data sets draw outlines in their own ways, loose or tight. So each track is fitted to the ink
+inside its outline, and then means the same in all of them.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import cv2
+import numpy as np
+
+from htrlib.blobs import find_blobs
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError
+from htrlib.images import estimate_paper, is_light_on_dark
+from htrlib.page.clean import flat_ink
+from htrlib.preparation import centre_line, writing_spread
+from htrlib.strips import Outline, Strip, Track, downwards, strip_along
+
+SPREADS_IN_A_HEIGHT = 8
+_REACH = 0.9  # of a line image above and below its track, in heights
+
+
+def line_polygons(outlines: Iterable[Outline], grey: np.ndarray) -> list[list[np.ndarray]]:
+    """Return each line's polygons. A bare baseline gets a band as high as the lines are apart."""
+    outlines = list(outlines)
+    polygons = [[np.array(points, float) for points in one.polygons] for one in outlines]
+    if all(polygons):
+        return polygons
+    baselines = [np.array(one.baseline, float) for one in outlines if one.baseline]
+    pitch = _pitch(baselines) or _pitch_by_ink(grey)
+    for own, outline in zip(polygons, outlines, strict=True):
+        if not own:
+            baseline = Track(np.array(outline.baseline, float), pitch)
+            own.append(baseline.band() - 0.2 * pitch * downwards(baseline.direction))
+    return polygons
+
+
+def fit_track(ink: np.ndarray, polygons: list[np.ndarray], baseline: np.ndarray) -> Track | None:
+    """Return the track of the ink inside `polygons`, or None if they are off the page."""
+    points = np.vstack(polygons)
+    ahead = _direction(points, baseline)
+    along, across = points @ ahead, points @ downwards(ahead)
+    middle = (across.min() + across.max()) / 2 * downwards(ahead)
+    ends = np.outer([along.min(), along.max()], ahead) + middle
+    strip = strip_along(Track(ends, min(max(np.ptp(across), 2), max(ink.shape))), 0.5)
+    inside = _inside(strip, polygons, ink.shape)
+    if not inside.any():
+        return None
+    own = strip.cut(ink) * inside
+    if own.max() < 0.3:  # writing too faint for a threshold: the outline is all that we have
+        own = inside * np.hanning(strip.rows + 2)[1:-1, None].astype(np.float32) ** 4
+    thickness = np.median(inside.sum(axis=0)[inside.any(axis=0)])
+    spread = writing_spread(own, centre_line(own, 4 * thickness))
+    centre = centre_line(own, 30 * spread)
+    height = max(SPREADS_IN_A_HEIGHT * writing_spread(own, centre), 4.0)
+    first, last = np.flatnonzero(own.max(axis=0) > 0.3 * own.max())[[0, -1]]
+    columns = np.linspace(first, last + 1, 2 + int((last - first) / height))
+    rows = np.interp(columns, np.arange(len(centre)), centre) + 0.5
+    return Track(strip.to_page(np.stack([columns, rows], axis=1)), height)
+
+
+def page_tracks(page: Sample, grey: np.ndarray, ink: np.ndarray) -> list[Track | None]:
+    """Return the track of each of a page's outlines. `ink` may be smaller than the page."""
+    scale = ink.shape[1] / grey.shape[1]
+    return [
+        fit_track(ink, [polygon * scale for polygon in polygons], np.array(outline.baseline))
+        for outline, polygons in zip(page.lines, line_polygons(page.lines, grey), strict=True)
+    ]
+
+
+def line_samples(samples: Iterable[Sample]) -> list[Sample]:
+    """Return the samples with each outlined page replaced by its lines, in the page's split."""
+    lines = []
+    for page in samples:
+        if not page.lines:
+            lines.append(page)
+            continue
+        cut = partial(_line_images, _Page(page))
+        lines += [
+            replace(
+                page,
+                name=f"{page.name}#{number + 1:03d}",
+                text=outline.text,
+                image=partial(_line_image, cut, number, page.name),
+                lines=(),
+            )
+            for number, outline in enumerate(page.lines)
+            if outline.text and not outline.is_partial
+        ]
+    return lines
+
+
+class _Page:
+    """Holds a sample so that a cache can know it by identity."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+
+@lru_cache(4)
+def _line_images(page: _Page) -> list[np.ndarray | None]:
+    grey = page.sample.load()
+    grey = 255 - grey if is_light_on_dark(grey) else grey
+    tracks = page_tracks(page.sample, grey, flat_ink(grey))
+    images: list[np.ndarray | None] = []
+    for track, polygons in zip(tracks, line_polygons(page.sample.lines, grey), strict=True):
+        if track is None:
+            images.append(None)
+            continue
+        strip = strip_along(track, _REACH, margin=0.3)
+        level, room = strip.cut(grey), np.ones((round(track.height / 8) | 1,) * 2, np.uint8)
+        inside = cv2.dilate(_inside(strip, polygons, grey.shape), room)
+        images.append(np.where(inside, level, estimate_paper(level)))
+    return images
+
+
+def _line_image(cut: partial[list[np.ndarray | None]], number: int, name: str) -> np.ndarray:
+    if (image := cut()[number]) is None:
+        raise HtrError(f"{name}: line {number + 1} lies outside the image. Was the image resized?")
+    return image
+
+
+def _inside(strip: Strip, polygons: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Return which of a strip's pixels are in the polygons and on the page, as 0 and 1."""
+    points = np.vstack(polygons)
+    start = points.min(axis=0).clip(0, shape[::-1]).astype(int)
+    width, height = np.ceil(points.max(axis=0)).clip(0, shape[::-1]).astype(int) - start
+    mask = np.zeros((max(height, 1), max(width, 1)), np.uint8)
+    for polygon in polygons if width and height else []:
+        cv2.fillPoly(mask, [(polygon - start).round().astype(np.int32)], (1,))
+    return strip._replace(centres=strip.centres - start.astype(np.float32)).cut(mask, outside=0)
+
+
+def _direction(points: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+    """Return the way that a line runs: its baseline's, or else its outline's longer side's."""
+    if len(baseline) > 1 and np.ptp(baseline, axis=0).any():
+        return Track(baseline, 0).direction
+    box = cv2.boxPoints(cv2.minAreaRect(points.astype(np.float32)))
+    short, long = sorted([box[1] - box[0], box[2] - box[1]], key=lambda side: np.hypot(*side))
+    if np.hypot(*long) <= 3 * np.hypot(*short) or abs(long[1]) > abs(long[0]):
+        return np.array([1.0, 0.0])
+    return long / np.hypot(*long) * np.sign(long[0])
+
+
+def _pitch(baselines: list[np.ndarray]) -> float:
+    """Return the usual distance from a baseline to the next, or 0 if there are too few."""
+    if len(baselines) < 3:
+        return 0.0
+    longest = max((Track(points, 0) for points in baselines), key=lambda track: track.length)
+    depths = np.sort([points.mean(axis=0) @ downwards(longest.direction) for points in baselines])
+    return float(np.percentile(np.diff(depths), 60))
+
+
+def _pitch_by_ink(grey: np.ndarray) -> float:
+    blobs = find_blobs(flat_ink(grey))
+    return 2.5 * blobs.usual_height if len(blobs.areas) else 8.0

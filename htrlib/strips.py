@@ -1,0 +1,147 @@
+"""Where a line of writing runs on a page, and the level strip that is cut along it.
+
+Points are (x, y) in the page's pixels, and an array of them is (points, 2).
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import cv2
+import numpy as np
+
+from htrlib.boxes import Box
+
+Points: TypeAlias = tuple[tuple[float, float], ...]
+_LONGEST_STRIP = 30_000  # OpenCV's remap takes no more than 32,767 columns
+
+
+class Outline(NamedTuple):
+    """A line as a data set labels it: polygons around it or its words, a baseline, or both.
+
+    `is_partial` says that `text` leaves out some of the writing, such as an illegible word.
+    """
+
+    text: str
+    polygons: tuple[Points, ...] = ()
+    baseline: Points = ()
+    is_partial: bool = False
+
+
+class Track(NamedTuple):
+    """The curve through the middle of a line, from its left end as it is read.
+
+    `height` is the size of the writing: about the distance from an "h"'s top to a "g"'s tail.
+    """
+
+    points: np.ndarray
+    height: float
+
+    @property
+    def length(self) -> float:
+        return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
+
+    @property
+    def direction(self) -> np.ndarray:
+        """The unit vector from its start to its end."""
+        chord = self.points[-1] - self.points[0]
+        return chord / max(float(np.hypot(*chord)), 1e-6)
+
+    def scaled(self, scale: float) -> "Track":
+        return Track(self.points * scale, self.height * scale)
+
+    def band(self) -> np.ndarray:
+        """Return the polygon of the line's height around the track."""
+        half = self.height / 2 * downwards(self.direction)
+        return np.vstack([self.points - half, self.points[::-1] + half])
+
+
+class Strip(NamedTuple):
+    """A level view of a line. Column c is centred on `centres[c]`, and a row is `down` further."""
+
+    centres: np.ndarray  # (columns, 2)
+    down: np.ndarray  # (columns, 2)
+    rows: int
+
+    def cut(
+        self,
+        image: np.ndarray,
+        scale: float = 1.0,
+        outside: int | None = None,
+        nearest: bool = False,
+    ) -> np.ndarray:
+        """Return (rows, columns) of an image that is `scale` times the size of the page.
+
+        Beyond the image is the value `outside`, or else its edge drawn out. `nearest` blends no
+        pixels, for an image of labels.
+        """
+        offsets = np.arange(self.rows, dtype=np.float32)[:, None] - (self.rows - 1) / 2
+        centres, down = self.centres * scale - 0.5, self.down * scale
+        x, y = (offsets * down[:, axis] + centres[:, axis] for axis in (0, 1))
+        border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
+        blending = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR
+        return cv2.remap(image, x, y, blending, None, border, (outside or 0,))
+
+    def to_page(self, points: np.ndarray) -> np.ndarray:
+        """Return where points of the strip are on the page."""
+        columns = points[:, 0].astype(int).clip(0, len(self.centres) - 1)
+        down = self.down[columns]
+        along = (points[:, :1] - columns[:, None] - 0.5) * -downwards(down)
+        return self.centres[columns] + along + (points[:, 1:] - self.rows / 2) * down
+
+
+def strip_along(track: Track, reach: float, margin: float = 0.0, step: float = 1.0) -> Strip:
+    """Return the strip to `reach` heights above and below a track, and `margin` past its ends.
+
+    step: the page's pixels to one of the strip's.
+    """
+    extra = (margin * track.height + 1e-3) * track.direction
+    points = np.vstack([track.points[0] - extra, track.points, track.points[-1] + extra])
+    distances = np.append(0, np.hypot(*np.diff(points, axis=0).T).cumsum())
+    step = max(step, distances[-1] / _LONGEST_STRIP)
+    places = np.arange(step / 2, max(distances[-1], step), step)
+
+    def at(places: np.ndarray) -> np.ndarray:
+        return np.stack([np.interp(places, distances, axis) for axis in points.T], axis=1)
+
+    # The direction is taken over several letters, or each kink would fan the columns out.
+    ahead = at(places + 3 * track.height) - at(places - 3 * track.height)
+    ahead /= np.maximum(np.hypot(*ahead.T), 1e-6)[:, None]
+    rows = max(2, round(2 * reach * track.height / step))
+    return Strip(at(places).astype(np.float32), (step * downwards(ahead)).astype(np.float32), rows)
+
+
+def downwards(ahead: np.ndarray) -> np.ndarray:
+    """Return the vectors that point down, for writing that runs along `ahead`."""
+    return ahead[..., ::-1] * (-1, 1)
+
+
+def quarter_turn(points: np.ndarray, shape: tuple[int, ...], turns: int) -> np.ndarray:
+    """Return where points of an image of this shape are after `np.rot90(image, turns)`."""
+    for turn in range(turns % 4):
+        points = points[:, ::-1] * (1, -1) + (0, shape[1 - turn % 2])
+    return points
+
+
+def corners(box: Box | tuple[float, ...]) -> Points:
+    """Return a box as a polygon, clockwise from its top left."""
+    x0, y0, x1, y1 = box
+    return (x0, y0), (x1, y0), (x1, y1), (x0, y1)
+
+
+def envelope(ink: np.ndarray, window: int) -> np.ndarray:
+    """Return a polygon around level ink, with a point above and below every `window` columns."""
+    inked = np.flatnonzero(ink.any(axis=0))
+    starts = np.arange(inked[0], inked[-1] + 1, max(window, 1))
+    marked = np.logical_or.reduceat(ink > 0, starts, axis=1)  # (rows, windows)
+    is_inked = marked.any(axis=0)
+    starts, marked = starts[is_inked], marked[:, is_inked]
+    tops = np.pad(marked.argmax(axis=0), 1, "edge")
+    bottoms = np.pad(len(ink) - marked[::-1].argmax(axis=0), 1, "edge")
+    x = np.append(starts, inked[-1] + 1)
+    upper = np.stack([x, np.minimum(tops[:-1], tops[1:])], axis=1)
+    lower = np.stack([x, np.maximum(bottoms[:-1], bottoms[1:])], axis=1)
+    return np.vstack([upper, lower[::-1]])
+
+
+def as_points(array: np.ndarray) -> Points:
+    """Return an array of points as plain numbers, which can be compared and stored."""
+    return tuple(map(tuple, array.tolist()))

@@ -1,0 +1,87 @@
+"""The recipe of the shipped `line-finder`. Run it again to resume.
+
+npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt)
+pip install --no-deps --target PICTURES scikit-image
+python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS
+"""
+
+import random
+import sys
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from htrlib import Sample, load_dataset, train
+from htrlib.data.english import fill_in, random_line
+from htrlib.data.fonts import FONTS
+from htrlib.data.layouts import composed_pages
+from htrlib.data.splits import select
+from htrlib.data.synthetic import Style, random_style, write
+from htrlib.images import load_image
+
+# How often a page is drawn. The photos are few, and they are the most like what users bring.
+SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.5}
+# scikit-image's photographs that are in the public domain or CC0, and show no writing.
+PICTURES = ("brick", "camera", "chelsea", "coffee", "grass", "gravel", "horse", "moon", "rocket")
+PATTERNS = (
+    "9", "9.", "A", "A)", "99", "9999999", "9 + 99 = 99", "99/99/99", "x = y[9];", "}", "{", "i++;",
+    "if (a < 9) {", "for i in range(9):", "return x;", "def f(a, b):", "AAA-999", "$9.99", "A A A A",
+)  # fmt: skip
+
+
+def drawn(samples: list[Sample], share: float) -> list[Sample]:
+    return [replace(sample, split="train", share=share) for sample in samples]
+
+
+def font_files(fonts: Path, *listings: str) -> list[str]:
+    names = " ".join(Path(__file__).with_name(one).read_text() for one in listings).split()
+    return [str(next(fonts.rglob(f"{name}-latin-400-normal.woff"))) for name in names]
+
+
+def font_hand(style: Style, rng: random.Random) -> list[Sample]:
+    def draw(text: str) -> np.ndarray:
+        return write(text, style).image
+
+    texts = [random_line(rng, rng.randint(1, 4)) for _ in range(12)]
+    texts = [text.upper() for text in texts] if rng.random() < 0.25 else texts
+    texts += [fill_in(rng.choice(PATTERNS), rng) for _ in range(rng.choice([1, 24]))]
+    return [Sample(text, text, partial(draw, text)) for text in texts]
+
+
+def hands(data: Path, fonts: Path) -> list[list[Sample]]:
+    """Return the writing that pages are composed of, in groups that each look like one person's."""
+    groups: dict[tuple[str, str | None], list[Sample]] = defaultdict(list)
+    for name in ("iam-lines", "iam-words", "german-places", "arabic-lines"):
+        for sample in select(load_dataset(data / f"{name}.zip"), "train"):
+            if any(map(str.isalnum, sample.text)):
+                groups[name, sample.writer].append(sample)
+    real = [*groups.values(), *[groups["arabic-lines", None]] * 30]
+    rng, written = random.Random(0), [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
+    styles = [random_style(seed, written) for seed in range(170)]
+    styles += [
+        Style(font, wobble=0, stroke=-0.5) for font in font_files(fonts, "print-fonts.txt")
+    ] * 6
+    return real + [font_hand(replace(style, grain=0), rng) for style in styles]
+
+
+def main(data: Path, fonts: Path, pictures: Path, runs: Path) -> None:
+    samples = []
+    for name, share in SHARES.items():
+        pages = load_dataset(data / f"{name}.zip")
+        samples += drawn(select(pages, "train"), share)
+        samples += select(pages, "val")[: None if name == "gnhk" else 5]
+    samples += drawn(composed_pages(hands(data, fonts), 400), 0.8)
+    for name in PICTURES:
+        picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
+        samples += drawn([Sample(name, "", picture)], 2.5)
+    train(
+        "line-finder", samples, runs / "line-finder", epochs=16, cooldown_start=6,
+        cooldown_end=16, plateau_factor=1.0,
+    )  # fmt: skip
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,78 @@
+"""Reading order, from tracks alone. A row is (name, left, right, depth), in line heights."""
+
+import cv2
+import numpy as np
+import pytest
+
+from htrlib.page.order import reading_order
+from htrlib.strips import Track
+
+
+def column(name, left, right, count=5, top=0.0):
+    return [(f"{name}{row}", left, right - row % 3, top + 1.3 * row) for row in range(count)]
+
+
+def read(rows, degrees=0, **options):
+    """Return the names in each line, in order."""
+    turn = 30 * cv2.getRotationMatrix2D((0, 0), degrees, 1)[:, :2].T
+    tracks = {
+        name: Track(np.linspace((left, depth), (right, depth), 5) @ turn, 30.0)
+        for name, left, right, depth in rows
+    }
+    shuffled = [tracks[name] for name in np.random.default_rng(0).permutation(list(tracks))]
+    return [
+        " ".join(
+            name
+            for point in line.points
+            for name, track in tracks.items()
+            if np.allclose(point, track.points[2])
+        )
+        for line in reading_order(shuffled, **options)
+    ]
+
+
+def names(rows):
+    return [row[0] for row in rows]
+
+
+@pytest.mark.parametrize("degrees", [0, 8, -20, 90, 180])
+def test_a_heading_then_each_column_then_the_foot(degrees):
+    rows = [("heading", 8, 20, -2), *column("a", 0, 12), *column("b", 15, 27), ("foot", 0, 25, 8)]
+    assert read(rows, degrees) == names(rows)
+
+
+def test_three_columns_and_from_the_right_for_arabic():
+    columns = [column(name, 12 * place, 12 * place + 10) for place, name in enumerate("abc")]
+    rows = [row for one in columns for row in one]
+    assert read(rows) == names(rows)
+    assert read(rows, right_to_left=True) == names(columns[2] + columns[1] + columns[0])
+
+
+def test_a_date_above_the_right_column_comes_first():
+    rows = [("date", 20, 26, -3), *column("a", 0, 12), *column("b", 15, 27)]
+    assert read(rows) == names(rows)
+
+
+def test_an_open_notebook_whose_spine_leans():
+    left = [(f"a{row}", 0.1 * row, 12 + 0.1 * row, 1.2 * row) for row in range(20)]
+    right = [(f"b{row}", 13 + 0.1 * row, 25 + 0.1 * row, 1.2 * row + 0.3) for row in range(20)]
+    assert read(left + right) == names(left + right)
+
+
+def test_a_numbered_list_with_prices_is_read_across():
+    rows = [
+        part
+        for row in range(6)
+        for part in [
+            (f"n{row}", 0, 1, 1.3 * row),
+            (f"item{row}", 3, 12, 1.3 * row),
+            (f"p{row}", 16, 19, 1.3 * row),
+        ]
+    ]
+    assert read(rows) == [f"n{row} item{row} p{row}" for row in range(6)]
+
+
+def test_an_indented_program_is_read_line_by_line():
+    indents = [0, 6, 12, 12, 12, 6, 0, 0, 0]
+    rows = [(f"r{row}", left, left + 5, 1.3 * row) for row, left in enumerate(indents)]
+    assert read(rows) == names(rows)
