@@ -136,6 +136,10 @@ def _parser() -> argparse.ArgumentParser:
     evaluate = add(commands.evaluate, "Score a model on a data set.")
     evaluate.add_argument("--data", required=True, help=_DATA_HELP)
     evaluate.add_argument("--split", choices=SPLITS, default="test")
+    evaluate.add_argument(
+        "--level", choices=("page", "line"), default="page",
+        help="of outlined pages, read the whole page, or each true line",
+    )  # fmt: skip
     evaluate.add_argument("--format", choices=("text", "json"), default="text")
     evaluate.add_argument(
         "--report", action="append", default=[], metavar="FILE", help="also save a .csv or .html"
@@ -150,6 +154,9 @@ def _parser() -> argparse.ArgumentParser:
 
     for command in (read, evaluate, serve):
         command.add_argument("--model", default="crnn", help=_MODEL_HELP)
+        command.add_argument(
+            "--finder", default="line-finder", metavar="MODEL", help="the model that finds lines"
+        )
         command.add_argument(
             "--decoder", choices=DECODERS, default="beam", help="greedy uses no language model"
         )

@@ -109,10 +109,12 @@ def evaluate(options: Namespace) -> None:
     result = htrlib.evaluate(
         options.model, options.data, options.split,
         decoder=options.decoder, lexicon=options.lexicon, language=options.language,
+        finder=options.finder, level=options.level,
     )  # fmt: skip
     about = {name: getattr(options, name) for name in ("model", "data", "split", "decoder")}
     about["samples"] = len(result.samples)
-    title = "{model} on {data}, {split} split, {decoder} decoding".format(**about)
+    title = "{model} on {data}, {split} split".format(**about)
+    title += f", {options.decoder} decoding" if result.readings else ""
     title += f", lexicon {options.lexicon}" if options.lexicon else ""
     if options.format == "json":
         print(
@@ -122,7 +124,7 @@ def evaluate(options: Namespace) -> None:
         print(f"{title}, {len(result.samples):,} samples")
         for name, value in result.figures.items():
             label = name.replace("_", " ").replace("cer", "CER").replace("wer", "WER")
-            row = f"{label.replace('map', 'mAP'):<26}{value:>8.2%}"
+            row = f"{label.replace('map', 'mAP').replace('f1', 'F1'):<26}{value:>8.2%}"
             if name in result.intervals:
                 low, high = result.intervals[name]
                 row += f"   (95% over {result.resampled}: {low:.2%} to {high:.2%})"
@@ -142,16 +144,20 @@ def status(options: Namespace) -> None:
 def serve(options: Namespace) -> None:
     from htrlib.web.server import make_server
 
-    reader = Reader(options.model, options.decoder, options.lexicon, options.language)
+    reader = _reader(options)
     server, url = make_server(reader, Path(options.pairs), options.host, options.port)
     print(url, flush=True)
     notice("Open that address in a browser. Ctrl+C stops the server.")
     server.run()
 
 
+def _reader(options: Namespace) -> Reader:
+    return Reader(options.model, options.decoder, options.lexicon, options.language, options.finder)
+
+
 def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]:
     """Yield the pages in order, several being read at once, and go on past those that fail."""
-    reader = Reader(options.model, options.decoder, options.lexicon, options.language)
+    reader = _reader(options)
 
     def report(error: HtrError) -> None:
         notice(f"htr: {error}")
@@ -167,6 +173,9 @@ def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]
                 save_crops(result, Path(options.crops, Path(str(result.path)).stem, page))
             except HtrError as error:
                 report(error)
+        if not result.lines:
+            page = f", page {result.page}" if result.page else ""
+            notice(f"{result.path}{page}: no writing was found.")
         for word in (word for line in result.lines for word in line.words):
             if word.nearest:
                 notice(

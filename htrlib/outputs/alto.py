@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from htrlib.boxes import Box, enclose
 from htrlib.reading.result import Reading
+from htrlib.strips import Points
 from htrlib.text import printable
 
 NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
@@ -38,12 +39,19 @@ def _page(reading: Reading, number: int) -> Element:
         block = SubElement(space, "TextBlock", _place(whole), ID=f"{name}_block")
         for count, line in enumerate(reading.lines, start=1):
             row = SubElement(block, "TextLine", _place(line.box), ID=f"{name}_line{count}")
+            if line.baseline:
+                row.set("BASELINE", _points(line.baseline))
+            SubElement(SubElement(row, "Shape"), "Polygon", POINTS=_points(line.polygon))
             for place, word in enumerate(line.words):
                 if place:
                     SubElement(row, "SP")
                 fields = {"CONTENT": printable(word.text), "WC": f"{word.confidence:.4f}"}
                 SubElement(row, "String", fields | _place(word.box))
     return page
+
+
+def _points(points: Points) -> str:
+    return " ".join(f"{x} {y}" for x, y in points)
 
 
 def _place(box: Box) -> dict[str, str]:

@@ -19,6 +19,7 @@ def save_crops(reading: Reading, folder: Path) -> None:
     if folder.exists() and any(folder.iterdir()):
         raise HtrError(f"{folder}: already holds files. Choose another folder for the crops.")
     make_folder(folder)
+    reading = reading.upright()
     for number, line in enumerate(reading.lines, start=1):
         in_line = _save(crop(reading.image, line.box), folder / f"line-{number:02d}")
         for place, word in enumerate(line.words, start=1):

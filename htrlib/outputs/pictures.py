@@ -18,7 +18,8 @@ _MOST_OVERLAY_PAGES = 20
 
 
 def overlay(reading: Reading, width: int = 1600) -> np.ndarray:
-    """Return the faded page with each word typed in its place: (height, width, 3) RGB."""
+    """Return the faded, upright page with each word typed in its place: (height, width, 3) RGB."""
+    reading = reading.upright()
     scale = min(width / reading.image.shape[1], 4 * width / len(reading.image), 2.0)
     grey = resize(reading.image, reading.image.shape[1] * scale, len(reading.image) * scale)
     picture = Image.fromarray(255 - (255 - grey) // 3).convert("RGB")

@@ -37,6 +37,8 @@ def save_report(
 ) -> Path:
     """Write a `.csv` with a row for each sample, or an `.html` with the figures and the errors."""
     path = check_report_path(path)
+    if not result.readings:
+        raise HtrError(f"{path}: a report lists readings, and a finder has none. Leave it out.")
     text = _csv(result) if path.suffix.lower() == ".csv" else _html(result, title)
     write_new(path, text.encode(errors="backslashreplace"))
     return path

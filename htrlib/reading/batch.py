@@ -16,7 +16,7 @@ from htrlib.data.batches import Item, Result, prefetch, usable_cores
 from htrlib.documents import Scan, load_pages
 from htrlib.errors import HtrError
 from htrlib.reading.reader import Reader
-from htrlib.reading.result import Line, Reading
+from htrlib.reading.result import Reading
 
 _job: list[Callable[[Any], Any]] = []  # in a worker process, the function that it was forked for
 
@@ -44,14 +44,20 @@ def read_files(paths: Sequence[str], reader: Reader, level: str) -> Iterator[Rea
             waiting.append((path, scan))
             yield scan.grey if isinstance(scan, Scan) else None
 
-    def read(grey: np.ndarray | None) -> tuple[Line, ...]:
-        lines = () if grey is None else reader.read(grey, level).lines
-        return tuple(replace(line, piece=None) for line in lines)
+    def read(grey: np.ndarray | None) -> Reading | None:
+        if grey is None:
+            return None
+        reading = reader.read(grey, level)  # its pixels need not travel back from the worker
+        lines = tuple(replace(line, piece=None) for line in reading.lines)
+        return replace(reading, lines=lines, image=grey[:0])
 
     is_one = len(paths) == 1 and paths[0].lower().endswith((".png", ".jpg", ".jpeg"))
-    for lines in on_all_cores(read, greys(), is_one):
+    for reading in on_all_cores(read, greys(), is_one):
         path, scan = waiting.popleft()
-        yield Reading(lines, scan.grey, path, scan.number) if isinstance(scan, Scan) else scan
+        if isinstance(scan, HtrError):
+            yield scan
+        elif reading:
+            yield replace(reading, image=scan.grey, path=path, page=scan.number)
 
 
 def _pages(paths: Sequence[str]) -> Iterator[tuple[str, Scan | HtrError]]:

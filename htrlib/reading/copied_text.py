@@ -23,7 +23,12 @@ _SKIP = 0.8  # the cost, in edits, of each character that no line is given
 
 
 def pair_lines(
-    image: ImageLike, text: str, folder: str | os.PathLike[str], model: ModelLike = "crnn"
+    image: ImageLike,
+    text: str,
+    folder: str | os.PathLike[str],
+    model: ModelLike = "crnn",
+    *,
+    finder: ModelLike = "line-finder",
 ) -> list[Sample]:
     """Save each line of the photo in `folder`, beside its part of `text`, and return them.
 
@@ -31,7 +36,7 @@ def pair_lines(
     read, they must break where those of `text` do.
     """
     loaded = load_model(model)
-    lines = read(image, loaded, level="page", language="none").lines
+    lines = read(image, loaded, level="page", language="none", finder=finder).lines
     given = [row for row in map(clean_text, text.splitlines()) if row]
     if not lines or not given:
         raise HtrError("The photo shows no writing, or the text is empty. Check both.")

@@ -16,6 +16,7 @@ from htrlib.data.batches import never_alone, stack_padded
 from htrlib.errors import HtrError
 from htrlib.model_file import Description, ModelFile, check_version, read_bytes
 from htrlib.models.catalog import look_up
+from htrlib.page.finding import Finder
 from htrlib.preparation import padded_width
 from htrlib.run_files import SHIPPED, locate, open_model
 
@@ -74,6 +75,14 @@ def load_model(model: ModelLike = "crnn") -> Model:
     if path.suffix.lower() != ".onnx":
         return from_file(open_model(path))
     return _shipped(path) if path.parent == SHIPPED else _exported(path)
+
+
+def load_finder(finder: ModelLike = "line-finder") -> Finder:
+    """Load a model that finds lines, from wherever `load_model` can."""
+    model = load_model(finder)
+    if model.task != "lines":
+        raise HtrError(f"A {model.description.model} finds no lines. Use a line-finder.")
+    return Finder(model.logits, model.description.preparation.height)
 
 
 def from_file(file: ModelFile) -> Model:

@@ -20,6 +20,7 @@ def read(
     decoder: str = "beam",
     lexicon: Sources = None,
     language: Sources = None,
+    finder: ModelLike = "line-finder",
 ) -> Reading:
     """Read the handwriting in a path, bytes, array or PIL image.
 
@@ -31,12 +32,13 @@ def read(
     lexicon: a closed list to read from: its entries, or a file with one on each line.
     language: "english", "none", a text file to count words in, or a list of those to mix.
         The default is English if the model learnt from English.
+    finder: the model that finds the lines, given like `model`.
     """
     check_choice("level", level, LEVELS)
     scan = next(load_pages(image))
     if scan.pages > 1:
         notice(f"Reading the first of {scan.pages} pages. `htrlib.read_pages` reads them all.")
-    reading = Reader(model, decoder, lexicon, language).read(scan.grey, level)
+    reading = Reader(model, decoder, lexicon, language, finder).read(scan.grey, level)
     return replace(reading, path=_path(image), page=scan.number)
 
 
@@ -48,9 +50,10 @@ def read_pages(
     decoder: str = "beam",
     lexicon: Sources = None,
     language: Sources = None,
+    finder: ModelLike = "line-finder",
 ) -> Iterator[Reading]:
     """Yield the reading of each page of a PDF or TIFF, holding one at a time. See `read`."""
-    reader = Reader(model, decoder, lexicon, language)
+    reader = Reader(model, decoder, lexicon, language, finder)
     for scan in load_pages(document):
         yield replace(reader.read(scan.grey, level), path=_path(document), page=scan.number)
 

@@ -3,7 +3,7 @@
 import base64
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cv2
@@ -12,6 +12,7 @@ import numpy as np
 from htrlib.boxes import Box, enclose
 from htrlib.images import resize
 from htrlib.reading.pieces import Piece
+from htrlib.strips import Points, as_points, corners, quarter_turn
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
 
@@ -32,10 +33,20 @@ class Word:
 
 @dataclass(frozen=True)
 class Line:
-    """`piece` holds the line's own ink, cleaned and level, as the model was given it."""
+    """`piece` holds the line's own ink, cleaned and level, as the model was given it.
+
+    `outline` and `baseline` are points in the image, where the line finder traced the line.
+    """
 
     words: tuple[Word, ...]
     piece: Piece | None = field(default=None, repr=False, compare=False)
+    outline: Points = field(default=(), repr=False)
+    baseline: Points = field(default=(), repr=False)
+
+    @property
+    def polygon(self) -> Points:
+        """The points around the line, from the top of its start, clockwise."""
+        return self.outline or corners(self.box)
 
     @property
     def text(self) -> str:
@@ -52,12 +63,13 @@ class Line:
 
 @dataclass(frozen=True)
 class Reading:
-    """The text of one image. Boxes are in the pixels of `image`, the upright input."""
+    """The text of one image. Boxes are in the pixels of `image`, as a viewer shows it."""
 
     lines: tuple[Line, ...]
     image: np.ndarray = field(repr=False, compare=False)
     path: str | None = None
     page: int | None = None  # from 1, in a PDF or a TIFF of several
+    rotation: int = 0  # turning the image clockwise by so many degrees makes its writing upright
 
     @property
     def level(self) -> str:
@@ -76,14 +88,41 @@ class Reading:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `htr read --format json` prints."""
-        lines = [{**_fields(line), "words": list(map(_fields, line.words))} for line in self.lines]
+        lines = [
+            _fields(line)
+            | {"polygon": list(map(list, line.polygon)), "words": list(map(_fields, line.words))}
+            for line in self.lines
+        ]
         return {
             "path": self.path,
             **({"page": self.page} if self.page else {}),
             "text": self.text,
             "confidence": round(self.confidence, 4),
+            "rotation": self.rotation,
             "lines": lines,
         }
+
+    def upright(self) -> "Reading":
+        """Return the reading with its image turned so that the writing is upright."""
+        turns, shape = -self.rotation // 90, self.image.shape
+
+        def turned(points: Points) -> Points:
+            return as_points(quarter_turn(np.reshape(points, (-1, 2)), shape, turns))
+
+        def turned_word(word: Word) -> Word:
+            return replace(word, box=enclose(point * 2 for point in turned(corners(word.box))))
+
+        lines = tuple(
+            Line(
+                tuple(map(turned_word, one.words)),
+                one.piece,
+                turned(one.outline),
+                turned(one.baseline),
+            )
+            for one in self.lines
+        )
+        image = np.ascontiguousarray(np.rot90(self.image, turns))
+        return replace(self, lines=lines, image=image, rotation=0)
 
     def draw(self, width: int = 900) -> np.ndarray:
         """Return the image, at most `width` wide, with its words boxed: (height, width, 3) RGB."""

@@ -1,0 +1,69 @@
+"""Score the reading of real pages, beside the same reader on their true lines.
+
+python benchmarks/photos.py DATA SPLIT [--model M] [--finder M] [--overlays DIR]
+"""
+
+import argparse
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+import htrlib
+from htrlib.data.splits import select
+from htrlib.metrics import cer, word_f1
+
+
+def on_true_lines(model: str, pages: list[htrlib.Sample]) -> list[str]:
+    """Return each page's text as read from its outlines, those with illegible words included."""
+    whole = [
+        replace(page, lines=tuple(line._replace(is_partial=False) for line in page.lines))
+        for page in pages
+    ]
+    result, texts = htrlib.evaluate(model, whole, level="line"), defaultdict(list)
+    for line, text in zip(result.samples, result.readings, strict=True):
+        texts[line.name.rpartition("#")[0]].append(text)
+    return [" ".join(texts[page.name]) for page in pages]
+
+
+def overlay(reading: htrlib.Reading) -> np.ndarray:
+    """Return the photo with each line outlined and numbered in reading order."""
+    picture, pen = cv2.cvtColor(reading.image, cv2.COLOR_GRAY2BGR), max(reading.image.shape) / 600
+    for number, line in enumerate(reading.lines, start=1):
+        colour = [(178, 114, 0), (0, 94, 213), (0, 140, 0)][number % 3]
+        cv2.polylines(picture, [np.array(line.polygon)], True, colour, round(pen))
+        cv2.putText(picture, str(number), line.polygon[0], 0, pen / 1.5, (0, 0, 255), round(pen))
+    return picture
+
+
+def main(data: str, split: str, model: str, finder: str, overlays: Path | None) -> None:
+    pages = select(htrlib.load_dataset(data), split)
+    truths, loaded = [page.text for page in pages], htrlib.load_model(finder)
+    readings = [htrlib.read(page.load(), model, finder=loaded) for page in pages]
+    found = {
+        "whole pages": [one.text for one in readings],
+        "true lines": on_true_lines(model, pages),
+    }
+    for name, texts in found.items():
+        lost = sum(word_f1([one], [text]) < 0.2 for one, text in zip(truths, texts, strict=True))
+        print(
+            f"{len(pages)} {split} pages, {name}: CER {cer(truths, texts):.2%}, "
+            f"word F1 {word_f1(truths, texts):.1%}, {lost} lost"
+        )
+    figures = htrlib.evaluate(loaded, pages).figures
+    print("lines found: precision {precision:.1%}, recall {recall:.1%}".format(**figures))
+    for page, reading in zip(pages, readings, strict=True) if overlays else []:
+        overlays.mkdir(parents=True, exist_ok=True)
+        cv2.imwrite(str(overlays / f"{Path(page.name).name}.jpg"), overlay(reading))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("data")
+    parser.add_argument("split")
+    parser.add_argument("--model", default="crnn")
+    parser.add_argument("--finder", default="line-finder")
+    parser.add_argument("--overlays", type=Path)
+    main(**vars(parser.parse_args()))
