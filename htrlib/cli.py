@@ -11,13 +11,15 @@ from typing import Any, NoReturn
 
 import htrlib
 from htrlib import commands
+from htrlib.corpus import LANGUAGES
 from htrlib.data.kaggle import DATASETS
 from htrlib.data.splits import SPLITS
 from htrlib.errors import HtrError, notice
 from htrlib.models.catalog import CATALOG
 from htrlib.outputs.formats import FORMATS
+from htrlib.reading.decoders import DECODERS
 from htrlib.reading.detect import MIN_SCORE
-from htrlib.reading.reader import DECODERS, LEVELS
+from htrlib.reading.reader import LEVELS
 
 _MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn, cnn or faster-rcnn"
 _DATA_HELP = "a folder, a zip, a data set's name, or synthetic"
@@ -164,8 +166,8 @@ def _parser() -> argparse.ArgumentParser:
             "--lexicon", metavar="FILE", help="a closed list, one entry on each line"
         )
         command.add_argument(
-            "--language", action="append", metavar="FILE",
-            help="a text to count words in, or english, or none; repeat it to mix",
+            "--language", action="append", metavar="NAME",
+            help=f"{', '.join(LANGUAGES)}, none, or a text to count words in; repeat it to mix",
         )  # fmt: skip
 
     export = add(commands.export, "Write a model as ONNX, or as an .h5 without its training state.")

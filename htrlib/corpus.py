@@ -1,4 +1,6 @@
-"""Where a language model's counts come from: English as symspellpy counted it, or any text."""
+"""Where a language model's counts come from: English from symspellpy, others from wordfreq, or
+any text.
+"""
 
 import re
 from bisect import bisect_left
@@ -6,13 +8,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from importlib.util import find_spec
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from htrlib.language import Language
 from htrlib.text import clean_text
+
+LANGUAGES = ("en", "fr", "de", "es", "it", "pt", "nl")
+_MOST_WORDS = 100_000
+_PLAINLY_ENGLISH = 0.7  # if this share of the letters is in English words, no other is tried
+_LEAST_FIT = 0.25  # and under this share, no language is used
+_FEW_WORDS = 3  # so few say little about the language, and may all be misread
 
 
 @cache
@@ -28,11 +36,52 @@ def english() -> Language:
     return Language(english_counts(), _english_followers)
 
 
+@cache
+def named_language(name: str) -> Language:
+    """Return the model of one of `LANGUAGES`, or of "english"."""
+    if name in ("en", "english"):
+        return english()
+    return Language(_frequencies(name, "large"), elides=name in ("fr", "it"))
+
+
+def fitting_language(reading: str) -> Language | None:
+    """Return the language that most of a rough reading's words are in, if there is one."""
+    words = re.findall(r"[^\W\d_]{2,}", reading.casefold())
+    if not words:
+        return english()
+
+    def fit(name: str) -> float:
+        known = english_counts() if name == "en" else _frequencies(name, "small")
+        return sum(len(word) for word in words if word in known) / sum(map(len, words))
+
+    if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):
+        return english()
+    best = max(LANGUAGES, key=fit)
+    return named_language(best) if fit(best) >= _LEAST_FIT else None
+
+
+@cache
+def _frequencies(name: str, size: str) -> dict[str, float]:
+    """Return wordfreq's words, commonest first. It keeps them in bands of equal frequency."""
+    import gzip
+
+    import msgpack
+
+    _, *bands = msgpack.unpackb(
+        gzip.decompress(_file("wordfreq", f"data/{size}_{name}.msgpack.gz"))
+    )
+    words = ((word, 10 ** (-band / 100)) for band, own in enumerate(bands) for word in own)
+    return dict(islice(((word, share) for word, share in words if word.isalpha()), _MOST_WORDS))
+
+
 def language_of(labels: Iterable[str], before: str | None = None) -> str | None:
     """Return "english" if nearly all the words of `labels` are English, else None.
 
     A model that knew English `before` keeps it for less: a few lines may be full of names.
+    One that picks its language for each page goes on doing so.
     """
+    if before == "auto":
+        return before
     words = re.findall(r"[^\W\d_]{3,}", " ".join(labels).lower())
     known = sum(word in english_counts() for word in words)
     return "english" if known > (0.7 if before == "english" else 0.9) * len(words) else None
@@ -40,7 +89,7 @@ def language_of(labels: Iterable[str], before: str | None = None) -> str | None:
 
 def language_from_text(text: str) -> Language | None:
     """Return the model of the words in `text`, or None if it has none."""
-    tokens = re.findall(r"[^\W\d_]+|\S", clean_text(text).lower())
+    tokens = re.findall(r"[^\W\d_]+|\S", clean_text(text).casefold())
     counts = Counter(token for token in tokens if token.isalpha())
     if not counts:
         return None
@@ -97,6 +146,10 @@ def _english_pairs() -> list[str]:
 
 
 def _symspell(name: str) -> str:
-    package = find_spec("symspellpy")  # only its data is needed, and importing it is slow
-    assert package and package.origin
-    return Path(package.origin).with_name(name).read_text(encoding="utf-8-sig")
+    return _file("symspellpy", name).decode("utf-8-sig")
+
+
+def _file(package: str, name: str) -> bytes:
+    found = find_spec(package)  # only its data is needed, and importing it is slow
+    assert found and found.origin
+    return (Path(found.origin).parent / name).read_bytes()

@@ -18,6 +18,7 @@ from htrlib.text import BLANK
 
 SURE_SPACE = 0.9
 SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
+_LIKELY = 1e-2  # a higher floor for the beam search, where faint letters cannot win
 _CHOICES = 5
 _MOST_RIVALS = 150
 
@@ -41,12 +42,19 @@ def greedy_words(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[Gue
 
 
 def beam_words(
-    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None
+    probabilities: np.ndarray,
+    alphabet: Sequence[str],
+    language: Language | None,
+    is_cautious: bool = False,
 ) -> list[Guess]:
     """Return the likeliest words. Confidence is a word's share among its rivals, cut by how
-    unclear its letters are: the language may be sure of a word that the ink hardly shows."""
+    unclear its letters are: the language may be sure of a word that the ink hardly shows.
+
+    is_cautious: keep the language away from numbers, addresses and words that it does not know.
+    """
     stretches = split_at_spaces(probabilities, alphabet)
-    choices = [_choices(probabilities[start:end], alphabet, language) for start, end in stretches]
+    choose = _cautious_choices if is_cautious else _choices
+    choices = [choose(probabilities[start:end], alphabet, language) for start, end in stretches]
     if language:
         choices = _in_context(choices, language)
     guesses = []
@@ -94,7 +102,10 @@ def hold_names(probabilities: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
 
 
 def _choices(
-    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None
+    probabilities: np.ndarray,
+    alphabet: Sequence[str],
+    language: Language | None,
+    floor: float = FLOOR,
 ) -> dict[str, float]:
     if language:
         spans = greedy_spans(probabilities, alphabet)
@@ -102,16 +113,31 @@ def _choices(
         # scrawl that has hundreds of them.
         is_word = _spelt(spans).strip(" .,").lower() in language.counts
         is_scrawl = np.count_nonzero(probabilities[:, 1:] > FLOOR) > _MOST_RIVALS
-        floor = 1e-2 if is_word or is_scrawl else FLOOR
+        floor = _LIKELY if is_word or is_scrawl else floor
         found = beam_search(
             hold_names(probabilities, spans), alphabet, language.factor, floor=floor
         )
     else:
-        found = beam_search(probabilities, alphabet)
+        found = beam_search(probabilities, alphabet, floor=floor)
     shares: dict[str, float] = defaultdict(float)
     for text, share in found.items():
         shares[" ".join(text.split())] += share
     return dict(list(shares.items())[:_CHOICES])
+
+
+def _cautious_choices(
+    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None
+) -> dict[str, float]:
+    plain = _spelt(greedy_spans(probabilities, alphabet))
+    if (
+        language
+        and "@" not in plain
+        and sum(map(str.isdigit, plain)) <= sum(map(str.isalpha, plain))
+    ):
+        shares = _choices(probabilities, alphabet, language)
+        if language.knows(next(iter(shares))):
+            return shares
+    return _choices(probabilities, alphabet, None, _LIKELY)
 
 
 def _in_context(choices: list[dict[str, float]], language: Language) -> list[dict[str, float]]:

@@ -31,6 +31,7 @@ ImageLike: TypeAlias = str | os.PathLike[str] | bytes | np.ndarray | Image.Image
 
 MAX_PIXELS = 120_000_000
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".heic", ".heif", ".gif")
+FAINT = 0.3  # in shade, the level up to which a mark is too faint to count as ink
 _TINY = 24  # an image this narrow may be a tight crop of a dot or a dash, and nearly all ink
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
 warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # we have our own limit
@@ -192,11 +193,13 @@ def estimate_paper(grey: np.ndarray) -> np.ndarray:
     return cv2.resize(paper, (width, height), interpolation=cv2.INTER_NEAREST)
 
 
-def find_ink(grey: np.ndarray) -> np.ndarray:
+def find_ink(grey: np.ndarray, soft: bool = False) -> np.ndarray:
     """Return ink, (height, width) float32, whatever the paper, pen and light. Blank gives zeros.
 
     A grey scan, pencil and a photo all come out alike, which is why a model that was
     trained on one of them can read the others.
+
+    soft: give *shade*, which keeps faint marks faint where ink drops them. See `hardened`.
     """
     if np.ptp(grey) < 16 and min(grey.shape) >= _TINY:
         return np.zeros(grey.shape, np.float32)
@@ -219,8 +222,22 @@ def find_ink(grey: np.ndarray) -> np.ndarray:
     pen = percentile(0.7, start=faintest)
     low = max(paper + 0.25 * (pen - paper), min(paper + 5 * grain, pen - 8))
     high = max(paper + 0.8 * (pen - paper), low + 8)
-    ramp = np.clip((np.arange(256) - low) / (high - low), 0, 1).astype(np.float32)
-    return cv2.LUT(darkness, ramp)
+    levels = np.arange(256)
+    ramp = np.clip((levels - low) / (high - low), 0, 1)
+    if soft:
+        ramp = FAINT * np.clip((levels - paper) / max(low - paper, 1), 0, 1) + (1 - FAINT) * ramp
+    return cv2.LUT(darkness, ramp.astype(np.float32))
+
+
+def hardened(shade: np.ndarray) -> np.ndarray:
+    """Return the ink in shade: what is under `FAINT` goes."""
+    return cv2.threshold(shade - FAINT, 1e-4, 0, cv2.THRESH_TOZERO)[1] * (1 / (1 - FAINT))
+
+
+def fade_around(marks: np.ndarray, own: np.ndarray, reach: int, fade: float) -> np.ndarray:
+    """Return ink or shade, times `fade` wherever no pixel of `own` is within `reach`."""
+    near = cv2.dilate(own.view(np.uint8), np.ones((reach | 1, reach | 1), np.uint8))
+    return np.where(near, marks, np.float32(fade) * marks)
 
 
 def to_grey(ink: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ class Language:
 
     followers: gives, for a word, the share of each word that comes next.
     unknown: the share of words that are expected to be missing from `counts`.
+    elides: whether an apostrophe ends a word of its own, as in the French "l'eau".
     """
 
     def __init__(
@@ -37,7 +38,9 @@ class Language:
         counts: Mapping[str, float],
         followers: Callable[[str], Mapping[str, float]] = lambda word: {},
         unknown: float = _UNKNOWN,
+        elides: bool = False,
     ) -> None:
+        self._elides = elides
         self.counts, self.followers, self._unknown = counts, followers, max(unknown, _UNKNOWN)
         # In a sorted list, the words that begin alike stand together: two searches count them.
         self._words = sorted(counts)
@@ -53,9 +56,14 @@ class Language:
         self._next_letter = lru_cache(100_000)(self._next_letter_uncached)
         self._count = lru_cache(100_000)(self._count_uncached)
 
+    def knows(self, text: str) -> bool:
+        """Tell whether each word of `text` is in the dictionary, endings such as "'s" apart."""
+        words = _FIRST_WORD.findall(re.sub(r"n't\b|'\w\w?\b", "", text.casefold()))
+        return all(word in self.counts or len(word) == 1 for word in words)
+
     def pair_factor(self, before: str, after: str) -> float:
         """Return what to multiply by when the text `after` follows `before` across a space."""
-        first, second = before.rpartition(" ")[2].lower(), _FIRST_WORD.match(after.lower())
+        first, second = before.rpartition(" ")[2].casefold(), _FIRST_WORD.match(after.casefold())
         followers = self.followers(first.lstrip("\"'("))
         if not followers or not second:
             return 1.0
@@ -67,7 +75,8 @@ class Language:
         """Return what to multiply a text's score by when `character` follows; "" ends it."""
         text = text.rpartition(" ")[2]
         word = text if text.isalpha() else "".join(_LAST_WORD.findall(text))
-        if character.isalpha() or (word and character == "'"):
+        word = word.rpartition("'")[2] if self._elides else word
+        if character.isalpha() or (word and character == "'" and not self._elides):
             score = self._log_probability(word + character) - self._log_probability(word)
         else:
             score = self._log_probability(word + " ") - self._log_probability(word) if word else 0
@@ -80,7 +89,7 @@ class Language:
         if apostrophe:  # "John's" and "didn't" are as likely as "John" and "did", less a little
             stems = (stem, stem.removesuffix("n") or stem)
             return max(self._log_probability(one + " ") for one in stems) - 2 - len(ending.strip())
-        lower = beginning.lower()
+        lower = beginning.casefold()
         first = bisect_left(self._words, lower.rstrip())
         last = bisect_left(self._words, lower if lower.endswith(" ") else lower + "\uffff")
         listed = (self._counts_before[last] - self._counts_before[first]) / self._counts_before[-1]

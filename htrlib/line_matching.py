@@ -15,7 +15,7 @@ def line_figures(
     truths: Sequence[Sequence[Track]], found: Sequence[Sequence[Track]]
 ) -> dict[str, float]:
     """Return the "precision", "recall" and "f1" of the lines found, over all pages."""
-    matched = sum(count_matches(*pair) for pair in zip(truths, found, strict=True))
+    matched = sum(len(match_lines(*pair)) for pair in zip(truths, found, strict=True))
     true_count, found_count = sum(map(len, truths)), sum(map(len, found))
     return {
         "precision": matched / max(found_count, 1),
@@ -24,20 +24,19 @@ def line_figures(
     }
 
 
-def count_matches(truths: Sequence[Track], found: Sequence[Track]) -> int:
-    """Pair lines one to one, the best overlap of their bands first, and count the pairs."""
+def match_lines(truths: Sequence[Track], found: Sequence[Track]) -> list[tuple[int, int]]:
+    """Pair lines one to one, the best overlap of their bands first. Return their places."""
     first, second = (
         [cv2.convexHull(track.band().astype(np.float32))[:, 0] for track in tracks]
         for tracks in (truths, found)
     )
     boxes = [[(*hull.min(axis=0), *hull.max(axis=0)) for hull in side] for side in (first, second)]
     pairs = [(_overlap(first[i], second[j]), i, j) for i, j in np.argwhere(iou(*boxes) > 0)]
-    used_truths, used_found = set(), set()
+    matches: dict[int, int] = {}
     for overlap, i, j in sorted(pairs, reverse=True):
-        if overlap >= MATCH and i not in used_truths and j not in used_found:
-            used_truths.add(i)
-            used_found.add(j)
-    return len(used_truths)
+        if overlap >= MATCH and i not in matches and j not in matches.values():
+            matches[int(i)] = int(j)
+    return sorted(matches.items())
 
 
 def _overlap(first: np.ndarray, second: np.ndarray) -> float:

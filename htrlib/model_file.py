@@ -34,14 +34,16 @@ class Description:
     alphabet: list[str]
     preparation: Preparation
     options: dict[str, Any] = field(default_factory=dict)
-    language: str | None = None  # "english" if its training text was, which reading then uses
+    language: str | None = None  # "english" if its training text was; "auto" for whichever fits
+    right_to_left: bool = False  # it spells in the paper's order, which reading turns round
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Description":
         preparation = Preparation(**fields["preparation"])
         alphabet = [str(character) for character in fields["alphabet"]]
         options = dict(fields["options"])
-        return cls(str(fields["model"]), alphabet, preparation, options, fields.get("language"))
+        language, is_turned = fields.get("language"), bool(fields.get("right_to_left"))
+        return cls(str(fields["model"]), alphabet, preparation, options, language, is_turned)
 
 
 @dataclass

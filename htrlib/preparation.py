@@ -12,10 +12,11 @@ import numpy as np
 
 from htrlib.blobs import find_blobs
 from htrlib.boxes import Box, crop, enclose, ink_box
-from htrlib.images import estimate_slant, resize, shear, stroke_width
+from htrlib.images import FAINT, estimate_slant, find_ink, hardened, resize, shear, stroke_width
 
 MAX_WIDTH = 8192
 NO_CONTRAST = 128
+SPREADS_IN_A_HEIGHT = 8
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Preparation:
     method: "writing" scales by the size of the letters, straightens and deslants;
         "height" scales the ink to fill the height; "square" centres one character;
         "letters" scales like "writing" but bends nothing, so that a box stays a box;
+        "shade" is "writing" for shade, with the size and slant taken from its ink;
         "contrast" is for whole pages: see `local_contrast`.
     height: rows of the input; for "contrast", the height that lines are scaled to.
     min_width: narrower inputs are padded to this.
@@ -35,7 +37,7 @@ class Preparation:
     min_width: int = 32
 
     def __post_init__(self) -> None:
-        known = self.method in ("writing", "height", "square", "letters", "contrast")
+        known = self.method in ("writing", "height", "square", "letters", "shade", "contrast")
         if not (known and 8 <= self.height <= 512 and 0 <= self.min_width <= MAX_WIDTH):
             raise ValueError(f"unknown image preparation: {self}")
 
@@ -62,9 +64,16 @@ class Prepared(NamedTuple):
         return tuple(moved.tolist())  # type: ignore[return-value]
 
 
+def find_marks(grey: np.ndarray, settings: Preparation) -> np.ndarray:
+    """Return what `prepare` takes for these settings: ink, or shade."""
+    return find_ink(grey, soft=settings.method == "shade")
+
+
 def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
-    """Turn the ink of one character, word or line into a model's input."""
+    """Turn the ink (or shade) of one character, word or line into a model's input."""
     height = settings.height
+    if settings.method == "shade":
+        return _prepare_shade(ink, height)
     box = writing_box(ink)
     if box is None:
         return Prepared(np.zeros((height, height), np.uint8))
@@ -81,7 +90,7 @@ def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
     if settings.method == "letters":
         prepared = _fit_letters(ink, height)
         return prepared._replace(left=prepared.left + box[0], top=prepared.top + box[1])
-    prepared = _normalize_writing(_main_line(ink), height)
+    prepared = _normalize_writing(ink[_main_rows(ink)], height)
     return prepared._replace(left=prepared.left + box[0])
 
 
@@ -138,11 +147,33 @@ def writing_spread(ink: np.ndarray, centre: np.ndarray) -> float:
     return float(np.mean(np.sqrt(np.abs(rows - centre[columns]) + 0.25)) ** 2)
 
 
-def _main_line(ink: np.ndarray) -> np.ndarray:
-    """Cut off a neighbouring line that the crop of a line has caught a good part of."""
+def writing_height(ink: np.ndarray) -> float:
+    """Return a line's height from the top of an "h" to the tail of a "g", as if it had both."""
+    return SPREADS_IN_A_HEIGHT * writing_spread(ink, centre_line(ink, 3 * len(ink)))
+
+
+def _prepare_shade(shade: np.ndarray, height: int) -> Prepared:
+    step = 1 + len(shade) // (3 * height)  # more rows than that only cost time
+    if step > 1 and (box := ink_box(shade, FAINT + 0.01)):
+        step = 1 + (box[3] - box[1]) // (3 * height)
+    small = resize(shade, shade.shape[1] / step, len(shade) / step) if step > 1 else shade
+    ink = hardened(small)
+    if ink.shape[1] > 2 * len(ink):  # a printed rule is shown to the model, but not measured
+        is_rule = np.count_nonzero(ink, axis=1) > 0.8 * ink.shape[1]
+        ink[is_rule & (is_rule.mean() < 0.25)] = 0
+    if (box := writing_box(ink)) is None:
+        return Prepared(np.zeros((height, height), np.uint8))
+    ink, small = crop(ink, box), crop(small, box)
+    rows = _main_rows(ink)
+    image, left, columns, slant, _, _ = _normalize_writing(ink[rows], height, small[rows])
+    return Prepared(image, (left + box[0]) * step, columns * step, slant)
+
+
+def _main_rows(ink: np.ndarray) -> slice:
+    """Leave out a neighbouring line that the crop of a line has caught a good part of."""
     height, width = ink.shape
     if width < 4 * height or height < 16:
-        return ink
+        return slice(None)
     profile = cv2.GaussianBlur(ink.sum(axis=1)[None], (0, 0), height / 25)[0]
     peak = int(np.argmax(profile * np.hanning(height) ** 0.25))
 
@@ -151,10 +182,11 @@ def _main_line(ink: np.ndarray) -> np.ndarray:
         valleys = highest_beyond - 2 * outwards > 0.1 * profile[peak]
         return int(np.where(valleys, outwards, np.inf).argmin()) if valleys.any() else len(outwards)
 
-    return ink[peak + 1 - rows_kept(profile[peak::-1]) : peak + rows_kept(profile[peak:])]
+    return slice(peak + 1 - rows_kept(profile[peak::-1]), peak + rows_kept(profile[peak:]))
 
 
-def _normalize_writing(ink: np.ndarray, height: int) -> Prepared:
+def _normalize_writing(ink: np.ndarray, height: int, shown: np.ndarray | None = None) -> Prepared:
+    """Measure the writing in `ink`, and apply that to it, or to `shown` if that is given."""
     # Scaled to fill the height, "on" would be three times the size it is within a line.
     # Scaled by the spread of its ink, a letter has much the same size in both.
     original_width = ink.shape[1]
@@ -167,7 +199,7 @@ def _normalize_writing(ink: np.ndarray, height: int) -> Prepared:
     spread = max(writing_spread(ink, centre), 1.05 * pen, 1.0)
     scale = 0.115 * height / spread
     width = min(ink.shape[1] * scale * _widening(ink, centre, spread), MAX_WIDTH)
-    small = resize(ink, width, len(ink) * scale)
+    small = resize(ink if shown is None else shown, width, len(ink) * scale)
     # A fine pen fades as it shrinks.
     small = np.minimum(small * float(np.clip(0.045 * height / (pen * scale), 1, 2.5)), 1)
 

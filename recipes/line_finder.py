@@ -28,7 +28,8 @@ SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.5}
 PICTURES = ("brick", "camera", "chelsea", "coffee", "grass", "gravel", "horse", "moon", "rocket")
 PATTERNS = (
     "9", "9.", "A", "A)", "99", "9999999", "9 + 99 = 99", "99/99/99", "x = y[9];", "}", "{", "i++;",
-    "if (a < 9) {", "for i in range(9):", "return x;", "def f(a, b):", "AAA-999", "$9.99", "A A A A",
+    "if (a < 9) {", "for i in range(9):", "return x;", "def f(a, b):", "AAA-999", "$9.99",
+    "A A A A",
 )  # fmt: skip
 
 

@@ -24,6 +24,7 @@ class Example:
     text: str
     share: float = 1.0
     letters: tuple[Letter, ...] = ()
+    unlabelled: str = ""
 
     @property
     def ink(self) -> np.ndarray:

@@ -34,6 +34,11 @@ def _vocabulary() -> tuple[list[str], list[float]]:
     return words, list(accumulate(english_counts()[word] ** 0.7 for word in words))
 
 
+def is_unfit(word: str) -> bool:
+    """Tell whether a lower-case word has no place in a classroom."""
+    return bool(_UNFIT.match(word))
+
+
 def fill_in(pattern: str, rng: random.Random) -> str:
     """Return `pattern` with a random digit for each 9, and a random capital for each A."""
     choices = {"9": string.digits, "A": string.ascii_uppercase}
@@ -46,7 +51,7 @@ def random_word(rng: random.Random) -> str:
     if kind < 0.07:
         return fill_in(rng.choice(_NUMBER_PATTERNS), rng)
     words, weights = _vocabulary()
-    while _UNFIT.match(word := rng.choices(words, cum_weights=weights)[0]):
+    while is_unfit(word := rng.choices(words, cum_weights=weights)[0]):
         pass
     if kind < 0.10:  # rare letters need showing too
         word = rng.choice("jkqxzvwy") + word

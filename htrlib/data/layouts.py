@@ -13,7 +13,7 @@ from htrlib.boxes import crop, ink_box
 from htrlib.data.sample import Sample
 from htrlib.data.synthetic import synthetic_samples
 from htrlib.images import find_ink, resize, to_grey
-from htrlib.preparation import centre_line, writing_spread
+from htrlib.preparation import centre_line, writing_height
 from htrlib.strips import Outline, as_points, envelope
 
 _HEIGHT = 36  # of ordinary writing on these pages, in pixels
@@ -92,7 +92,7 @@ def _scaled(sample: Sample, size: float) -> _Writing | None:
         return None
     ink = crop(ink, box)
     centre = centre_line(ink, 3 * len(ink))
-    scale = min(size / (8 * writing_spread(ink, centre)), 2 * size / len(ink))
+    scale = min(size / writing_height(ink), 2 * size / len(ink))
     small = resize(ink, ink.shape[1] * scale, len(ink) * scale)
     return _Writing(small, float(centre.mean()) * scale, sample.text)
 

@@ -25,6 +25,8 @@ class Sample:
     region: the part of the image that the sample is, if not all. `letters` are relative to it.
     share: how many times it is drawn in an epoch of training, on average.
     lines: for a page, the outline of each line, where the data has them.
+    unlabelled: characters that may be written though `text` leaves them out, such as the
+        separators in an amount. A reader is then free to read them or not.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Sample:
     region: Box | None = None
     share: float = 1.0
     lines: tuple[Outline, ...] = ()
+    unlabelled: str = ""
 
     def load(self) -> np.ndarray:
         """Return grey pixels, (height, width) uint8."""

@@ -14,6 +14,7 @@ from htrlib.page.line_map import CHANNELS
 
 _BUILDERS: dict[str, Callable[..., keras.Model]] = {
     "crnn": crnn.crnn,
+    "line-reader": crnn.crnn,
     "vgg-crnn": crnn.vgg_crnn,
     "resnet-crnn": crnn.resnet_crnn,
     "line-finder": line_finder,

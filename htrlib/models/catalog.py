@@ -22,6 +22,7 @@ class Entry:
     preparation: Preparation
     settings: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    language: str | None = None
 
 
 _PLAIN_ADAM = {"weight_decay": 0.0}
@@ -43,6 +44,13 @@ CATALOG = {
         Preparation("writing", 32),
         {"learning_rate": 0.0025, "batch_size": 8, "epochs": 40},
         {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.15},
+    ),
+    "line-reader": Entry(
+        "text",
+        Preparation("shade", 32),
+        {"learning_rate": 0.002, "batch_size": 12, "epochs": 40, "scenery": True, "rehearse": True},
+        {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1},
+        language="auto",
     ),
     "vgg-crnn": Entry(
         "text",

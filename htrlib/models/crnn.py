@@ -99,5 +99,13 @@ def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     )
 
 
+def as_blank(logits: tf.Tensor, free: tf.Tensor) -> tf.Tensor:
+    """Add the probability of each image's `free` classes, (batch, classes) bool, to the blank's."""
+    free, never = free[:, None], -1e4
+    is_blank = tf.range(tf.shape(logits)[-1]) == BLANK
+    blank = tf.reduce_logsumexp(tf.where(free | is_blank, logits, never), -1, keepdims=True)
+    return tf.where(is_blank, blank, tf.where(free, never, logits))
+
+
 def _bilstm(x: keras.KerasTensor, units: int) -> keras.KerasTensor:
     return layers.Bidirectional(layers.LSTM(units, return_sequences=True))(x)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from htrlib.images import find_ink, resize
+from htrlib.images import FAINT, fade_around, find_ink, hardened, resize
 from htrlib.page.finding import Look
 from htrlib.strips import Strip, Track, strip_along
 
@@ -22,12 +22,15 @@ class CutLine(NamedTuple):
 
     grey: np.ndarray
     ink: np.ndarray
+    shade: np.ndarray  # with all but its own strokes faded
     strip: Strip
     track: Track
 
 
 def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> Iterator[CutLine]:
     """Yield each of `lines`, which were joined from the tracks `seen`."""
+    if not lines:
+        return
     scale = min(1.0, _LARGEST / seen.height)
     source = resize(grey, grey.shape[1] * scale, len(grey) * scale) if scale < 1 else grey
     strokes = _grown(seen.strokes)
@@ -43,8 +46,10 @@ def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> Iterator[
         on_other = is_foreign & (coarse.cut(distances, seen.scale / 2) < _BODY * track.height)
         masks = (_like(level, mask) for mask in (is_stroke, is_foreign * 1.0, on_other * 1.0))
         is_stroke, is_foreign, on_other = masks
-        ink = _own_ink(find_ink(level) * is_stroke, is_foreign, on_other)
-        yield CutLine(level, ink, strip, track)
+        shade = find_ink(level, soft=True)
+        ink = _own_ink(hardened(shade) * is_stroke, is_foreign, on_other)
+        shade = fade_around(shade, ink > 0, len(ink) // 12, FAINT)
+        yield CutLine(level, ink, shade, strip, track)
 
 
 def _grown(strokes: np.ndarray) -> np.ndarray:

@@ -16,10 +16,9 @@ from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
 from htrlib.images import estimate_paper, is_light_on_dark
 from htrlib.page.clean import flat_ink
-from htrlib.preparation import centre_line, writing_spread
+from htrlib.preparation import SPREADS_IN_A_HEIGHT, centre_line, writing_spread
 from htrlib.strips import Outline, Strip, Track, downwards, strip_along
 
-SPREADS_IN_A_HEIGHT = 8
 _REACH = 0.9  # of a line image above and below its track, in heights
 
 

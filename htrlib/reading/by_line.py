@@ -1,7 +1,8 @@
 """Read with a CRNN: a whole line at once, and the words found from where its spaces fall."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -9,30 +10,32 @@ import numpy as np
 from htrlib.boxes import Box, enclose, ink_box, shift
 from htrlib.ctc import Span
 from htrlib.decoding import Guess
+from htrlib.direction import turned, typed_words
 from htrlib.images import stroke_width
 from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Preparation, Prepared, padded_width, prepare
+from htrlib.reading.decoders import Decoder
 from htrlib.reading.model import Model
 from htrlib.reading.pieces import Piece, Shrunk, shrink
 from htrlib.reading.result import DOUBTFUL, Line, Word
 from htrlib.reading.word_boxes import word_boxes
 from htrlib.text import BLANK, CLOSING, clean_text
 
-Decode = Callable[[np.ndarray], list[Guess]]
 _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
 _SMALLER = 0.85  # chosen on IAM's validation words
 
 
-def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decode) -> list[Line]:
+def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Decoder) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
     shrunk = [line.shrunk or shrink(line.ink) for line in lines]
     inputs = [
-        _prepared(line.ink, small, description.preparation)
+        _prepared(line, small, description.preparation)
         for line, small in zip(lines, shrunk, strict=True)
     ]
     outputs = model.probabilities([prepared.image for prepared in inputs])
+    decode = decoder(outputs)
 
     def words_in(probabilities: np.ndarray) -> list[Guess]:
         if level in ("char", "word"):
@@ -52,11 +55,14 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decode: Decod
             boxes = word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
             boxes = [_tightened(box, small.step, line.ink) for box in boxes]
             words = [
-                Word(clean_text(one.text), shift(box, *line.box[:2]), one.confidence, one.nearest)
+                Word(one.text, shift(box, *line.box[:2]), one.confidence, one.nearest)
                 for one, box in zip(guesses, boxes, strict=True)
             ]
-            is_english = description.language == "english"
-            results.append(Line(tuple(_as_people_write(words) if is_english else words), line))
+            words = _as_typed(words) if description.right_to_left else words
+            words = [replace(word, text=clean_text(word.text)) for word in words]
+            results.append(
+                Line(tuple(_as_people_write(words) if description.language else words), line)
+            )
     return results
 
 
@@ -66,17 +72,17 @@ def span_columns(spans: Sequence[Span], prepared: Prepared, description: Descrip
     return np.array([columns[span.start : span.end].mean() for span in spans])
 
 
-def _prepared(ink: np.ndarray, small: Shrunk, settings: Preparation) -> Prepared:
+def _prepared(line: Piece, small: Shrunk, settings: Preparation) -> Prepared:
     """Return the model's input, with the way back to the columns of `small`."""
-    if small.step == 1 or stroke_width(small.ink) >= _FINEST_PEN:
+    if line.shade is None and (small.step == 1 or stroke_width(small.ink) >= _FINEST_PEN):
         return prepare(small.ink, settings)
-    whole = prepare(ink, settings)
+    whole = prepare(line.ink if line.shade is None else line.shade, settings)
     return whole._replace(left=whole.left / small.step, step=whole.step / small.step)
 
 
 def _size_is_in_doubt(guesses: Sequence[Guess], settings: Preparation) -> bool:
     """With no tall letter beside it, "severe" is scaled up until it looks like capitals."""
-    if settings.method != "writing" or any(one.nearest for one in guesses):
+    if settings.method not in ("writing", "shade") or any(one.nearest for one in guesses):
         return False
     return len(guesses) in (1, 2) and _least_confidence(guesses) < DOUBTFUL
 
@@ -105,6 +111,19 @@ def _without_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> np.nd
         probabilities[:, BLANK] += probabilities[:, space]
         probabilities[:, space] = 0
     return probabilities
+
+
+def _as_typed(words: list[Word]) -> list[Word]:
+    """Turn words from the paper's order into typed order. A lexicon's entry may be several."""
+    parts = [replace(word, text=part) for word in words for part in word.text.split()]
+    return [
+        replace(
+            parts[place],
+            text=text,
+            nearest=parts[place].nearest and turned(str(parts[place].nearest)),
+        )
+        for place, text in typed_words([part.text for part in parts])
+    ]
 
 
 def _as_people_write(words: list[Word]) -> list[Word]:

@@ -61,7 +61,8 @@ def pair_lines(
 def line_image(line: Line) -> np.ndarray:
     """Return a line's own writing as grey pixels: level, and without its neighbours' tails."""
     assert line.piece
-    return to_grey(np.pad(line.piece.ink, len(line.piece.ink) // 8 + 2))
+    marks = line.piece.ink if line.piece.shade is None else line.piece.shade
+    return to_grey(np.pad(marks, len(marks) // 8 + 2))
 
 
 def share_out(text: str, readings: Sequence[str]) -> list[str]:

@@ -23,6 +23,7 @@ class Piece(NamedTuple):
     box: Box
     ink: np.ndarray
     shrunk: Shrunk | None = None  # if whoever found it has worked this out already
+    shade: np.ndarray | None = None  # for a model that takes it in place of ink
 
 
 def shrink(ink: np.ndarray) -> Shrunk:

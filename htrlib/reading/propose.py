@@ -18,6 +18,7 @@ from htrlib.cleaning import remove_rules
 from htrlib.ctc import force_align
 from htrlib.data.sample import Sample
 from htrlib.data.voc import Annotation, VocObject, write_voc
+from htrlib.direction import turned
 from htrlib.drive import make_folder, write_new
 from htrlib.errors import HtrError, report_skipped
 from htrlib.images import ImageLike, find_ink, load_image, stroke_width
@@ -44,7 +45,7 @@ def propose_letters(
     """
     loaded, text = load_model(model), clean_text(text)
     description = loaded.description
-    if description.model not in ("crnn", "vgg-crnn"):
+    if description.model not in ("crnn", "line-reader", "vgg-crnn"):
         raise HtrError(
             f"A {description.model} cannot place letters from left to right. Use a crnn."
         )
@@ -52,6 +53,7 @@ def propose_letters(
         raise HtrError(
             f'The model has no "{unknown[0]}". Draw this word by hand, or use another model.'
         )
+    text = turned(text) if description.right_to_left else text
     ink = find_ink(load_image(image))
     # The word may stand on a form's lines. The model tells whether it is clearer without them.
     versions = [ink, remove_rules(ink)] if ruled else [ink]

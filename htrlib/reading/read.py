@@ -30,8 +30,8 @@ def read(
     decoder: "beam" weighs whole texts, with a language model. "greedy" takes each frame's
         likeliest letter.
     lexicon: a closed list to read from: its entries, or a file with one on each line.
-    language: "english", "none", a text file to count words in, or a list of those to mix.
-        The default is English if the model learnt from English.
+    language: a code such as "en" or "fr", "none", a text file to count words in, or a list of
+        those to mix. The default is the model's own: for `line-reader`, whichever fits the page.
     finder: the model that finds the lines, given like `model`.
     """
     check_choice("level", level, LEVELS)

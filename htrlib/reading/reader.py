@@ -1,44 +1,30 @@
 """A model with its way of decoding, set up once for many images."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
-from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
-from htrlib.corpus import english, language_from_text, mix
-from htrlib.data.files import File
-from htrlib.data.label_text import decode_text
-from htrlib.decoding import beam_words, greedy_words
 from htrlib.errors import HtrError, check_choice
-from htrlib.images import find_ink
-from htrlib.language import Language
-from htrlib.lexicon import Lexicon
+from htrlib.images import hardened
 from htrlib.page.cutting import REACH, CutLine, cut_lines
 from htrlib.page.finding import Look
 from htrlib.page.order import reading_order
+from htrlib.preparation import find_marks
 from htrlib.reading.by_detector import read_by_detector
 from htrlib.reading.by_letter import read_by_letter
-from htrlib.reading.by_line import Decode, read_by_line
+from htrlib.reading.by_line import read_by_line
+from htrlib.reading.decoders import DECODERS, Sources, make_decoder
 from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.pieces import Piece
 from htrlib.reading.result import Line, Reading
 from htrlib.strips import as_points, corners, envelope
 
 LEVELS = ("auto", "char", "word", "line", "page")
-DECODERS = ("beam", "greedy")
-MAX_TEXT_BYTES = 64 * 2**20
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _CROP_HEIGHTS = 2.5  # an image no more than so many lines high, with one line in it, is a crop
 _SURE_VOTE = 12  # the length of writing, in heights, whose direction the finder is trusted with
 _UPRIGHT_ODDS = 2  # how much surer a turned reading must be
 _BASELINE = 0.2  # below a track, in heights
-
-Source: TypeAlias = str | os.PathLike[str]
-Sources: TypeAlias = Source | Sequence[Source] | None
 
 
 class Reader:
@@ -56,27 +42,14 @@ class Reader:
         self.model = load_model(model)
         description = self.model.description
         if self.model.task == "lines":
-            raise HtrError(
-                f"A {description.model} finds lines and reads none. Give it as --finder."
-            )
+            raise HtrError(f"A {description.model} only finds lines. Give it as --finder.")
         self.finder = load_finder(finder)
+        self._takes_shade = description.preparation.method == "shade"
         if not self.model.reads_text and (lexicon is not None or language is not None):
             raise HtrError(f"A {description.model} takes no lexicon or language. Use a crnn.")
-        if language is not None and (lexicon is not None or decoder == "greedy"):
-            raise HtrError(
-                "A language is only used by the beam decoder, with no lexicon. Leave one out."
-            )
-        self._decode: Decode = partial(greedy_words, alphabet=description.alphabet)
-        if lexicon is not None:
-            self._decode = _load_lexicon(lexicon, description.alphabet).words
-        elif decoder == "beam" and self.model.reads_text:
-            # A model may come from anyone, so what it names is never taken for a file.
-            usual = "english" if description.language == "english" else "none"
-            chosen = _load_language(language or usual)
-            self._decode = partial(beam_words, alphabet=description.alphabet, language=chosen)
-        self._decode_character = (
-            self._decode if lexicon else partial(greedy_words, alphabet=description.alphabet)
-        )
+        decoder = decoder if self.model.reads_text else "greedy"
+        self._decoder = make_decoder(description, decoder, lexicon, language)
+        self._character_decoder = self._decoder if lexicon else make_decoder(description, "greedy")
 
     def read(self, grey: np.ndarray, level: str = "auto") -> Reading:
         """Return the reading of grey pixels, with boxes in those pixels."""
@@ -103,24 +76,36 @@ class Reader:
         return max(readings, key=_sure_characters)
 
     def _read_whole(self, grey: np.ndarray, level: str) -> list[Line]:
-        whole = Piece((0, 0, grey.shape[1], len(grey)), find_ink(grey))
-        return self._read_pieces([whole], level)
+        marks = find_marks(grey, self.model.description.preparation)
+        piece = self._piece(hardened(marks) if self._takes_shade else marks, marks)
+        return [line for line in self._read_pieces([piece], level) if line]
 
     def _read_lines(self, grey: np.ndarray, seen: Look, level: str) -> Reading:
-        lines = []
-        for cut in cut_lines(grey, seen, reading_order(seen.tracks)) if seen.tracks else []:
-            piece = Piece((0, 0, cut.ink.shape[1], len(cut.ink)), cut.ink)
-            lines += [_on_page(line, cut, grey.shape) for line in self._read_pieces([piece], level)]
-        lines = [line for line in lines if not _is_scrap(line)]
-        return Reading(tuple(lines), grey, rotation=-90 * seen.turns % 360 if lines else 0)
+        tracks = reading_order(seen.tracks, self.model.description.right_to_left)
+        cuts = list(cut_lines(grey, seen, tracks))
+        found = self._read_pieces([self._piece(cut.ink, cut.shade) for cut in cuts], level)
+        lines = tuple(
+            _on_page(line, cut, grey.shape)
+            for line, cut in zip(found, cuts, strict=True)
+            if line and not _is_scrap(line)
+        )
+        return Reading(lines, grey, rotation=-90 * seen.turns % 360 if lines else 0)
 
-    def _read_pieces(self, pieces: list[Piece], level: str) -> list[Line]:
+    def _piece(self, ink: np.ndarray, shade: np.ndarray) -> Piece:
+        box = (0, 0, ink.shape[1], len(ink))
+        return Piece(box, ink, shade=shade if self._takes_shade else None)
+
+    def _read_pieces(self, pieces: list[Piece], level: str) -> list[Line | None]:
+        """Return the reading of each piece, or None where the model finds no text."""
         if self.model.task == "detection":
-            return read_by_detector(pieces, self.model, level)
-        if self.model.task == "character":
-            return read_by_letter(pieces, self.model, level)
-        decode = self._decode_character if level == "char" else self._decode
-        return read_by_line(pieces, self.model, level, decode)
+            lines = read_by_detector(pieces, self.model, level)
+        elif self.model.task == "character":
+            lines = read_by_letter(pieces, self.model, level)
+        else:
+            decoder = self._character_decoder if level == "char" else self._decoder
+            lines = read_by_line(pieces, self.model, level, decoder)
+        by_piece = {id(line.piece): line for line in lines}
+        return [by_piece.get(id(piece)) for piece in pieces]
 
 
 def _is_crop(seen: Look, grey: np.ndarray) -> bool:
@@ -162,38 +147,3 @@ def _on_page(line: Line, cut: CutLine, shape: tuple[int, ...]) -> Line:
     )
     outline = as_points(moved(envelope(cut.ink, rows // 2)))
     return replace(line, words=tuple(words), outline=outline, baseline=as_points(moved(baseline)))
-
-
-def _load_lexicon(source: Source | Sequence[Source], alphabet: Sequence[str]) -> Lexicon:
-    if isinstance(source, str | os.PathLike):
-        # A spreadsheet puts quotes round a cell, and separators after it.
-        entries = [row.strip(' \t,;"') for row in _read_text(source).splitlines()]
-    else:
-        entries, source = list(map(str, source)), "The lexicon"
-    lexicon = Lexicon(entries, alphabet)
-    if not lexicon.entries:
-        raise HtrError(f"{source}: has no entry that the model can spell. Put one on each line.")
-    return lexicon
-
-
-def _load_language(sources: Source | Sequence[Source]) -> Language | None:
-    listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    texts = tuple(
-        (str(one), None if one == "english" else _read_text(one)) for one in listed if one != "none"
-    )
-    return _language_of_texts(texts) if texts else None
-
-
-@lru_cache(4)
-def _language_of_texts(texts: tuple[tuple[str, str | None], ...]) -> Language:
-    languages = []
-    for name, text in texts:
-        if (language := english() if text is None else language_from_text(text)) is None:
-            raise HtrError(f"{name}: has no words. Give a plain text file.")
-        languages.append(language)
-    return mix(languages)
-
-
-def _read_text(path: Source) -> str:
-    file = File(Path(), str(Path(path).expanduser()))
-    return decode_text(file.read(MAX_TEXT_BYTES), file.path)

@@ -44,6 +44,12 @@ class Loop:
         """Train until a limit is reached or a signal comes."""
         progress = self.progress
         with deferred_signals() as signals:
+            if self.start.training["parent"] and not progress.step and not progress.best:
+                # The starting model is the one to beat, so fine-tuning cannot end worse.
+                figures = format_figures(self._validate(val))
+                progress.best["epoch"] = 0
+                if self.team.worker == 0:
+                    notice(f"Before training: {figures}")
             while not self._agreed(lambda: bool(signals or progress.stop_reason(self.settings))):
                 rate, finished = self._train_epoch(train, signals)
                 if finished:

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from htrlib.data.synthetic import synthetic_samples
-from htrlib.images import find_ink
 from htrlib.model_file import Description
 from htrlib.models.catalog import look_up
-from htrlib.preparation import padded_width, prepare
+from htrlib.preparation import find_marks, padded_width, prepare
 
 # With the full range of 8 bits, sums overflow on older CPUs.
 _RANGES = {"per_channel": True, "reduce_range": True}
@@ -45,7 +44,7 @@ def _quantise_convolutions(path: Path, description: Description) -> None:
         def get_next(self) -> dict[str, np.ndarray] | None:
             if (sample := next(samples, None)) is None:
                 return None
-            image = prepare(find_ink(sample.load()), settings).image
+            image = prepare(find_marks(sample.load(), settings), settings).image
             spare = padded_width(image.shape[1], settings) - image.shape[1]
             padded = np.pad(image, ((0, 0), (0, spare))).astype(np.float32) / 255
             return {graph.input[0].name: padded[None, ..., None]}

@@ -1,10 +1,13 @@
 """One sitting of a run: prepare the examples, set up the devices, and hand over to the loop."""
 
+from dataclasses import replace
+
 import tensorflow as tf
 
 from htrlib.data.batches import Example, skipping
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
+from htrlib.data.synthetic import synthetic_samples
 from htrlib.errors import HtrError, notice
 from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
@@ -14,11 +17,13 @@ from htrlib.training.lines_task import LinesTask
 from htrlib.training.loop import Loop, OnEpoch
 from htrlib.training.progress import Progress
 from htrlib.training.run_folder import RunFolder
+from htrlib.training.scene_task import SceneTask
 from htrlib.training.settings import make_settings
 from htrlib.training.task import Task
 from htrlib.training.team import join_team
 from htrlib.training.text_task import TextTask
 
+_FEW = 300
 _TASKS: dict[str, type[Task]] = {
     "text": TextTask,
     "character": CharacterTask,
@@ -30,7 +35,10 @@ _TASKS: dict[str, type[Task]] = {
 def make_task(start: ModelFile) -> Task:
     """Return the task for the model and settings in a checkpoint."""
     kind = _TASKS[look_up(start.description.model).task]
-    return kind(start.description, make_settings(start.training["settings"]))
+    settings = make_settings(start.training["settings"])
+    return (SceneTask if kind is TextTask and settings.scenery else kind)(
+        start.description, settings
+    )
 
 
 def run_session(
@@ -39,6 +47,8 @@ def run_session(
     """Train from `start`. Only the chief of a cluster has a `folder`."""
     team, task = join_team(), make_task(start)
     train, val = prepare_examples(task, samples)
+    if task.settings.rehearse and start.training["parent"]:
+        train += _rehearsal(task, train)
     task.study(train)
     loop = Loop(task, team, start, folder.save if folder else lambda _: None)
     device = "GPU" if tf.config.list_physical_devices("GPU") else "CPU"
@@ -63,6 +73,17 @@ def run_session(
         raise HtrError(
             "Lost contact with another worker. Start all workers again to resume."
         ) from error
+
+
+def _rehearsal(task: Task, examples: list[Example]) -> list[Example]:
+    """Return ordinary lines to mix with a few examples, so that the model forgets less."""
+    if len(examples) >= _FEW or not isinstance(task, TextTask):
+        return []
+    lines, known = synthetic_samples(words=0, lines=_FEW, seed=9), set(task.description.alphabet)
+    prepared = skipping(task.prepare, [one for one in lines if known >= set(one.text)], "Preparing")
+    share = sum(example.share for example in examples) / _FEW
+    notice("With so few samples, as many synthetic lines are mixed in, against forgetting.")
+    return [replace(example, share=share) for example in prepared if example]
 
 
 def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], list[Example]]:

@@ -34,6 +34,8 @@ class Settings:
     augment: bool = True
     class_weights: bool = False
     alternating: bool = False
+    scenery: bool = False
+    rehearse: bool = False
 
     def __post_init__(self) -> None:
         limits = ("epochs", "minutes", "patience", "limit")

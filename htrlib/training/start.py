@@ -10,6 +10,7 @@ import numpy as np
 from htrlib.corpus import language_of
 from htrlib.data.fingerprint import SPLIT, differences
 from htrlib.data.sample import Sample
+from htrlib.direction import has_right_to_left, turned
 from htrlib.errors import HtrError, notice
 from htrlib.model_file import Description, ModelFile
 from htrlib.models.catalog import look_up
@@ -55,7 +56,7 @@ def new_run(request: Request) -> ModelFile:
             make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
         )
     description = Description(
-        request.model, alphabet, entry.preparation, entry.options | request.options
+        request.model, alphabet, entry.preparation, entry.options | request.options, entry.language
     )
     arrays = {"data": {"fingerprint": request.fingerprint}}
     parent_alphabet = None
@@ -74,7 +75,19 @@ def new_run(request: Request) -> ModelFile:
         arrays["weights"], parent_alphabet = parent.arrays["weights"], len(old.alphabet)
     if entry.task == "text":
         taught = [sample.text for sample in request.samples if sample.split == "train"]
-        description = replace(description, language=language_of(taught, description.language))
+        language = language_of(taught, description.language)
+        if description.language and not language:
+            notice(
+                "The labels are not English, so this model will decode with no language. "
+                'To read English with it, add "--language en".'
+            )
+        is_turned = description.right_to_left or any(map(has_right_to_left, labels))
+        # In the paper's order a bracket may face the other way.
+        mirrored = {*"".join(map(turned, labels))} - {*description.alphabet} if is_turned else set()
+        description = replace(
+            description, alphabet=description.alphabet + sorted(mirrored), language=language,
+            right_to_left=is_turned,
+        )  # fmt: skip
     training = {
         "settings": asdict(request.settings()),
         "given": sorted(request.given),

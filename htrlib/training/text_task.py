@@ -11,11 +11,11 @@ from htrlib.ctc import greedy_decode
 from htrlib.data.augment import augment_text
 from htrlib.data.batches import Example, bucket_by_width, stack_padded
 from htrlib.data.sample import Sample
+from htrlib.direction import turned
 from htrlib.errors import HtrError
-from htrlib.images import find_ink
 from htrlib.models.catalog import frame_columns
-from htrlib.models.crnn import ctc_loss
-from htrlib.preparation import padded_width, prepare
+from htrlib.models.crnn import as_blank, ctc_loss
+from htrlib.preparation import find_marks, padded_width, prepare
 from htrlib.text import encode, frames_needed
 from htrlib.training.task import Batch, Seed, Task
 
@@ -26,18 +26,28 @@ class TextTask(Task):
     """CTC loss for each character, with the character error rate as the score."""
 
     def prepare(self, sample: Sample) -> Example:
+        return self.example_of(sample, sample.load())
+
+    def example_of(self, sample: Sample, grey: np.ndarray) -> Example:
+        """Return the example of a sample whose pixels are at hand."""
         if "\n" in sample.text:
             raise HtrError(f"{sample.name}: has several lines. Train on single lines or words.")
-        image = prepare(find_ink(sample.load()), self.description.preparation).image
+        preparation = self.description.preparation
+        image = prepare(find_marks(grey, preparation), preparation).image
         if not image.any() or not sample.text:
             raise HtrError(f"{sample.name}: the image or its label is blank.")
-        needed, frames = frames_needed(sample.text), self._frames(image.shape[1])
+        text = turned(sample.text) if self.description.right_to_left else sample.text
+        needed, frames = frames_needed(text), self._frames(image.shape[1])
         if needed > frames:
             raise HtrError(
                 f"{sample.name}: its label is too long for CTC ({needed} frames, and the "
                 f"image gives {frames})."
             )
-        return Example(image, sample.text, sample.share)
+        return Example(image, text, sample.share, unlabelled=sample.unlabelled)
+
+    def varied(self, example: Example, rng: np.random.Generator) -> tuple[np.ndarray, str]:
+        """Return the ink that augmentation starts from, the size of the example's, and its text."""
+        return example.ink, example.text
 
     def group(
         self, examples: list[Example], rng: np.random.Generator | None
@@ -56,21 +66,20 @@ class TextTask(Task):
             if self._frames(min(widths * stretches)) < max(frames_needed(e.text) for e in examples):
                 stretches = np.maximum(stretches, 1)
         width = padded_width(max(widths * stretches), self.description.preparation)
-        images = [
-            augment_text(
-                examples[row].ink, np.random.default_rng([*seed, row + 1]), stretches[row], width
-            )
-            if seed
-            else examples[row].ink
-            for row in rows
-        ]
-        labels = [
-            np.array(encode(examples[row].text, self.description.alphabet), np.int32)
-            for row in rows
-        ]
+        alphabet, images, labels = self.description.alphabet, [], []
+        for row in rows:
+            ink, text = examples[row].ink, examples[row].text
+            if seed:
+                rng = np.random.default_rng([*seed, row + 1])
+                ink, text = self.varied(examples[row], rng)
+                ink = augment_text(ink, rng, stretches[row], width)
+            images.append(ink)
+            labels.append(np.array(encode(text, alphabet), np.int32))
+        free = [np.isin(["", *alphabet], list(examples[row].unlabelled)) for row in rows]
         return {
             "image": stack_padded(images, width)[..., None],
-            "label": stack_padded(labels, max(map(len, labels))),
+            "label": stack_padded(labels, max(1, *map(len, labels))),
+            "unlabelled": np.stack(free),
         }
 
     def weights(self, examples: list[Example]) -> np.ndarray:
@@ -82,6 +91,7 @@ class TextTask(Task):
         self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
     ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
         logits, *shortcuts = tf.nest.flatten(model(batch["image"], training=training))
+        logits, *shortcuts = (as_blank(one, batch["unlabelled"]) for one in (logits, *shortcuts))
         loss = ctc_loss(batch["label"], logits)
         for shortcut in shortcuts:
             loss += SHORTCUT_WEIGHT * ctc_loss(batch["label"], shortcut)

@@ -1,0 +1,110 @@
+"""Draw a text for `line-reader` to learn from: in a font, in real glyphs, or in a form's boxes.
+
+A piece of writing is its ink, and the row of its baseline.
+"""
+
+import random
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+
+import cv2
+import numpy as np
+
+from htrlib import HtrError, Sample
+from htrlib.boxes import crop, ink_box
+from htrlib.data.fonts import X_HEIGHT, glyph
+from htrlib.data.line_scenes import strike_out
+from htrlib.data.synthetic import Style, write
+from htrlib.images import find_ink, resize, stroke_width, to_grey
+from htrlib.preparation import centre_line, writing_height
+
+Piece = tuple[np.ndarray, int]
+Glyphs = dict[str, list[Sample]]
+
+
+def by_character(samples: Sequence[Sample]) -> Glyphs:
+    glyphs = defaultdict(list)
+    for sample in samples:
+        glyphs[sample.text].append(sample)
+    return dict(glyphs)
+
+
+def in_font(text: str, style: Style, rng: random.Random) -> Piece:
+    writing = write(text, style, rng.getrandbits(32))
+    first = glyph(style.font, text[0])
+    return 1 - writing.image / np.float32(255), writing.letters[0].box[1] - first.top
+
+
+def in_glyphs(character: str, glyphs: Glyphs, style: Style, rng: random.Random) -> Piece:
+    """Return a real character in the place that a font gives it, or the font's if there is none."""
+    ink, baseline = in_font(character, style, rng)
+    x0, y0, x1, y1 = ink_box(ink, 0.3) or (0, 0, 1, 1)
+    if character not in glyphs or unicodedata.decomposition(character):
+        return ink[:, x0:x1], baseline
+    real = find_ink(rng.choice(glyphs[character]).load())
+    real = crop(real, ink_box(real, 0.2) or (0, 0, 1, 1))
+    rows = (y1 - y0) * rng.uniform(0.92, 1.1)
+    real = resize(real, min(real.shape[1] * rows / len(real), 1.7 * X_HEIGHT), rows)
+    real = np.pad(real, 2)
+    if (excess := round(stroke_width(real) - stroke_width(ink))) > 0:
+        thinner = cv2.erode(real, np.ones((min(excess, 2) + 1,) * 2, np.uint8))
+        real = thinner if thinner.sum() > 0.4 * real.sum() else real
+    return real, baseline - y0 + 2
+
+
+def real_word(word: Sample) -> Piece:
+    ink = find_ink(word.load())
+    return ink, round(float(centre_line(ink + 1e-6, ink.shape[1]).mean()))
+
+
+def side_by_side(pieces: Sequence[Piece], gaps: Sequence[float]) -> Piece:
+    """Return the pieces on one baseline, each followed by its gap."""
+    above = max(baseline for _, baseline in pieces)
+    below = max(len(ink) - baseline for ink, baseline in pieces)
+    inks = [
+        np.pad(ink, ((above - baseline, below - len(ink) + baseline), (0, max(round(gap), 0))))
+        for (ink, baseline), gap in zip(pieces, gaps, strict=True)
+    ]
+    return np.hstack(inks), above
+
+
+def as_line(words: list[Piece], struck: int | None, rng: random.Random) -> np.ndarray:
+    """Return grey pixels of the words, one of which may be `struck` out."""
+    size = max(writing_height(ink) for ink, _ in words if ink.any())
+    if struck is not None:
+        ink, baseline = words[struck]
+        strokes = strike_out(ink, size, np.random.default_rng(rng.getrandbits(32)))
+        words[struck] = np.maximum(ink, strokes), baseline
+    gap = size * rng.uniform(0.25, 0.6)
+    ink, _ = side_by_side(words, [gap * rng.uniform(0.8, 1.3) for _ in words])
+    return to_grey(np.pad(ink, 6))
+
+
+def in_boxes(characters: list[Piece], rng: random.Random) -> np.ndarray:
+    """Return grey pixels of one character to a cell: in boxes, in a comb, or just far apart."""
+    pitch = round(max(ink.shape[1] for ink, _ in characters) + X_HEIGHT * rng.uniform(0.15, 0.9))
+    cells = []
+    for ink, baseline in characters + [(np.zeros((1, 1), np.float32), 0)] * rng.choice(
+        [0, 0, 1, 3]
+    ):
+        left = round((pitch - ink.shape[1]) * rng.uniform(0.3, 0.7))
+        cells.append((np.pad(ink, ((0, 0), (left, pitch - ink.shape[1] - left))), baseline))
+    ink, _ = side_by_side(cells, [0] * len(cells))
+    _, top, _, bottom = ink_box(ink, 0.3) or (0, 0, 1, 1)
+    ink = np.pad(ink[top:bottom], ((rng.randint(8, 26), rng.randint(6, 26)), (8, 8)))
+    kind, gap = rng.choice(["boxes", "boxes", "comb", "none"]), rng.choice([0, 0, 2])
+    lines, pen, last = np.zeros_like(ink), ((rng.uniform(0.4, 1),), rng.randint(1, 2)), len(ink) - 5
+    for left in range(8, ink.shape[1] - 8, pitch) if kind != "none" else []:
+        first = 4 if kind == "boxes" else last - X_HEIGHT // 2
+        x0, x1 = left + gap, left + pitch - gap
+        corners = np.array([(x0, first), (x0, last), (x1, last), (x1, first)])
+        cv2.polylines(lines, [corners], kind == "boxes", *pen)
+    return to_grey(np.maximum(ink, lines))
+
+
+def can_draw(font: str, text: str) -> bool:
+    with suppress(HtrError):
+        return all(glyph(font, character).ink.any() for character in set(text) - {" "})
+    return False

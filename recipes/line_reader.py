@@ -1,0 +1,214 @@
+"""The recipe of `line-reader`, in stages that each draw fresh synthetic lines. Run again to resume.
+
+npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt); pip install faker
+python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS [FIRST_STAGE START_FROM]
+
+The first stage starts from `crnn`'s weights. To go on from a later model, such as the shipped
+one, give the number of the next stage and that model.
+"""
+
+import random
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+import cv2
+import lettering
+import numpy as np
+from line_finder import drawn, font_files
+from texts import ALPHABET, number, personal, random_text, words
+
+from htrlib import Sample, load_dataset, model_file, train
+from htrlib.data.english import fill_in
+from htrlib.data.fonts import FONTS, X_HEIGHT
+from htrlib.data.splits import select, shuffled
+from htrlib.data.synthetic import Style, random_style
+from htrlib.images import FAINT, to_grey
+from htrlib.line_matching import match_lines
+from htrlib.model_file import Description, ModelFile
+from htrlib.models.build import build, inherit_weights
+from htrlib.models.catalog import look_up
+from htrlib.page.clean import flat_ink
+from htrlib.page.cutting import cut_lines
+from htrlib.page.order import reading_order
+from htrlib.page.outlines import line_samples, page_tracks
+from htrlib.reading.model import load_finder
+from htrlib.run_files import open_model
+
+STAGES, EPOCHS = 12, 6  # a stage takes about 40 minutes on two cores
+# How often each is drawn in an epoch. A page's line comes in up to three cuts.
+SHARES = {
+    "iam-lines": 0.55, "iam-words": 0.3, "gnhk": 0.9, "copiste": 0.15, "peraire": 0.08,
+    "german-places": 0.4, "capitals": 1.3, "amounts": 1.3,
+}  # fmt: skip
+CAPITALS_ONLY = ("permanent-marker", "rock-salt", "walter-turncoat")
+NO_LABEL = ("EMPTY", "UNREADABLE")
+
+
+def label(text: str) -> str | None:
+    """Return what a reader should give for a transcription, or None if it is no use."""
+    text = " ".join(re.sub(r">[^<>]*<", "", text).split())  # crossed out
+    is_marked_up = re.search(r"\^|⋎|<>", text)
+    return text if text and set(text) <= set(ALPHABET) and not is_marked_up else None
+
+
+def cut_page(page: Sample) -> Iterator[tuple[str | None, np.ndarray]]:
+    """Yield the text and image of each line as the finder cuts it, and with None bare paper."""
+    grey, finder = page.load(), load_finder()
+    seen = finder.closer_look(grey, finder.first_look(grey), 0)
+    found, truths = reading_order(seen.tracks), page_tracks(page, grey, flat_ink(grey))
+    outlined = [pair for pair in zip(page.lines, truths, strict=True) if pair[1]]
+    cuts = list(cut_lines(grey, seen, found))
+    for true, own in match_lines([track for _, track in outlined], found):
+        (outline, track), cut = outlined[true], cuts[own]
+        if not outline.is_partial and abs(track.length - cut.track.length) < 0.8 * track.height:
+            edge = len(cut.grey) // 6
+            yield outline.text, to_grey(cut.shade)
+            yield outline.text, cut.grey[edge:-edge]  # as a person would crop it
+    small = cv2.resize(grey, None, fx=48 / seen.height, fy=48 / seen.height)
+    written = cv2.dilate(cv2.resize(seen.strokes, small.shape[::-1]), np.ones((9, 9))) > FAINT
+    for top in range(0, len(small) - 100, 100) if np.median(grey) < 250 else []:
+        patch = np.s_[top : top + 100, small.shape[1] // 4 : 3 * small.shape[1] // 4]
+        if not written[patch].any() and small[patch].min() > 0.4 * np.median(small):
+            yield None, small[patch]
+
+
+def page_lines(data: Path, name: str, cache: Path) -> list[Sample]:
+    """Return a set's training lines in each cut. They are kept, so that a resume has the same."""
+    if not cache.exists():
+        pages, arrays = select(load_dataset(data / f"{name}.zip"), "train"), {}
+        cuts = chain(*map(cut_page, pages), ((one.text, one.load()) for one in line_samples(pages)))
+        for place, (text, grey) in enumerate(cuts):
+            if text is None or label(text):
+                key = f"{place:05d} {(label(text) if text else '').encode().hex()}"
+                arrays[key] = cv2.imencode(".png", grey)[1]
+        cache.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(cache, **arrays)
+    return [
+        Sample(f"{name}-{key[:5]}", bytes.fromhex(key[6:]).decode(), partial(cv2.imdecode, png, 0))
+        for key, png in np.load(cache).items()
+    ]
+
+
+def real_samples(data: Path, runs: Path, stage: int) -> list[Sample]:
+    samples = []
+    for name, share in SHARES.items():
+        whole = load_dataset(data / f"{name}.zip")
+        whole = [one for one in whole if one.text not in NO_LABEL]
+        if name == "amounts":
+            whole = [replace(one, unlabelled=".,-=$/'* ") for one in whole]
+        taught = (
+            page_lines(data, name, runs / f"{name}.npz")
+            if whole[0].lines
+            else [one for one in select(whole, "train") if label(one.text)]
+        )
+        most = 7000 if name in ("iam-words", "copiste") else None  # others in each stage
+        chosen = shuffled(taught, stage)[:most]
+        samples += drawn(chosen, share * (len(taught) / len(chosen) if name == "copiste" else 1))
+        checks = [
+            replace(one, text=label(one.text) or "") for one in line_samples(select(whole, "val"))
+        ]
+        samples += [one for one in shuffled(checks) if one.text][
+            : 300 if name == "gnhk" else 100 * (name != "peraire")
+        ]
+    return samples
+
+
+def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 10_000) -> list[Sample]:
+    written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
+    written = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
+    printed = font_files(fonts, "print-fonts.txt")
+    emnist = select(load_dataset(f"{data / 'emnist.zip'}#byclass"), "train")
+    glyphs, hands = lettering.by_character(emnist), defaultdict(list)
+    for word in select(load_dataset(data / "iam-words.zip"), "train"):
+        if word.text.isalpha():
+            hands[word.writer].append(word)
+    rng, samples = random.Random(stage), []
+    for count_so_far in range(count):
+        kind = rng.choices(["font", "print", "glyphs", "boxes", "words"], [40, 8, 27, 8, 17])[0]
+        style = replace(random_style(rng.getrandbits(30), written), grain=0)
+        if kind == "print":
+            style = Style(rng.choice(printed), stroke=rng.uniform(-1, 0), wobble=0, grain=0)
+        tokens: list[str | Sample] = [*random_text(rng).split()]
+        if kind == "boxes":
+            choices = [
+                number(rng),
+                fill_in("9" * rng.randint(3, 10), rng),
+                personal(rng).upper(),
+                words(rng, "en", 1)[0].upper(),
+            ]
+            tokens = [rng.choice(choices).split()[0][:14]]
+        if kind == "words":  # every writer equally often, in an order that nobody wrote
+            hand = rng.choice(list(hands.values()))
+            tokens = [*rng.choices(hand, [len(one.text) for one in hand], k=rng.randint(2, 5))]
+        texts = [token if isinstance(token, str) else token.text for token in tokens]
+        if set("".join(texts)) - set(ALPHABET) or (
+            kind != "words" and not lettering.can_draw(style.font, "".join(texts))
+        ):
+            continue
+        place = rng.randrange(len(texts))
+        is_struck = (
+            len(texts) > 1
+            and len(texts[place]) > 2
+            and rng.random() < (0.5 if kind == "words" else 0.08)
+        )
+        struck = place if is_struck else None
+        text = " ".join(one for index, one in enumerate(texts) if index != struck)
+        image = partial(draw, kind, tokens, style, glyphs, struck, rng.getrandbits(32))
+        samples.append(Sample(f"synthetic-{stage}-{count_so_far:05d}", text, image))
+    return drawn(samples, 0.5)
+
+
+def draw(
+    kind: str, tokens: list, style: Style, glyphs: lettering.Glyphs, struck: int | None, seed: int
+) -> np.ndarray:
+    rng = random.Random(seed)
+    if kind == "words":
+        return lettering.as_line(list(map(lettering.real_word, tokens)), struck, rng)
+    if kind in ("font", "print"):
+        return lettering.as_line(
+            [lettering.in_font(one, style, rng) for one in tokens], struck, rng
+        )
+    glyphs = {} if kind == "boxes" and rng.random() < 0.3 else glyphs
+    spelt = [[lettering.in_glyphs(one, glyphs, style, rng) for one in token] for token in tokens]
+    if kind == "boxes":
+        return lettering.in_boxes(spelt[0], rng)
+    gap = X_HEIGHT * rng.uniform(0, 0.25)
+    pieces = [lettering.side_by_side(one, [gap + rng.uniform(-2, 3) for _ in one]) for one in spelt]
+    return lettering.as_line(pieces, struck, rng)
+
+
+def from_crnn(path: Path) -> Path:
+    """Write `crnn`'s weights as a `line-reader` with the whole alphabet to start from."""
+    crnn, entry = open_model("crnn"), look_up("line-reader")
+    alphabet = crnn.description.alphabet
+    alphabet = alphabet + sorted(set(ALPHABET) - set(alphabet))
+    description = Description("line-reader", alphabet, entry.preparation, entry.options, "auto")
+    model = build(description)
+    inherit_weights(model, crnn)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    weights = {"weights": model_file.numbered(model.get_weights())}
+    path.write_bytes(model_file.to_bytes(ModelFile(description, weights)))
+    return path
+
+
+def main(data: Path, fonts: Path, runs: Path, first: int = 1, start: str | None = None) -> None:
+    before = start or from_crnn(runs / "from-crnn.h5")
+    for stage in range(first, STAGES + 1):
+        samples = real_samples(data, runs, stage) + synthetic_samples(data, fonts, stage)
+        run = runs / f"line-reader-{stage:02d}"
+        train(
+            "line-reader", samples, run, start_from=before, epochs=EPOCHS, seed=stage,
+            learning_rate=0.0018 * 0.87 ** (stage - 1), cooldown_start=1, cooldown_end=EPOCHS,
+            plateau_factor=1.0,
+        )  # fmt: skip
+        before = run
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:4]), *map(int, sys.argv[4:5]), *sys.argv[5:])

@@ -1,0 +1,111 @@
+"""Random texts like those that people write by hand: not only prose. Needs `pip install faker`."""
+
+import random
+import re
+import string
+from functools import cache
+from itertools import accumulate
+
+from faker import Faker
+from wordfreq import get_frequency_dict
+
+from htrlib.data.english import fill_in, is_unfit, random_line
+
+LETTERS = "àáâãäçèéêëìíîïñòóôõöùúûüÿœæ"
+ALPHABET = string.printable[:95] + "€£§°«»¿¡ß" + LETTERS + LETTERS.upper()
+LOCALES = ("en_US", "en_GB", "fr_FR", "de_DE", "es_ES", "it_IT", "pt_BR", "nl_NL")
+NUMBERS = (
+    "99", "999", "9999", "99999", "999999", "99999999", "9.999", "99.999", "9,999.99", "999.999",
+    "99/99/9999", "99.99.99", "2099-99-99", "9:99", "99:99", "9h99", "9pm", "9:99 am", "$9.99",
+    "£99.99", "€99", "99,99 €", "£9", "99%", "99°C", "-9°", "§ 99", "No. 99", "#999", "AA99 9AA",
+    "A-999", "99 kg", "999 mg", "9.9 cm", "99 + 99 = 999", "9 x 9 = 99", "(99 - 9) / 9", "9 < 99",
+    "9^9 * 9", "~99", "1/9", "9th", "9+9+9", "9 9 9 9 9", "99-99", "p. 999",
+)  # fmt: skip
+# N is a name, T a type, W a word and E an expression.
+CODE = (
+    "T N = E;", "N = E", "N = E;", "N += E;", "if (E > E) {", "if N == E:", "} else {", "else:",
+    "while (N != E && !N) {", "for (int i = 0; i < E; i++) {", "for N in range(E):", "return E;",
+    "return E", "def N(N, N):", "public static T N(T[] N) {", 'print("W W", N)', "N.N(E);",
+    'System.out.println("W" + N);', "#include <N.h>", "import N", "// W W W", "# W W", "/* W */",
+    "N = [E, E]", "N = {'W': E}", 'printf("%d\\n", N);', "elif N <= E or N:", "class N(N):",
+    "T N = new N<>();", "N || N", "cout << N << endl;", "SELECT * FROM N WHERE N = E;", "`N`",
+    "}", "N->N = NULL;", "C:\\W\\W", "@N", "N ? E : E", "N | N ^ ~N",
+)  # fmt: skip
+
+
+@cache
+def _faker(locale: str) -> Faker:
+    return Faker(locale)
+
+
+@cache
+def _vocabulary(language: str) -> tuple[list[str], list[float]]:
+    counts = get_frequency_dict(language, "small")
+    words = [w for w in counts if w.isalpha() and set(w) <= set(ALPHABET) and not is_unfit(w)]
+    # Flattened, and with more of the accents, which the real lines have few of.
+    weights = (counts[word] ** 0.6 * (1 if word.isascii() else 3) for word in words)
+    return words, list(accumulate(weights))
+
+
+def words(rng: random.Random, language: str, count: int) -> list[str]:
+    vocabulary, weights = _vocabulary(language)
+    return rng.choices(vocabulary, cum_weights=weights, k=count)
+
+
+def prose(rng: random.Random) -> str:
+    language = rng.choice(LOCALES)[:2]
+    if language == "en":
+        return random_line(rng, rng.randint(1, 5))
+    forms = ["{}"] * 30 + ["{},", "{}.", "l'{}", "{}:", "({})", "{}-"]
+    forms += {"es": ["¿{}?", "¡{}!"], "fr": ["«{}»", "d'{}"]}.get(language, [])
+    chosen = words(rng, language, rng.randint(1, 4))
+    cased = [word.capitalize() if rng.random() < 0.25 else word for word in chosen]
+    return " ".join(rng.choice(forms).format(word) for word in cased)
+
+
+def personal(rng: random.Random) -> str:
+    fake = _faker(rng.choice(LOCALES))
+    fake.seed_instance(rng.getrandbits(32))
+    kinds = ["name", "name", "last_name", "street_address", "city", "postcode", "phone_number"]
+    return str(
+        getattr(
+            fake, rng.choice([*kinds, "free_email", "company_email", "url", "domain_name", "date"])
+        )()
+    )
+
+
+def code(rng: random.Random) -> str:
+    def name() -> str:
+        first, second = words(rng, "en", 2)
+        short = rng.choice(["i", "j", "n", "x", "y", "a", "arr", "str", "len", "sum", "num", "tmp"])
+        return rng.choice([short, short, first, f"{first}_{second}", first + second.capitalize()])
+
+    def part(match: re.Match[str]) -> str:
+        if match[0] == "E":
+            forms = ["9", "99", "0", "N", "N[N]", "N(N)", "N + 9", "N % 9", "N * N", "N - 1", "N.N"]
+            return re.sub(r"N", part, fill_in(rng.choice(forms), rng))
+        types = ["int", "float", "String", "char", "void", "boolean", "double"]
+        return {"N": name(), "T": rng.choice(types), "W": words(rng, "en", 1)[0]}[match[0]]
+
+    return re.sub(r"(?<![A-Z])[NTWE](?![A-Z])", part, rng.choice(CODE))
+
+
+def number(rng: random.Random) -> str:
+    return fill_in(rng.choice(NUMBERS), rng)
+
+
+def listed(rng: random.Random) -> str:
+    mark = rng.choice(
+        ["9.", "9)", "(9)", "-", "*", "a)", "b.", "ii.", "->", "=>", "9x", "Q9:", "[ ]"]
+    )
+    return f"{fill_in(mark, rng)} {prose(rng)}" + rng.choice(["", "", f" {number(rng)}"])
+
+
+def random_text(rng: random.Random) -> str:
+    """Return a text of at most 45 characters, all of them in `ALPHABET`."""
+    while True:
+        kind = rng.choices([prose, personal, code, number, listed], [30, 20, 17, 20, 13])[0]
+        text = " ".join(kind(rng).split())
+        text = text.upper() if kind is not code and rng.random() < 0.2 else text
+        if len(text) <= 45 and set(text) <= set(ALPHABET):
+            return text
