@@ -11,8 +11,8 @@ import time
 from pathlib import Path
 
 import htrlib
-from htrlib.average_precision import mean_average_precision
 from htrlib.boxes import Detection, Letter, shift
+from htrlib.evaluation.average_precision import mean_average_precision
 
 
 def main(data: str, model: str = "faster-rcnn", split: str = "test") -> None:

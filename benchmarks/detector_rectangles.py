@@ -11,8 +11,8 @@ import cv2
 import numpy as np
 
 import htrlib
-from htrlib.average_precision import mean_average_precision
 from htrlib.boxes import Letter, shift
+from htrlib.evaluation.average_precision import mean_average_precision
 
 
 def marked(word: htrlib.Sample, offset: float | None) -> tuple[np.ndarray, list[Letter]]:

@@ -15,7 +15,7 @@ from processes import HTR, measure
 
 import htrlib
 from htrlib.data.splits import select, shuffled
-from htrlib.metrics import cer
+from htrlib.evaluation.metrics import cer
 
 # On lines it is told not to look for text, which is its fastest and most accurate setting there.
 RAPIDOCR = """

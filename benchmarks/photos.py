@@ -13,7 +13,7 @@ import numpy as np
 
 import htrlib
 from htrlib.data.splits import select
-from htrlib.metrics import cer, word_f1
+from htrlib.evaluation.metrics import cer, word_f1
 
 
 def on_true_lines(model: str, pages: list[htrlib.Sample]) -> list[str]:

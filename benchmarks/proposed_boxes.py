@@ -10,7 +10,7 @@ import numpy as np
 import htrlib
 from htrlib.boxes import iou
 from htrlib.data.splits import select
-from htrlib.reading.propose import propose_letters
+from htrlib.labelling.proposals import propose_letters
 
 
 def main(data: str) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import htrlib
 from htrlib.data.fingerprint import fingerprint
+from htrlib.runs.saving import RunFolder
 from htrlib.training.loop import Loop, epoch_batches, plan_epoch
-from htrlib.training.run_folder import RunFolder
 from htrlib.training.session import make_task, prepare_examples
 from htrlib.training.start import Request, new_run
 from htrlib.training.team import join_team

@@ -7,13 +7,14 @@ from htrlib.data.datasets import load_dataset
 from htrlib.data.kaggle import download
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
+from htrlib.evaluation.scoring import evaluate
+from htrlib.labelling.copied_text import pair_lines
+from htrlib.moved import keep_old_paths
 from htrlib.outputs.formats import save
 from htrlib.outputs.report import save_report
-from htrlib.reading.copied_text import pair_lines
 from htrlib.reading.detect import detect
-from htrlib.reading.evaluate import evaluate
 from htrlib.reading.model import load_model
-from htrlib.reading.read import read, read_pages
+from htrlib.reading.reader import read, read_pages
 from htrlib.reading.result import Reading
 from htrlib.training.export import export
 from htrlib.training.status import status
@@ -24,6 +25,8 @@ __all__ = [
     "HtrError", "Reading", "Sample", "detect", "download", "evaluate", "export", "load_dataset",
     "load_model", "pair_lines", "read", "read_pages", "save", "save_report", "status", "train",
 ]  # fmt: skip
+
+keep_old_paths()
 
 # TensorFlow reads these when it is first imported, which nothing above has done.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")

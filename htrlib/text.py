@@ -1,13 +1,15 @@
-"""Labels: their clean form, their alphabet, and the numbers a CTC model spells them with."""
+"""Labels: their clean form, their alphabet, their order on paper, and their CTC classes."""
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 BLANK = 0  # class 0 is CTC's blank; character i of the alphabet is class i + 1
 CLOSING = r"(?i)[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't"  # written with no space before them
 _STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
+_UNMIRRORED = str.maketrans(")]}>»", "([{<«")
 
 
 def clean_text(text: str) -> str:
@@ -62,3 +64,37 @@ def join_tokens(tokens: Sequence[str]) -> str:
         text += token if glued or closes else " " + token
         glued = opens
     return text
+
+
+def has_right_to_left(text: str) -> bool:
+    """Tell whether any letter is of a script such as Arabic or Hebrew."""
+    return any(unicodedata.bidirectional(character) in ("R", "AL") for character in text)
+
+
+def turned(text: str) -> str:
+    """Return typed text in the paper's order, or the paper's in typed order.
+
+    They differ in right-to-left scripts. A CTC reader spells from left to right, so it learns the
+    paper's order. The Unicode bidirectional algorithm keeps a number's digits as they are.
+    """
+    if not has_right_to_left(text):
+        return text
+    from bidi.algorithm import get_display
+
+    # The first letter differs between the two orders, so the majority sets the line's direction.
+    kinds = Counter(map(unicodedata.bidirectional, text))
+    return str(get_display(text, base_dir="R" if kinds["R"] + kinds["AL"] >= kinds["L"] else "L"))
+
+
+def typed_words(words: Sequence[str]) -> list[tuple[int, str]]:
+    """Return a line's words, given from left to right, in typed order: each place and spelling."""
+    if not has_right_to_left(line := " ".join(words)):
+        return list(enumerate(words))
+    letters = [Counter(word.translate(_UNMIRRORED)) for word in words]
+    waiting, typed = list(range(len(words)))[::-1], []
+    for word in turned(line).split():
+        own = Counter(word.translate(_UNMIRRORED))
+        place = min(waiting, key=lambda one: ((own - letters[one]) + (letters[one] - own)).total())
+        waiting.remove(place)
+        typed.append((place, word))
+    return typed

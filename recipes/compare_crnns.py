@@ -10,7 +10,7 @@ from pathlib import Path
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
-from htrlib.reading.evaluate import evaluate
+from htrlib.evaluation.scoring import evaluate
 from htrlib.training.train import train
 
 RACE_MINUTES, WORDS_IN_AN_EPOCH = 20, 1_500

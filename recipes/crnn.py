@@ -11,14 +11,14 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from htrlib.data.compose import compose_words
 from htrlib.data.datasets import load_dataset
-from htrlib.data.english import fill_in, random_letters
-from htrlib.data.fonts import FONTS
-from htrlib.data.recompose import recomposed_lines
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import synthetic_samples
+from htrlib.data.synthetic.compose import compose_words
+from htrlib.data.synthetic.english import fill_in, random_letters
+from htrlib.data.synthetic.fonts import FONTS
+from htrlib.data.synthetic.recompose import recomposed_lines
+from htrlib.data.synthetic.writing import synthetic_samples
 from htrlib.training.train import train
 
 

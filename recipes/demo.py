@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import htrlib
 from htrlib.data.splits import assign_splits, select
-from htrlib.data.synthetic import Style, synthetic_samples, write
+from htrlib.data.synthetic.writing import Style, synthetic_samples, write
 
 FOLDER = Path("checkpoints/demo")
 PAGE = (

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import htrlib
-from htrlib.data.compose import favour_rare_letters, for_detector
 from htrlib.data.splits import select, shuffled
+from htrlib.data.synthetic.compose import favour_rare_letters, for_detector
 
 EPOCHS, WORDS_IN_AN_EPOCH = 6, 1_000
 

@@ -9,13 +9,13 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from htrlib import model_file
-from htrlib.data.compose import for_detector
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import synthetic_boxed_words
-from htrlib.run_files import list_checkpoints
+from htrlib.data.synthetic.compose import for_detector
+from htrlib.data.synthetic.writing import synthetic_boxed_words
+from htrlib.runs import model_file
+from htrlib.runs.opening import list_checkpoints
 from htrlib.training.train import train
 
 EPOCHS = 8

@@ -14,9 +14,9 @@ import numpy as np
 
 from htrlib import HtrError, Sample
 from htrlib.boxes import crop, ink_box
-from htrlib.data.fonts import X_HEIGHT, glyph
-from htrlib.data.line_scenes import strike_out
-from htrlib.data.synthetic import Style, write
+from htrlib.data.augment.lines import strike_out
+from htrlib.data.synthetic.fonts import X_HEIGHT, glyph
+from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, resize, stroke_width, to_grey
 from htrlib.preparation import centre_line, writing_height
 

@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from htrlib import Sample, load_dataset, train
-from htrlib.data.english import fill_in, random_line
-from htrlib.data.fonts import FONTS
-from htrlib.data.layouts import composed_pages
 from htrlib.data.splits import select
-from htrlib.data.synthetic import Style, random_style, write
+from htrlib.data.synthetic.english import fill_in, random_line
+from htrlib.data.synthetic.fonts import FONTS
+from htrlib.data.synthetic.layouts import composed_pages
+from htrlib.data.synthetic.writing import Style, random_style, write
 from htrlib.images import load_image
 
 # How often a page is drawn. The photos are few, and they are the most like what users bring.

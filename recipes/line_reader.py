@@ -23,22 +23,23 @@ import numpy as np
 from line_finder import drawn, font_files
 from texts import ALPHABET, number, personal, random_text, words
 
-from htrlib import Sample, load_dataset, model_file, train
-from htrlib.data.english import fill_in
-from htrlib.data.fonts import FONTS, X_HEIGHT
+from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import Style, random_style
+from htrlib.data.synthetic.english import fill_in
+from htrlib.data.synthetic.fonts import FONTS, X_HEIGHT
+from htrlib.data.synthetic.writing import Style, random_style
+from htrlib.evaluation.line_matching import match_lines
 from htrlib.images import FAINT, to_grey
-from htrlib.line_matching import match_lines
-from htrlib.model_file import Description, ModelFile
 from htrlib.models.build import build, inherit_weights
 from htrlib.models.catalog import look_up
-from htrlib.page.clean import flat_ink
+from htrlib.page.classical.flattening import flat_ink
 from htrlib.page.cutting import cut_lines
 from htrlib.page.order import reading_order
 from htrlib.page.outlines import line_samples, page_tracks
 from htrlib.reading.model import load_finder
-from htrlib.run_files import open_model
+from htrlib.runs import model_file
+from htrlib.runs.model_file import Description, ModelFile
+from htrlib.runs.opening import open_model
 
 STAGES, EPOCHS = 12, 6  # a stage takes about 40 minutes on two cores
 # How often each is drawn in an epoch. A page's line comes in up to three cuts.

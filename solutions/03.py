@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from htrlib.data.augment import warp
+from htrlib.data.augment.ink import warp
 
 
 # 03.1

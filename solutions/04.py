@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from htrlib.data.synthetic import Style
+from htrlib.data.synthetic.writing import Style
 
 
 # 04.1

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 from rapidfuzz.distance import Levenshtein
 
-from htrlib.data.synthetic import Style
+from htrlib.data.synthetic.writing import Style
 
 
 # 01.1

@@ -6,16 +6,28 @@ import sys
 import time
 from pathlib import Path
 
+import cv2
 import numpy as np
 from PIL import Image
 
-from htrlib import model_file
-from htrlib.data.synthetic import synthetic_characters, synthetic_samples
-from htrlib.run_files import list_checkpoints
+from htrlib.data.synthetic.writing import Style, synthetic_characters, synthetic_samples, write
+from htrlib.runs import model_file
+from htrlib.runs.opening import list_checkpoints
 
 ROOT = Path(__file__).parent.parent
 TINY_CRNN = {"filters": [4, 8, 8, 8], "units": 8}
 TINY_DETECTOR = {"channels": 8, "units": 16}
+ROWS = [
+    "The morning train was late again",
+    "so we walked along the river",
+    "and bought some bread and apples",
+    "before the market closed.",
+]
+PAGE = write("\n".join(ROWS), Style("Kalam", grain=0))
+
+
+def moved(points, matrix):
+    return cv2.perspectiveTransform(np.float64([points]), matrix)[0]
 
 
 def refuse_outside_addresses():

@@ -2,20 +2,15 @@ import re
 
 from tests.helpers import ROOT
 
-LAYERS = {
-    "data": 1,
-    "page": 1,
-    "models": 2,
-    "reading": 3,
-    "outputs": 4,
-    "training": 4,
-    "notebook": 5,
-    "web": 5,
-    "commands": 5,
-    "cli": 5,
-    "__init__": 5,
-    "__main__": 6,
-}
+# From the ground up. A file beside the folders is ground.
+LAYERS = [
+    "data", "runs", "decoding", "page", "models", "reading", "evaluation", "labelling", "outputs",
+    "training", "web", "notebook", "__init__", "cli", "__main__",
+]  # fmt: skip
+
+
+def height(name):
+    return LAYERS.index(name) if name in LAYERS else -1
 
 
 def test_imports_point_down():
@@ -23,7 +18,11 @@ def test_imports_point_down():
         f"{path.name} imports {imported}"
         for path in (ROOT / "htrlib").rglob("*.py")
         for imported in re.findall(r"from htrlib\.(\w+)", path.read_text(encoding="utf-8"))
-        if LAYERS.get(imported, 0)
-        > LAYERS.get(path.relative_to(ROOT / "htrlib").parts[0].removesuffix(".py"), 0)
+        if height(imported) > height(path.relative_to(ROOT / "htrlib").parts[0].removesuffix(".py"))
     ]
     assert not upwards
+
+
+def test_every_folder_has_its_place():
+    folders = {path.parent.name for path in (ROOT / "htrlib").glob("*/__init__.py")}
+    assert folders <= set(LAYERS)

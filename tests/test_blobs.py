@@ -18,6 +18,6 @@ def test_blobs_are_measured_as_opencv_measures_them(shape, threshold):
 
 
 def test_the_import_in_handed_out_notebooks_still_works():
-    from htrlib.reading.blobs import find_blobs as handed_out
+    from htrlib.blobs import find_blobs as handed_out
 
     assert handed_out(np.eye(3)).boxes.tolist() == [[0, 0, 3, 3]]

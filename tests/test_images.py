@@ -5,8 +5,9 @@ import htrlib
 from htrlib import images
 from htrlib.boxes import ink_box
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import Style, write
+from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
+from htrlib.evaluation.metrics import cer
 from htrlib.images import (
     estimate_slant,
     find_ink,
@@ -15,7 +16,6 @@ from htrlib.images import (
     shear,
     stroke_width,
 )
-from htrlib.metrics import cer
 from tests.conftest import REAL_DATA
 from tests.helpers import encoded
 from tests.image_forms import FORMS, RESIZED

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from htrlib import model_file
 from htrlib.errors import HtrError
 from htrlib.models.build import restore
-from htrlib.run_files import open_model
+from htrlib.runs import model_file
+from htrlib.runs.opening import open_model
 from tests.helpers import encoded, write_files
 
 CAPPED = (

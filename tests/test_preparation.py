@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from htrlib.boxes import crop, enclose, ink_box
-from htrlib.data.synthetic import Style, write
+from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, resize
 from htrlib.preparation import Preparation, prepare
 

@@ -2,25 +2,47 @@
 
 import os
 import posixpath
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from htrlib.data import iam
-from htrlib.data.class_folders import load_class_folders
-from htrlib.data.emnist import load_emnist
-from htrlib.data.files import list_files
-from htrlib.data.iam_pages import add_line_boxes, rebuilt_pages
+from htrlib.data.archives import File, list_files
+from htrlib.data.formats import iam
+from htrlib.data.formats.class_folders import load_class_folders
+from htrlib.data.formats.emnist import load_emnist
+from htrlib.data.formats.iam_pages import add_line_boxes, rebuilt_pages
+from htrlib.data.formats.outlined_pages import load_outlined_pages
+from htrlib.data.formats.pairs import load_pairs
+from htrlib.data.formats.tables import load_tables
+from htrlib.data.formats.voc_folder import load_voc
 from htrlib.data.kaggle import download, find_local
-from htrlib.data.layouts import synthetic_pages
-from htrlib.data.page_files import load_outlined_pages
-from htrlib.data.pairs import load_pairs
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits
-from htrlib.data.synthetic import synthetic_boxed_words, synthetic_characters, synthetic_samples
-from htrlib.data.tables import load_tables
-from htrlib.data.voc_folder import load_voc
+from htrlib.data.synthetic.layouts import synthetic_pages
+from htrlib.data.synthetic.writing import (
+    synthetic_boxed_words,
+    synthetic_characters,
+    synthetic_samples,
+)
 from htrlib.errors import HtrError, notice, report_skipped
+
+# Each takes a data set's files, and a list to add problems to. The first to give samples is used.
+LOADERS: tuple[Callable[[list[File], list[str]], list[Sample]], ...] = (
+    iam.load_iam,
+    load_emnist,
+    load_outlined_pages,
+    load_pairs,
+    load_voc,
+    load_tables,
+    load_class_folders,
+)
+_SYNTHETIC: dict[str, Callable[[], list[Sample]]] = {
+    "synthetic": synthetic_samples,
+    "synthetic#characters": synthetic_characters,
+    "synthetic#boxes": synthetic_boxed_words,
+    "synthetic#pages": synthetic_pages,
+}
 
 
 def load_dataset(data: str | os.PathLike[str], seed: int = 0) -> list[Sample]:
@@ -30,14 +52,8 @@ def load_dataset(data: str | os.PathLike[str], seed: int = 0) -> list[Sample]:
 
 def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
     """Return the samples with only the splits that the data itself gives them."""
-    if str(data) == "synthetic":
-        return synthetic_samples()
-    if str(data) == "synthetic#characters":
-        return synthetic_characters()
-    if str(data) == "synthetic#boxes":
-        return synthetic_boxed_words()
-    if str(data) == "synthetic#pages":
-        return synthetic_pages()
+    if str(data) in _SYNTHETIC:
+        return _SYNTHETIC[str(data)]()
     path, part = Path(data).expanduser(), None
     if not path.exists() and "#" in path.name:
         data, _, part = str(data).rpartition("#")
@@ -46,17 +62,12 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
         path = download(str(data))
     files = list_files(path)
     problems: list[str] = []
-    emnist = partial(load_emnist, part=part)
-    loaders = (
-        iam.load_iam, emnist, load_outlined_pages, load_pairs, load_voc, load_tables,
-        load_class_folders,
-    )  # fmt: skip
-    for loader in loaders:
-        if samples := loader(files, problems):
+    for loader in LOADERS:
+        load = partial(load_emnist, part=part) if loader is load_emnist else loader
+        if samples := load(files, problems):
             report_skipped(problems)
-            if loader is load_pairs:
-                samples = add_line_boxes(samples, files)
-            if loader is iam.load_iam and part == "pages":
+            samples = add_line_boxes(samples, files)
+            if part == "pages":
                 samples = rebuilt_pages(samples, files) or samples
             return _borrow_iam_lists(_relative_names(samples), path)
     if problems:

@@ -13,10 +13,9 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from htrlib.data.files import check_archive, open_zip
-from htrlib.drive import is_on_drive, make_folder
+from htrlib.data.archives import check_archive, open_zip
 from htrlib.errors import HtrError, notice, progress_bar
-from htrlib.network import is_offline
+from htrlib.files import is_on_drive, make_folder
 
 DATASETS = {
     "iam-words": "nibinv23/iam-handwriting-word-database",
@@ -179,3 +178,8 @@ def _unpack(archive: Path, target: Path) -> None:
                 check_archive(inner, ((member.name, member.size) for member in tar))
                 tar.extractall(inner.with_suffix(""), filter="data")
         folder.replace(target)
+
+
+def is_offline() -> bool:
+    """Tell whether HTR_OFFLINE forbids downloads."""
+    return os.environ.get("HTR_OFFLINE", "") not in ("", "0")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from htrlib.boxes import Box, Letter, crop
-from htrlib.data.files import File
+from htrlib.data.archives import File
 from htrlib.errors import HtrError
 from htrlib.images import load_image
 from htrlib.strips import Outline

@@ -1,1 +1,3 @@
-"""The networks and their losses, one family to a file. `catalog` names them all."""
+"""Keras builders and their losses. Import each from its own file: all but `catalog.py` load
+TensorFlow.
+"""

@@ -1,34 +1,13 @@
 """From a description to a Keras model, and from one model's weights to another's."""
 
-from collections.abc import Callable
+import importlib
 
 import keras
 
 from htrlib.errors import HtrError
-from htrlib.model_file import Description, ModelFile
-from htrlib.models import classifiers, crnn, transfer
 from htrlib.models.catalog import look_up
-from htrlib.models.detector.network import faster_rcnn
-from htrlib.models.line_finder import line_finder
 from htrlib.page.line_map import CHANNELS
-
-_BUILDERS: dict[str, Callable[..., keras.Model]] = {
-    "crnn": crnn.crnn,
-    "line-reader": crnn.crnn,
-    "vgg-crnn": crnn.vgg_crnn,
-    "resnet-crnn": crnn.resnet_crnn,
-    "line-finder": line_finder,
-    "faster-rcnn": faster_rcnn,
-    "vgg-faster-rcnn": faster_rcnn,
-    "cnn": classifiers.cnn,
-    "small-cnn": classifiers.small_cnn,
-    "elu-cnn": classifiers.elu_cnn,
-    "three-conv": classifiers.three_conv,
-    "lenet": classifiers.lenet,
-    "squeezenet": classifiers.squeezenet,
-    "darknet19": classifiers.darknet19,
-    "transfer": transfer.transfer,
-}
+from htrlib.runs.model_file import Description, ModelFile
 
 
 def build(description: Description) -> keras.Model:
@@ -36,8 +15,10 @@ def build(description: Description) -> keras.Model:
     task, height = look_up(description.model).task, description.preparation.height
     has_blank = task != "character"  # or a detector's background
     classes = CHANNELS if task == "lines" else len(description.alphabet) + has_blank
+    file, _, name = look_up(description.model).builder.rpartition(".")
+    builder = getattr(importlib.import_module(f"htrlib.models.{file}"), name)
     try:
-        return _BUILDERS[description.model](classes, height, **description.options)
+        return builder(classes, height, **description.options)
     except (TypeError, ValueError, IndexError) as error:
         raise HtrError(
             f"Cannot build {description.model} with {description.options}: {error}"

@@ -13,11 +13,13 @@ from htrlib.preparation import Preparation
 
 @dataclass(frozen=True)
 class Entry:
-    """task: "text", "character", "detection" or "lines".
+    """builder: its function, as "file.function" in this folder.
 
+    task: "text", "character", "detection" or "lines".
     options go to the builder, and settings to the loop.
     """
 
+    builder: str
     task: str
     preparation: Preparation
     settings: dict[str, Any] = field(default_factory=dict)
@@ -28,24 +30,32 @@ class Entry:
 _PLAIN_ADAM = {"weight_decay": 0.0}
 
 
-def _classifier(size: int, **settings: Any) -> Entry:
+def _classifier(builder: str, size: int, **settings: Any) -> Entry:
     usual = {**_PLAIN_ADAM, "learning_rate": 0.001, "class_weights": True, "epochs": 20}
-    return Entry("character", Preparation("square", size, size), usual | settings)
+    return Entry(builder, "character", Preparation("square", size, size), usual | settings)
 
 
 def _detector(height: int, design: Design, **settings: Any) -> Entry:
     options = json.loads(json.dumps(asdict(design)))  # as they come back from a file
-    return Entry("detection", Preparation("letters", height, height), settings, options)
+    return Entry(
+        "detector.network.faster_rcnn",
+        "detection",
+        Preparation("letters", height, height),
+        settings,
+        options,
+    )
 
 
 CATALOG = {
     "crnn": Entry(
+        "crnn.crnn",
         "text",
         Preparation("writing", 32),
         {"learning_rate": 0.0025, "batch_size": 8, "epochs": 40},
         {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.15},
     ),
     "line-reader": Entry(
+        "crnn.crnn",
         "text",
         Preparation("shade", 32),
         {"learning_rate": 0.002, "batch_size": 12, "epochs": 40, "scenery": True, "rehearse": True},
@@ -53,17 +63,20 @@ CATALOG = {
         language="auto",
     ),
     "vgg-crnn": Entry(
+        "crnn.vgg_crnn",
         "text",
         Preparation("height", 32, min_width=128),
         {**_PLAIN_ADAM, "learning_rate": 0.001, "batch_size": 4},
     ),
     "resnet-crnn": Entry(
+        "crnn.resnet_crnn",
         "text",
         Preparation("height", 96, min_width=96),
         {**_PLAIN_ADAM, "learning_rate": 0.0005, "batch_size": 32, "epochs": 200}
         | {"patience": 20, "plateau_epochs": 5, "plateau_factor": 0.9},
     ),
     "line-finder": Entry(
+        "line_finder.line_finder",
         "lines",
         Preparation("contrast", 26),
         {"learning_rate": 0.003, "batch_size": 12, "epochs": 20, "weight_decay": 0.02},
@@ -73,15 +86,17 @@ CATALOG = {
     "vgg-faster-rcnn": _detector(
         320, REFERENCE, **_PLAIN_ADAM, learning_rate=1e-5, batch_size=1, epochs=40, alternating=True
     ),
-    "cnn": _classifier(28, learning_rate=0.003, weight_decay=0.05),
-    "small-cnn": _classifier(30, optimizer="sgd", learning_rate=0.01, epochs=16),
-    "elu-cnn": _classifier(227, batch_size=16, learning_rate=0.0005),
-    "three-conv": _classifier(28, learning_rate=0.002),
-    "lenet": _classifier(28),
-    "squeezenet": _classifier(64, batch_size=16, learning_rate=0.0005),
-    "darknet19": _classifier(32, batch_size=32, learning_rate=0.0005),
+    "cnn": _classifier("classifiers.cnn", 28, learning_rate=0.003, weight_decay=0.05),
+    "small-cnn": _classifier(
+        "classifiers.small_cnn", 30, optimizer="sgd", learning_rate=0.01, epochs=16
+    ),
+    "elu-cnn": _classifier("classifiers.elu_cnn", 227, batch_size=16, learning_rate=0.0005),
+    "three-conv": _classifier("classifiers.three_conv", 28, learning_rate=0.002),
+    "lenet": _classifier("classifiers.lenet", 28),
+    "squeezenet": _classifier("classifiers.squeezenet", 64, batch_size=16, learning_rate=0.0005),
+    "darknet19": _classifier("classifiers.darknet19", 32, batch_size=32, learning_rate=0.0005),
     "transfer": replace(
-        _classifier(96, batch_size=32, learning_rate=0.0003),
+        _classifier("transfer.transfer", 96, batch_size=32, learning_rate=0.0003),
         options={"backbone": "MobileNetV2", "frozen": False},
     ),
 }

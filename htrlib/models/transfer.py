@@ -6,9 +6,9 @@ import sys
 import keras
 from keras import layers
 
+from htrlib.data.kaggle import is_offline
 from htrlib.errors import notice
 from htrlib.models.blocks import with_quick_statistics
-from htrlib.network import is_offline
 
 # The pixel values for black and for white that each backbone was trained with.
 BACKBONES = {

@@ -10,9 +10,9 @@ import anywidget
 import cv2
 import traitlets
 
-from htrlib.data.files import list_files
-from htrlib.data.voc import Annotation, VocObject, read_voc, write_voc
-from htrlib.data.voc_folder import pair_voc
+from htrlib.data.archives import list_files
+from htrlib.data.formats.voc import Annotation, VocObject, read_voc, write_voc
+from htrlib.data.formats.voc_folder import pair_voc
 from htrlib.errors import HtrError
 from htrlib.images import load_image, resize
 

@@ -11,8 +11,8 @@ from matplotlib import font_manager
 from htrlib.data.batches import stack_padded
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select
-from htrlib.data.synthetic import Style, random_style, write
-from htrlib.reading.evaluate import evaluate
+from htrlib.data.synthetic.writing import Style, random_style, write
+from htrlib.evaluation.scoring import evaluate
 
 
 def one_writers_page(samples: Sequence[Sample], lines: int) -> tuple[np.ndarray, str]:

@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 
 from htrlib.boxes import crop
-from htrlib.drive import make_folder
 from htrlib.errors import HtrError
+from htrlib.files import make_folder
 from htrlib.images import find_ink
-from htrlib.reading.letters import cut_letters
-from htrlib.reading.propose import propose_letters
+from htrlib.labelling.proposals import propose_letters
+from htrlib.page.classical.letters import cut_letters
 from htrlib.reading.result import Reading
 
 

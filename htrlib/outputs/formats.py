@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from htrlib.drive import write_new
 from htrlib.errors import HtrError, check_choice
+from htrlib.files import write_new
 from htrlib.outputs.alto import to_alto
 from htrlib.outputs.pictures import to_overlay, to_pdf
 from htrlib.reading.result import Reading

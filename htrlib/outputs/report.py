@@ -10,11 +10,11 @@ from pathlib import Path
 
 from rapidfuzz.distance import Levenshtein
 
-from htrlib import analysis, metrics
-from htrlib.drive import write_new
 from htrlib.errors import HtrError
+from htrlib.evaluation import analysis, metrics
+from htrlib.evaluation.scoring import Evaluation
+from htrlib.files import write_new
 from htrlib.outputs.pictures import to_jpeg
-from htrlib.reading.evaluate import Evaluation
 from htrlib.text import scoring_form
 
 _STYLE = (

@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from htrlib.data.batches import Item, Result, prefetch, usable_cores
-from htrlib.documents import Scan, load_pages
 from htrlib.errors import HtrError
+from htrlib.reading.documents import Scan, load_pages
 from htrlib.reading.reader import Reader
 from htrlib.reading.result import Reading
 

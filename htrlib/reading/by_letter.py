@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from htrlib.boxes import Box, enclose, shift
+from htrlib.page.classical.letters import cut_letters
+from htrlib.page.pieces import Piece
 from htrlib.preparation import prepare, writing_box
-from htrlib.reading.letters import cut_letters
 from htrlib.reading.model import Model
-from htrlib.reading.pieces import Piece
 from htrlib.reading.result import Line, Word
 
 

@@ -8,19 +8,18 @@ import cv2
 import numpy as np
 
 from htrlib.boxes import Box, enclose, ink_box, shift
-from htrlib.ctc import Span
-from htrlib.decoding import Guess
-from htrlib.direction import turned, typed_words
+from htrlib.decoding.ctc import Span
+from htrlib.decoding.decoders import Decoder
+from htrlib.decoding.words import Guess
 from htrlib.images import stroke_width
-from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
+from htrlib.page.pieces import Piece, Shrunk, shrink
 from htrlib.preparation import Preparation, Prepared, padded_width, prepare
-from htrlib.reading.decoders import Decoder
 from htrlib.reading.model import Model
-from htrlib.reading.pieces import Piece, Shrunk, shrink
+from htrlib.reading.placing import word_boxes
 from htrlib.reading.result import DOUBTFUL, Line, Word
-from htrlib.reading.word_boxes import word_boxes
-from htrlib.text import BLANK, CLOSING, clean_text
+from htrlib.runs.model_file import Description
+from htrlib.text import BLANK, CLOSING, clean_text, turned, typed_words
 
 _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
 _SMALLER = 0.85  # chosen on IAM's validation words

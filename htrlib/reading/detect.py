@@ -3,13 +3,12 @@
 import numpy as np
 
 from htrlib.boxes import Detection
-from htrlib.cleaning import paint_over_rules
-from htrlib.detections import settle
 from htrlib.errors import HtrError
 from htrlib.images import ImageLike, load_image
-from htrlib.page.clean import Page, clean_page, remove_blots
-from htrlib.reading.by_detector import LETTER_SCORE, find_letters
-from htrlib.reading.lines import find_lines
+from htrlib.page.classical.flattening import Page, clean_page, remove_blots
+from htrlib.page.classical.lines import find_lines
+from htrlib.page.classical.ruling import paint_over_rules
+from htrlib.reading.by_detector import LETTER_SCORE, find_letters, settle
 from htrlib.reading.model import Model, ModelLike, load_model
 
 MIN_SCORE = 0.1

@@ -11,14 +11,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from htrlib.ctc import softmax
 from htrlib.data.batches import never_alone, stack_padded
+from htrlib.decoding.ctc import softmax
 from htrlib.errors import HtrError
-from htrlib.model_file import Description, ModelFile, check_version, read_bytes
 from htrlib.models.catalog import look_up
 from htrlib.page.finding import Finder
 from htrlib.preparation import padded_width
-from htrlib.run_files import SHIPPED, locate, open_model
+from htrlib.runs.model_file import Description, ModelFile, check_version, read_bytes
+from htrlib.runs.opening import SHIPPED, locate, open_model
 
 METADATA_KEY = "htrlib"
 _BATCH_PIXELS = 200_000

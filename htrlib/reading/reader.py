@@ -1,30 +1,32 @@
-"""A model with its way of decoding, set up once for many images."""
+"""`read`: from an image to its text. A `Reader` is the same, set up once for many images."""
 
+import os
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from htrlib.errors import HtrError, check_choice
-from htrlib.images import hardened
-from htrlib.page.cutting import REACH, CutLine, cut_lines
+from htrlib.decoding.decoders import DECODERS, Sources, make_decoder
+from htrlib.errors import HtrError, check_choice, notice
+from htrlib.images import ImageLike, hardened
+from htrlib.page.cutting import cut_lines
 from htrlib.page.finding import Look
 from htrlib.page.order import reading_order
+from htrlib.page.pieces import Piece
 from htrlib.preparation import find_marks
 from htrlib.reading.by_detector import read_by_detector
 from htrlib.reading.by_letter import read_by_letter
 from htrlib.reading.by_line import read_by_line
-from htrlib.reading.decoders import DECODERS, Sources, make_decoder
+from htrlib.reading.documents import load_pages
 from htrlib.reading.model import ModelLike, load_finder, load_model
-from htrlib.reading.pieces import Piece
+from htrlib.reading.placing import on_page
 from htrlib.reading.result import Line, Reading
-from htrlib.strips import as_points, corners, envelope
 
 LEVELS = ("auto", "char", "word", "line", "page")
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _CROP_HEIGHTS = 2.5  # an image no more than so many lines high, with one line in it, is a crop
 _SURE_VOTE = 12  # the length of writing, in heights, whose direction the finder is trusted with
 _UPRIGHT_ODDS = 2  # how much surer a turned reading must be
-_BASELINE = 0.2  # below a track, in heights
 
 
 class Reader:
@@ -85,7 +87,7 @@ class Reader:
         cuts = list(cut_lines(grey, seen, tracks))
         found = self._read_pieces([self._piece(cut.ink, cut.shade) for cut in cuts], level)
         lines = tuple(
-            _on_page(line, cut, grey.shape)
+            on_page(line, cut, grey.shape)
             for line, cut in zip(found, cuts, strict=True)
             if line and not _is_scrap(line)
         )
@@ -128,22 +130,51 @@ def _sure_characters(reading: Reading) -> float:
     return sure / (_UPRIGHT_ODDS if reading.rotation else 1)
 
 
-def _on_page(line: Line, cut: CutLine, shape: tuple[int, ...]) -> Line:
-    """Return a line that was read in a strip with its places in the page's pixels."""
+def read(
+    image: ImageLike,
+    model: ModelLike = "crnn",
+    *,
+    level: str = "auto",
+    decoder: str = "beam",
+    lexicon: Sources = None,
+    language: Sources = None,
+    finder: ModelLike = "line-finder",
+) -> Reading:
+    """Read the handwriting in a path, bytes, array or PIL image.
 
-    def moved(points: np.ndarray) -> np.ndarray:
-        return cut.strip.to_page(points).round().clip(0, shape[::-1]).astype(int)
+    model: a shipped model's name, a run folder, an `.h5` or `.onnx` file, or what
+        `load_model` gave.
+    level: what the image shows. "auto" and "page" look for lines; the others take it as one.
+    decoder: "beam" weighs whole texts, with a language model. "greedy" takes each frame's
+        likeliest letter.
+    lexicon: a closed list to read from: its entries, or a file with one on each line.
+    language: a code such as "en" or "fr", "none", a text file to count words in, or a list of
+        those to mix. The default is the model's own: for `line-reader`, whichever fits the page.
+    finder: the model that finds the lines, given like `model`.
+    """
+    check_choice("level", level, LEVELS)
+    scan = next(load_pages(image))
+    if scan.pages > 1:
+        notice(f"Reading the first of {scan.pages} pages. `htrlib.read_pages` reads them all.")
+    reading = Reader(model, decoder, lexicon, language, finder).read(scan.grey, level)
+    return replace(reading, path=_path(image), page=scan.number)
 
-    words = []
-    for word in line.words:
-        points = moved(np.array(corners(word.box)))
-        x0, y0 = np.minimum(points.min(axis=0), np.subtract(shape[::-1], 1)).tolist()
-        x1, y1 = np.maximum(points.max(axis=0), (x0 + 1, y0 + 1)).tolist()
-        words.append(replace(word, box=(x0, y0, x1, y1)))
-    rows = len(cut.ink)
-    columns = np.linspace(line.box[0], line.box[2], 2 + (line.box[2] - line.box[0]) // rows)
-    baseline = np.column_stack(
-        [columns, np.full_like(columns, rows * (0.5 + _BASELINE / REACH / 2))]
-    )
-    outline = as_points(moved(envelope(cut.ink, rows // 2)))
-    return replace(line, words=tuple(words), outline=outline, baseline=as_points(moved(baseline)))
+
+def read_pages(
+    document: ImageLike,
+    model: ModelLike = "crnn",
+    *,
+    level: str = "auto",
+    decoder: str = "beam",
+    lexicon: Sources = None,
+    language: Sources = None,
+    finder: ModelLike = "line-finder",
+) -> Iterator[Reading]:
+    """Yield the reading of each page of a PDF or TIFF, holding one at a time. See `read`."""
+    reader = Reader(model, decoder, lexicon, language, finder)
+    for scan in load_pages(document):
+        yield replace(reader.read(scan.grey, level), path=_path(document), page=scan.number)
+
+
+def _path(image: ImageLike) -> str | None:
+    return str(image) if isinstance(image, str | os.PathLike) else None

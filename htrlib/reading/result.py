@@ -11,7 +11,7 @@ import numpy as np
 
 from htrlib.boxes import Box, enclose
 from htrlib.images import resize
-from htrlib.reading.pieces import Piece
+from htrlib.page.pieces import Piece
 from htrlib.strips import Points, as_points, corners, quarter_turn
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking

@@ -1,1 +1,1 @@
-"""The one training loop, and all that lets a run survive: checkpoints, logs, its holder."""
+"""The one loop, a task for each family of models, status and export. Start with `train.py`."""

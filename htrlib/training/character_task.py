@@ -7,12 +7,12 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.augment import augment_character
+from htrlib.data.augment.ink import augment_character
 from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
+from htrlib.evaluation.metrics import mean_class_accuracy
 from htrlib.images import find_ink
-from htrlib.metrics import mean_class_accuracy
 from htrlib.preparation import prepare
 from htrlib.training.task import Batch, Seed, Task
 

@@ -6,20 +6,20 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.average_precision import mean_average_precision
 from htrlib.boxes import Letter, iou
-from htrlib.data.augment import augment_letters
+from htrlib.data.augment.ink import augment_letters
 from htrlib.data.batches import Example, bucket_by_width, stack_padded
 from htrlib.data.sample import Sample
-from htrlib.detections import decode_detections
 from htrlib.errors import HtrError, notice
+from htrlib.evaluation.average_precision import mean_average_precision
 from htrlib.images import find_ink
-from htrlib.model_file import Description
+from htrlib.labelling.proposals import propose_letters
 from htrlib.models.detector.anchors import make_anchors
 from htrlib.models.detector.design import Design, make_design
 from htrlib.models.detector.losses import detector_losses
 from htrlib.preparation import padded_width, prepare
-from htrlib.reading.propose import propose_letters
+from htrlib.reading.by_detector import decode_detections
+from htrlib.runs.model_file import Description
 from htrlib.training.settings import Settings
 from htrlib.training.task import Batch, Seed, Task
 

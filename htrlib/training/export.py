@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from htrlib import model_file
-from htrlib.drive import write_new
 from htrlib.errors import HtrError
-from htrlib.model_file import FORMAT_VERSION, ModelFile
+from htrlib.files import write_new
 from htrlib.models.catalog import look_up
 from htrlib.reading.model import METADATA_KEY
-from htrlib.run_files import locate, open_model
+from htrlib.runs import model_file
+from htrlib.runs.model_file import FORMAT_VERSION, ModelFile
+from htrlib.runs.opening import locate, open_model
 from htrlib.training.quantise import quantised
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import tensorflow as tf
 
 from htrlib.data.batches import Example, never_alone
-from htrlib.model_file import ModelFile, numbered
 from htrlib.models.build import build, inherit_weights
 from htrlib.models.transfer import BACKBONES, load_imagenet
+from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.training.settings import Settings
 from htrlib.training.task import Batch, Task
 from htrlib.training.team import Team, choose_precision

@@ -7,14 +7,14 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from htrlib.data.augment.pages import PageExample, View, plain_view, random_view
 from htrlib.data.batches import Example
-from htrlib.data.page_crops import PageExample, View, plain_view, random_view
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
+from htrlib.evaluation.line_matching import line_figures
 from htrlib.images import resize
-from htrlib.line_matching import line_figures
 from htrlib.models.line_finder import finder_losses
-from htrlib.page.clean import flat_ink
+from htrlib.page.classical.flattening import flat_ink
 from htrlib.page.line_map import draw_map, finder_input, trace_map
 from htrlib.page.outlines import line_polygons, page_tracks
 from htrlib.strips import Track, strip_along

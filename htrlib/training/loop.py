@@ -6,8 +6,11 @@ weights, the optimiser and that place are all it takes to go on exactly where a 
 
 import json
 import math
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 
 import numpy as np
@@ -15,9 +18,8 @@ from tqdm import tqdm
 
 from htrlib.data.batches import Example, draw_epoch, never_alone, prefetch
 from htrlib.errors import HtrError, notice, progress_bar
-from htrlib.model_file import ModelFile, numbered
-from htrlib.run_files import is_better
-from htrlib.training.interrupts import deferred_signals
+from htrlib.runs.model_file import ModelFile, numbered
+from htrlib.runs.opening import is_better
 from htrlib.training.learner import Learner
 from htrlib.training.progress import Progress, format_figures
 from htrlib.training.settings import scheduled_rate
@@ -173,3 +175,29 @@ def _summary(progress: Progress) -> str:
     figures, clock = format_figures(progress.history[-1]), tqdm.format_interval(progress.seconds)
     star = "  (best so far)" if progress.best["epoch"] == progress.epoch else ""
     return f"Epoch {progress.epoch}: {figures}  {clock}{star}"
+
+
+@contextmanager
+def deferred_signals() -> Iterator[list[int]]:
+    """Collect signals in the list yielded, and act on the first when the block ends.
+
+    A second Ctrl-C acts at once.
+    """
+    received: list[int] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield received
+        return
+
+    def collect(number: int, _frame: object) -> None:
+        if number == signal.SIGINT and number in received:
+            raise KeyboardInterrupt
+        received.append(number)
+
+    before = {number: signal.signal(number, collect) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    if received:
+        raise KeyboardInterrupt if received[0] == signal.SIGINT else SystemExit(128 + received[0])

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from htrlib.data.synthetic import synthetic_samples
-from htrlib.model_file import Description
+from htrlib.data.synthetic.writing import synthetic_samples
 from htrlib.models.catalog import look_up
 from htrlib.preparation import find_marks, padded_width, prepare
+from htrlib.runs.model_file import Description
 
 # With the full range of 8 bits, sums overflow on older CPUs.
 _RANGES = {"per_channel": True, "reduce_range": True}

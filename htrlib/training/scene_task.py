@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from htrlib.data.augment.lines import LineExample, in_a_scene
 from htrlib.data.batches import Example
-from htrlib.data.line_scenes import LineExample, in_a_scene
 from htrlib.data.sample import Sample
 from htrlib.images import FAINT, fade_around, find_ink, is_light_on_dark, resize, stroke_width
 from htrlib.preparation import find_marks, prepare, writing_height

@@ -7,16 +7,16 @@ import tensorflow as tf
 from htrlib.data.batches import Example, skipping
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import synthetic_samples
+from htrlib.data.synthetic.writing import synthetic_samples
 from htrlib.errors import HtrError, notice
-from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
+from htrlib.runs.model_file import ModelFile
+from htrlib.runs.saving import RunFolder
 from htrlib.training.character_task import CharacterTask
 from htrlib.training.detection_task import DetectionTask
 from htrlib.training.lines_task import LinesTask
 from htrlib.training.loop import Loop, OnEpoch
 from htrlib.training.progress import Progress
-from htrlib.training.run_folder import RunFolder
 from htrlib.training.scene_task import SceneTask
 from htrlib.training.settings import make_settings
 from htrlib.training.task import Task

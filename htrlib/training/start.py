@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from htrlib.corpus import language_of
 from htrlib.data.fingerprint import SPLIT, differences
 from htrlib.data.sample import Sample
-from htrlib.direction import has_right_to_left, turned
+from htrlib.decoding.corpora import language_of
 from htrlib.errors import HtrError, notice
-from htrlib.model_file import Description, ModelFile
 from htrlib.models.catalog import look_up
-from htrlib.run_files import open_model
-from htrlib.text import make_alphabet
+from htrlib.runs.model_file import Description, ModelFile
+from htrlib.runs.opening import open_model
+from htrlib.text import has_right_to_left, make_alphabet, turned
 from htrlib.training.progress import Progress
 from htrlib.training.settings import CHANGEABLE, Settings, make_settings
 

@@ -5,8 +5,8 @@ from datetime import timedelta
 from pathlib import Path
 
 from htrlib.errors import HtrError
-from htrlib.run_files import first_good, list_checkpoints
-from htrlib.training.holder import describe, read_holder
+from htrlib.runs.holder import describe, read_holder
+from htrlib.runs.opening import first_good, list_checkpoints
 from htrlib.training.progress import Progress, format_figures
 from htrlib.training.settings import make_settings
 

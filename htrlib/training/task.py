@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
-from htrlib.model_file import Description
+from htrlib.runs.model_file import Description
 from htrlib.training.settings import Settings
 
 Batch: TypeAlias = dict[str, np.ndarray]

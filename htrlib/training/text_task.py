@@ -6,17 +6,16 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib import metrics
-from htrlib.ctc import greedy_decode
-from htrlib.data.augment import augment_text
+from htrlib.data.augment.ink import augment_text
 from htrlib.data.batches import Example, bucket_by_width, stack_padded
 from htrlib.data.sample import Sample
-from htrlib.direction import turned
+from htrlib.decoding.ctc import greedy_decode
 from htrlib.errors import HtrError
+from htrlib.evaluation import metrics
 from htrlib.models.catalog import frame_columns
 from htrlib.models.crnn import as_blank, ctc_loss
 from htrlib.preparation import find_marks, padded_width, prepare
-from htrlib.text import encode, frames_needed
+from htrlib.text import encode, frames_needed, turned
 from htrlib.training.task import Batch, Seed, Task
 
 SHORTCUT_WEIGHT = 0.3

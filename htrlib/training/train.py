@@ -9,18 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from htrlib import model_file
-from htrlib.data.compose import favour_rare_letters, for_detector, letter_samples
 from htrlib.data.datasets import for_task, load_dataset
 from htrlib.data.fingerprint import SPLIT, fingerprint
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, assign_splits, select, split_table
+from htrlib.data.synthetic.compose import favour_rare_letters, for_detector, letter_samples
 from htrlib.errors import HtrError, notice
-from htrlib.model_file import ModelFile
 from htrlib.models.catalog import look_up
 from htrlib.page.outlines import line_samples
+from htrlib.runs import model_file
+from htrlib.runs.model_file import ModelFile
+from htrlib.runs.saving import RunFolder
 from htrlib.training.progress import Progress
-from htrlib.training.run_folder import RunFolder
 from htrlib.training.settings import make_settings
 from htrlib.training.start import Request, new_run, resumed_run
 

@@ -12,13 +12,13 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from htrlib.data.pairs import save_pair
-from htrlib.documents import load_pages
+from htrlib.data.formats.pairs import save_pair
 from htrlib.errors import HtrError, check_choice
+from htrlib.labelling.copied_text import line_image
+from htrlib.labelling.corrections import correct_line, corrected
 from htrlib.outputs.formats import FORMATS
 from htrlib.outputs.pictures import to_jpeg
-from htrlib.reading.copied_text import line_image
-from htrlib.reading.corrections import correct_line, corrected
+from htrlib.reading.documents import load_pages
 from htrlib.reading.reader import Reader
 from htrlib.reading.result import DOUBTFUL, Reading
 

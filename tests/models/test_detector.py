@@ -10,11 +10,10 @@ import tensorflow as tf
 
 import htrlib
 from htrlib.boxes import iou
-from htrlib.data.compose import for_detector
 from htrlib.data.splits import assign_splits, select, shuffled
-from htrlib.data.synthetic import synthetic_boxed_words
+from htrlib.data.synthetic.compose import for_detector
+from htrlib.data.synthetic.writing import synthetic_boxed_words
 from htrlib.errors import HtrError
-from htrlib.model_file import Description
 from htrlib.models import transfer
 from htrlib.models.build import build
 from htrlib.models.catalog import CATALOG
@@ -22,6 +21,7 @@ from htrlib.models.detector import anchors, nms, roi, targets
 from htrlib.models.detector.design import REFERENCE, Design
 from htrlib.models.detector.losses import smooth_l1
 from htrlib.preparation import Preparation
+from htrlib.runs.model_file import Description
 from htrlib.training.detection_task import DetectionTask, anchor_coverage
 from htrlib.training.learner import Learner
 from htrlib.training.settings import Settings

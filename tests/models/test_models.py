@@ -6,10 +6,10 @@ import pytest
 
 import htrlib
 from htrlib.data.splits import select, shuffled
-from htrlib.model_file import Description
 from htrlib.models import transfer
 from htrlib.models.build import build
 from htrlib.models.catalog import CATALOG, frame_columns
+from htrlib.runs.model_file import Description
 from tests.helpers import characters, newest
 
 

@@ -17,10 +17,10 @@ from PIL import Image
 import htrlib
 from htrlib.boxes import iou
 from htrlib.cli import main
-from htrlib.data.synthetic import Style, write
+from htrlib.data.synthetic.writing import Style, write
+from htrlib.evaluation.scoring import Evaluation
+from htrlib.labelling.corrections import corrected
 from htrlib.outputs.report import marked_differences
-from htrlib.reading.corrections import corrected
-from htrlib.reading.evaluate import Evaluation
 from tests.helpers import encoded, write_files
 
 PAGE = write("Bread and apples\nfrom the market", Style("Kalam"))

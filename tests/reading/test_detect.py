@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 
 import htrlib
-from htrlib.average_precision import mean_average_precision
 from htrlib.boxes import Detection, Letter, shift
 from htrlib.cli import main
-from htrlib.data.synthetic import Style, write
-from htrlib.data.voc import read_voc
-from htrlib.metrics import cer
+from htrlib.data.formats.voc import read_voc
+from htrlib.data.synthetic.writing import Style, write
+from htrlib.evaluation.average_precision import mean_average_precision
+from htrlib.evaluation.metrics import cer
 from tests.helpers import encoded, write_files
 
 WORD = write("Bright", Style("Kalam", grain=0))

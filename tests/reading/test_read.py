@@ -1,25 +1,19 @@
 """Reading with the shipped models."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import htrlib
 from htrlib.boxes import enclose, iou
-from htrlib.data.augment import affine_grid, warp
+from htrlib.data.augment.ink import affine_grid, warp
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic import Style, random_style, write
-from htrlib.data.voc import read_voc
-from htrlib.errors import HtrError
+from htrlib.data.synthetic.writing import Style, random_style, write
+from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink, to_grey
-from htrlib.metrics import cer
-from htrlib.reading.letters import cut_letters
-from htrlib.reading.lines import find_lines
-from htrlib.reading.propose import propose_folder, propose_letters
 from htrlib.reading.result import Line, Reading, Word
-from tests.helpers import characters, encoded, write_files
+from tests.helpers import characters
 
 PAGE = write(
     "The first line is long enough\nthen short\nand the last one ends here.", Style("Kalam")
@@ -51,34 +45,9 @@ def test_a_blank_page_gives_no_text_even_with_dust(model):
     assert htrlib.read(paper, model).lines == ()
 
 
-@pytest.mark.parametrize("text", ["E", "i", "Thing", "jig:"])
-def test_one_word_is_never_taken_for_several_lines(text):
-    assert len(find_lines(find_ink(write(text, Style("Delius")).image))) == 1
-
-
 def test_text_stays_text_in_a_notebook():
     reading = Reading((Line((Word("<b>&", (0, 0, 5, 5), 1.0),)),), PAGE.image)
     assert "&lt;b&gt;&amp;" in reading._repr_html_()
-
-
-@pytest.mark.parametrize("method", ["components", "projection", "watershed"])
-def test_each_method_cuts_separate_letters_and_keeps_the_dot_with_its_i(method):
-    word = write("bioid", Style("Delius", spacing=9, grain=0))
-    pieces = cut_letters(find_ink(word.image), method)
-    assert len(pieces) == 5
-    assert np.diag(iou([one.box for one in pieces], [one.box for one in word.letters])).min() > 0.7
-
-
-def test_only_the_watershed_parts_joined_letters():
-    word = write("ooo", Style("Delius", spacing=14, grain=0))
-    ink = find_ink(word.image)
-    for left, right in pairwise(word.letters):
-        ink[24:27, left.box[2] - 3 : right.box[0] + 3] = 1
-    assert [len(cut_letters(ink, how)) for how in ("components", "projection", "watershed")] == [
-        1,
-        1,
-        3,
-    ]
 
 
 def test_the_classifier_reads_a_character_and_a_printed_word():
@@ -86,31 +55,9 @@ def test_the_classifier_reads_a_character_and_a_printed_word():
     assert htrlib.read(PRINTED.image, "cnn", level="word").text == "bright"
 
 
-def test_proposals_are_marked_and_never_overwrite_a_label(tmp_path):
-    sample = htrlib.Sample("set/word.png", "bright", PRINTED.image)
-    propose_folder([sample], tmp_path)
-    (xml,) = tmp_path.glob("*.xml")
-    objects = read_voc(xml).objects
-    assert {one.proposed_by for one in objects} == {"crnn"}
-    assert (
-        np.diag(iou([one.box for one in objects], [one.box for one in PRINTED.letters])).min() > 0.5
-    )
-    xml.write_text("corrected")
-    propose_folder([sample], tmp_path)
-    assert xml.read_text() == "corrected"
-
-
-@pytest.mark.parametrize(
-    "text, message", [("字", "has no"), ("e" * 99, "too little"), ("", "too little")]
-)
-def test_an_impossible_proposal_is_a_clear_error(text, message):
-    with pytest.raises(HtrError, match=message):
-        propose_letters(PRINTED.image, text)
-
-
 def test_evaluation_keeps_to_the_split_that_the_run_had(classifier_run, monkeypatch):
     everything_as_test = [replace(sample, split="test") for sample in characters()]
-    monkeypatch.setattr("htrlib.reading.evaluate.load_dataset", lambda _: everything_as_test)
+    monkeypatch.setattr("htrlib.evaluation.scoring.load_dataset", lambda _: everything_as_test)
     assert len(htrlib.evaluate(classifier_run, "anything").samples) == 3
 
 
@@ -125,15 +72,6 @@ def test_real_lines_read_as_well_on_grey_paper_with_white_patches(real_data):
     grey = htrlib.evaluate("crnn", [replace(one, image=as_downloaded(one.load())) for one in lines])
     assert clean < 0.09
     assert grey.figures["cer"] < clean + 0.01
-
-
-def test_proposals_never_overwrite_an_image(tmp_path, capsys):
-    mine = {"same.png": encoded(np.dstack([PRINTED.image] * 3)), "other.png": encoded(PAGE.image)}
-    write_files(tmp_path, mine)
-    propose_folder([htrlib.Sample(name, "bright", PRINTED.image) for name in mine], tmp_path)
-    assert {name: (tmp_path / name).read_bytes() for name in mine} == mine
-    assert [path.name for path in tmp_path.glob("*.xml")] == ["same.xml"]
-    assert "other.png is another image" in capsys.readouterr().err
 
 
 def test_a_model_cannot_name_a_file_as_its_language(tmp_path):

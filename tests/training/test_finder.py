@@ -3,7 +3,7 @@
 import numpy as np
 
 import htrlib
-from htrlib.data.layouts import synthetic_pages
+from htrlib.data.synthetic.layouts import synthetic_pages
 from tests.helpers import assert_same_run
 
 TINY = {"options": {"filters": [4, 4, 4, 4, 4]}, "batch_size": 4, "warmup_steps": 0}

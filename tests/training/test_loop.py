@@ -7,9 +7,9 @@ import htrlib
 from htrlib.data.batches import Example
 from htrlib.data.splits import assign_splits
 from htrlib.errors import HtrError
-from htrlib.model_file import Description
 from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Preparation
+from htrlib.runs.model_file import Description
 from htrlib.text import frames_needed, make_alphabet
 from htrlib.training.character_task import CharacterTask
 from htrlib.training.loop import epoch_batches

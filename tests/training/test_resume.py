@@ -12,7 +12,7 @@ import pytest
 
 import htrlib
 from htrlib.errors import HtrError
-from htrlib.run_files import list_checkpoints, open_model
+from htrlib.runs.opening import list_checkpoints, open_model
 from htrlib.training.learner import Learner
 from tests.helpers import (
     ROOT,

@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 import htrlib
-from htrlib.data.synthetic import Style, write
+from htrlib.data.synthetic.writing import Style, write
 from htrlib.reading.reader import Reader
 from htrlib.web import app
 from tests.helpers import encoded, write_files

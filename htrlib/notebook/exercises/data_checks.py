@@ -10,11 +10,11 @@ import numpy as np
 from htrlib.boxes import iou
 from htrlib.data.datasets import load_samples
 from htrlib.data.sample import Sample
-from htrlib.data.synthetic import Style, synthetic_boxed_words, write
+from htrlib.data.synthetic.writing import Style, synthetic_boxed_words, write
+from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink, to_grey
-from htrlib.metrics import cer
 from htrlib.notebook.exercises.registry import exercise, require
-from htrlib.reading.read import read
+from htrlib.reading.reader import read
 
 
 @exercise("01.1")

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from htrlib.ctc import greedy_decode, log_probabilities
-from htrlib.data.synthetic import Style, synthetic_boxed_words, write
+from htrlib.data.synthetic.writing import Style, synthetic_boxed_words, write
+from htrlib.decoding.ctc import greedy_decode, log_probabilities
+from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink
-from htrlib.metrics import cer
 from htrlib.notebook.exercises.registry import exercise, require
 from htrlib.preparation import Preparation, prepare
-from htrlib.reading.read import read
+from htrlib.reading.reader import read
 
 
 @exercise("04.1")
@@ -40,7 +40,7 @@ def pad_to_square(answer: Callable[[np.ndarray], np.ndarray]) -> None:
 
 @exercise("04.3")
 def hard_style(answer: Style) -> None:
-    """The classifier needs gaps between letters. `htrlib.data.fonts.FONTS` lists the fonts."""
+    """The classifier needs gaps between letters. `htrlib.data.synthetic.FONTS` lists the fonts."""
     texts = ["bread", "night", "garden", "yellow"]
     images = [write(text, answer).image for text in texts]
     cnn, crnn = (

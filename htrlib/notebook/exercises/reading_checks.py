@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from htrlib.corpus import english_counts
-from htrlib.data.synthetic import Style, write
-from htrlib.metrics import cer, mean_cer
+from htrlib.data.synthetic.writing import Style, write
+from htrlib.data.word_counts import english_counts
+from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises.registry import exercise, require
 
 

@@ -1,0 +1,187 @@
+"""What each `htr` command does with its options. One that returns True has failed in part."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+import htrlib
+from htrlib.boxes import Detection, Letter
+from htrlib.errors import HtrError, notice
+from htrlib.images import load_image
+from htrlib.labelling.proposals import save_proposals
+from htrlib.outputs.crops import save_crops
+from htrlib.outputs.formats import FORMATS, format_of
+from htrlib.outputs.report import check_report_path
+from htrlib.reading.batch import on_all_cores, read_files
+from htrlib.reading.by_detector import settle
+from htrlib.reading.detect import detect_lines, load_detector
+from htrlib.reading.reader import Reader
+from htrlib.reading.result import Reading
+from htrlib.training.settings import make_settings
+
+SETTING_FLAGS = {
+    "epochs": (int, "stop when the run has this many"),
+    "minutes": (float, "stop when the run has trained this long in all"),
+    "patience": (int, "stop after this many epochs without improvement"),
+    "limit": (int, "use only this many training samples"),
+    "seed": (int, "for the first weights, the order of batches, augmentation and dropout"),
+    "batch_size": (int, "samples in a step; for text, lines, or up to four times as many words"),
+    "learning_rate": (float, "the highest rate of the schedule"),
+}
+
+
+def download(options: Namespace) -> None:
+    print(htrlib.download(options.name, options.to))
+
+
+def train(options: Namespace) -> None:
+    flags = {name: value for name in SETTING_FLAGS if (value := getattr(options, name)) is not None}
+    settings = dict(options.set) | flags
+    make_settings(settings)  # so that a name in --set cannot pass for an argument of train
+    htrlib.train(
+        options.model, options.data, options.run,
+        start_from=options.start_from, options=dict(options.option), **settings,
+    )  # fmt: skip
+
+
+def read(options: Namespace) -> bool:
+    output = options.output and Path(options.output).expanduser()
+    format = options.format or (format_of(output) if output else "text")
+    if (
+        output
+        and output.exists()
+        and any(Path(one).exists() and output.samefile(one) for one in options.images)
+    ):
+        raise HtrError(f"{output}: is also an input, and would be lost. Choose another --output.")
+    if not output and format in ("overlay", "pdf", "docx") and sys.stdout.isatty():
+        raise HtrError(
+            f"A terminal cannot show {format}. Add --output FILE{FORMATS[format].suffix}."
+        )
+    problems: list[HtrError] = []
+    readings = _readings(options, problems)
+    if (first := next(readings, None)) is None:
+        return True
+    readings = chain([first], readings)
+    if output:
+        htrlib.save(readings, output, format)
+    elif format in ("text", "json"):  # printed as they come; the others are one whole document
+        for reading in readings:
+            print(FORMATS[format].write([reading]).decode(), end="", flush=True)
+    else:
+        sys.stdout.buffer.write(FORMATS[format].write(readings))
+    return bool(problems)
+
+
+def detect(options: Namespace) -> bool:
+    model, failed = load_detector(options.model, options.min_score), False
+
+    def attempt(path: str) -> tuple[np.ndarray, list[list[Detection]]] | HtrError:
+        try:
+            grey = load_image(path)
+        except HtrError as error:
+            return error
+        return grey, detect_lines(grey, model, options.min_score)
+
+    results = on_all_cores(attempt, options.images, len(options.images) == 1)
+    for path, result in zip(options.images, results, strict=True):
+        try:
+            if isinstance(result, HtrError):
+                raise result
+            grey, lines = result
+            boxes = [one._replace(score=round(one.score, 4))._asdict() for one in chain(*lines)]
+            print(json.dumps({"path": path, "boxes": boxes}, ensure_ascii=False))
+            if options.voc:
+                letters = [Letter(one.label, one.box) for line in lines for one in settle(line)]
+                save_proposals(grey, letters, Path(options.voc, Path(path).stem), options.model)
+        except HtrError as error:
+            notice(f"htr: {error}")
+            failed = True
+    return failed
+
+
+def evaluate(options: Namespace) -> None:
+    reports = list(map(check_report_path, options.report))
+    result = htrlib.evaluate(
+        options.model, options.data, options.split,
+        decoder=options.decoder, lexicon=options.lexicon, language=options.language,
+        finder=options.finder, level=options.level,
+    )  # fmt: skip
+    about = {name: getattr(options, name) for name in ("model", "data", "split", "decoder")}
+    about["samples"] = len(result.samples)
+    title = "{model} on {data}, {split} split".format(**about)
+    title += f", {options.decoder} decoding" if result.readings else ""
+    title += f", lexicon {options.lexicon}" if options.lexicon else ""
+    if options.format == "json":
+        print(
+            json.dumps(about | result.figures | {"intervals": result.intervals}, ensure_ascii=False)
+        )
+    else:
+        print(f"{title}, {len(result.samples):,} samples")
+        for name, value in result.figures.items():
+            label = name.replace("_", " ").replace("cer", "CER").replace("wer", "WER")
+            row = f"{label.replace('map', 'mAP').replace('f1', 'F1'):<26}{value:>8.2%}"
+            if name in result.intervals:
+                low, high = result.intervals[name]
+                row += f"   (95% over {result.resampled}: {low:.2%} to {high:.2%})"
+            print(row)
+    for path in reports:
+        htrlib.save_report(result, path, title)
+
+
+def export(options: Namespace) -> None:
+    print(htrlib.export(options.model, options.file, quantise=options.quantise))
+
+
+def status(options: Namespace) -> None:
+    print(htrlib.status(options.run))
+
+
+def serve(options: Namespace) -> None:
+    from htrlib.web.server import make_server
+
+    reader = _reader(options)
+    server, url = make_server(reader, Path(options.pairs), options.host, options.port)
+    print(url, flush=True)
+    notice("Open that address in a browser. Ctrl+C stops the server.")
+    server.run()
+
+
+def _reader(options: Namespace) -> Reader:
+    return Reader(options.model, options.decoder, options.lexicon, options.language, options.finder)
+
+
+def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]:
+    """Yield the pages in order, several being read at once, and go on past those that fail."""
+    reader = _reader(options)
+
+    def report(error: HtrError) -> None:
+        notice(f"htr: {error}")
+        problems.append(error)
+
+    for result in read_files(options.images, reader, options.level):
+        if isinstance(result, HtrError):
+            report(result)
+            continue
+        if options.crops:
+            page = f"page-{result.page:03d}" if result.page else ""
+            try:
+                save_crops(result, Path(options.crops, Path(str(result.path)).stem, page))
+            except HtrError as error:
+                report(error)
+        if not result.lines:
+            page = f", page {result.page}" if result.page else ""
+            notice(f"{result.path}{page}: no writing was found.")
+        for word in (word for line in result.lines for word in line.words):
+            if word.nearest:
+                notice(
+                    f'{result.path}: "{word.text}" is a poor match for the lexicon (nearest: '
+                    f"{word.nearest})."
+                )
+            elif options.lexicon and word.is_doubtful:
+                notice(f'{result.path}: "{word.text}" is a doubtful match. Check it.')
+        yield result

@@ -1,0 +1,181 @@
+"""The `htr` command. Results go to standard output; progress and errors to standard error."""
+
+import argparse
+import gc
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import htrlib
+from htrlib.cli import commands
+from htrlib.data.kaggle import DATASETS
+from htrlib.data.splits import SPLITS
+from htrlib.decoding.corpora import LANGUAGES
+from htrlib.decoding.decoders import DECODERS
+from htrlib.errors import HtrError, notice
+from htrlib.models.catalog import CATALOG
+from htrlib.outputs.formats import FORMATS
+from htrlib.reading.detect import MIN_SCORE
+from htrlib.reading.reader import LEVELS
+
+_MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn, cnn or faster-rcnn"
+_DATA_HELP = "a folder, a zip, a data set's name, or synthetic"
+
+
+def run() -> NoReturn:
+    """Be the `htr` program."""
+    # The language model is many small objects, which Python would search for cycles again and
+    # again, and once more on the way out.
+    gc.set_threshold(200_000)
+    code = main()
+    gc.freeze()
+    sys.exit(code)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows would redirect in a narrow code page
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    try:
+        return int(options.command(options) or 0)
+    except HtrError as error:
+        notice(f"htr: {error}")
+    except BrokenPipeError:  # such as `htr read *.png | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        notice(
+            f"htr: {error.filename or 'a file'}: {error.strerror}. Check the path and the "
+            "free space."
+        )
+    except MemoryError:
+        notice("htr: out of memory. Close other programs, or use smaller images or batches.")
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f'"{text}" is not NAME=VALUE')
+    try:
+        return name, json.loads(value.lower() if value in ("True", "False") else value)
+    except ValueError:
+        return name, value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="htr",
+        description="Train handwriting recognisers, and read with them.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=htrlib.__version__)
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(function: Any, summary: str) -> argparse.ArgumentParser:
+        command = choices.add_parser(
+            function.__name__, help=summary, description=summary, allow_abbrev=False
+        )
+        command.set_defaults(command=function)
+        return command
+
+    download = add(
+        commands.download, "Fetch a data set from Kaggle, unless it is here, and print its path."
+    )
+    download.add_argument("name", help=f"{', '.join(DATASETS)}, or Kaggle's owner/name")
+    download.add_argument("--to", metavar="DIR", help="where the download is kept")
+
+    train = add(commands.train, "Train a model. The same command again resumes it.")
+    train.add_argument("model", choices=CATALOG, metavar="MODEL", help=", ".join(CATALOG))
+    train.add_argument(
+        "--data", required=True, action="append", help=f"{_DATA_HELP}; repeat it to mix"
+    )
+    train.add_argument(
+        "--run", required=True, metavar="DIR", help="the folder for checkpoints and logs"
+    )
+    train.add_argument(
+        "--from", dest="start_from", metavar="MODEL", help="start from this model's weights"
+    )
+    for name, (kind, summary) in commands.SETTING_FLAGS.items():
+        train.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N", help=summary)
+    for flag, summary in [("--set", "any other setting"), ("--option", "an option of the network")]:
+        train.add_argument(
+            flag, type=_assignment, action="append", default=[], metavar="NAME=VALUE",
+            help=f"{summary}; see docs/training.md",
+        )  # fmt: skip
+
+    read = add(commands.read, "Print the text of each image, or of each page of a PDF or TIFF.")
+    read.add_argument("images", nargs="+", metavar="IMAGE")
+    read.add_argument("--level", choices=LEVELS, default="auto", help="what an image shows")
+    read.add_argument(
+        "--format", choices=FORMATS, help="text, unless --output's ending says otherwise"
+    )
+    read.add_argument("--output", metavar="FILE", help="write all the pages to this one file")
+    read.add_argument("--crops", metavar="DIR", help="also save the lines, words and characters")
+
+    detect = add(commands.detect, "Print a box and a name for each letter, as JSON.")
+    detect.add_argument("images", nargs="+", metavar="IMAGE")
+    detect.add_argument("--model", default="faster-rcnn", help="a trained or shipped faster-rcnn")
+    detect.add_argument(
+        "--min-score",
+        type=float,
+        default=MIN_SCORE,
+        metavar="S",
+        help=f"from 0 to 1; default {MIN_SCORE}",
+    )
+    detect.add_argument("--voc", metavar="DIR", help="also save the boxes as labels to correct")
+
+    evaluate = add(commands.evaluate, "Score a model on a data set.")
+    evaluate.add_argument("--data", required=True, help=_DATA_HELP)
+    evaluate.add_argument("--split", choices=SPLITS, default="test")
+    evaluate.add_argument(
+        "--level", choices=("page", "line"), default="page",
+        help="of outlined pages, read the whole page, or each true line",
+    )  # fmt: skip
+    evaluate.add_argument("--format", choices=("text", "json"), default="text")
+    evaluate.add_argument(
+        "--report", action="append", default=[], metavar="FILE", help="also save a .csv or .html"
+    )
+
+    serve = add(commands.serve, "Read in a web page, and answer programs with JSON.")
+    serve.add_argument("--host", default="127.0.0.1", help="0.0.0.0 lets in anyone on the network")
+    serve.add_argument("--port", type=int, default=8000, help="0 takes any free one")
+    serve.add_argument(
+        "--pairs", default="datasets/corrections", metavar="DIR", help="where corrections are saved"
+    )
+
+    for command in (read, evaluate, serve):
+        command.add_argument("--model", default="crnn", help=_MODEL_HELP)
+        command.add_argument(
+            "--finder", default="line-finder", metavar="MODEL", help="the model that finds lines"
+        )
+        command.add_argument(
+            "--decoder", choices=DECODERS, default="beam", help="greedy uses no language model"
+        )
+        command.add_argument(
+            "--lexicon", metavar="FILE", help="a closed list, one entry on each line"
+        )
+        command.add_argument(
+            "--language", action="append", metavar="NAME",
+            help=f"{', '.join(LANGUAGES)}, none, or a text to count words in; repeat it to mix",
+        )  # fmt: skip
+
+    export = add(commands.export, "Write a model as ONNX, or as an .h5 without its training state.")
+    export.add_argument("model", help="a run folder, an .h5 file or a shipped model")
+    export.add_argument("file", metavar="FILE.onnx")
+    export.add_argument(
+        "--quantise", action="store_true", help="8-bit weights: smaller and quicker"
+    )
+
+    add(commands.status, "Show where a run stands.").add_argument("run", metavar="DIR")
+    return parser

@@ -1,0 +1,32 @@
+"""One folder for each class: `a/001.png`, `b/001.png`."""
+
+import re
+
+from htrlib.data.archives import File, comparable
+from htrlib.data.formats.iam import form_of
+from htrlib.data.sample import Sample
+from htrlib.data.splits import split_named
+
+
+def load_class_folders(files: list[File], problems: list[str]) -> list[Sample]:
+    """Return each image with the name of its folder as its text."""
+    if problems:  # another layout's labels are there but unusable: do not hide that
+        return []
+    images = [file for file in files if file.is_image]
+    labels = [_label(file.folder.rpartition("/")[2]) for file in images]
+    # "train" and "test", or IAM's forms, are folders of images too, but they are not classes.
+    if len({*labels}) < 2 or any(split_named(label) or form_of(label) for label in {*labels}):
+        return []
+    problems += [f"{file.path}: is in no class's folder." for file in images if not file.folder]
+    return [
+        Sample(comparable(file.path), label, file, split=split_named(file.folder))
+        for file, label in zip(images, labels, strict=True)
+        if label
+    ]
+
+
+def _label(folder: str) -> str:
+    # Windows and macOS cannot hold both "a" and "A", so "a_upper" and "a_lower" are understood.
+    if match := re.fullmatch(r"(.)_(upper|lower)", comparable(folder)):
+        return match[1].upper() if match[2] == "upper" else match[1].lower()
+    return comparable(folder)

@@ -1,0 +1,120 @@
+"""Pages laid out from images of words and lines, with every line's outline known.
+
+Real sets are mostly paragraphs. These add columns, lists, tables, headings and scattered notes.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from htrlib.boxes import crop, ink_box
+from htrlib.data.sample import Sample
+from htrlib.data.synthetic.writing import synthetic_samples
+from htrlib.images import find_ink, resize, to_grey
+from htrlib.preparation import centre_line, writing_height
+from htrlib.strips import Outline, as_points, envelope
+
+_HEIGHT = 36  # of ordinary writing on these pages, in pixels
+_SHAPE = (900, 1000)
+
+
+class _Writing(NamedTuple):
+    ink: np.ndarray
+    middle: float  # the row that the writing is centred on
+    text: str
+    is_cut: bool = False
+
+
+def composed_pages(hands: Sequence[Sequence[Sample]], count: int, seed: int = 0) -> list[Sample]:
+    """Return `count` pages, black on white. Each block of text is drawn from one of `hands`."""
+    pages = []
+    for number in range(count):
+        rng, ink = np.random.default_rng([seed, number]), np.zeros(_SHAPE, np.float32)
+        lines = tuple(line for line in _lay_out(ink, hands, rng) if line)
+        text = "\n".join(line.text for line in lines)
+        pages.append(Sample(f"composed-page-{seed}-{number:05d}", text, to_grey(ink), lines=lines))
+    return pages
+
+
+def synthetic_pages(count: int = 40, seed: int = 0) -> list[Sample]:
+    """Return pages of synthetic writing, for training a finder with no download."""
+    return composed_pages([synthetic_samples(words=200, lines=800, seed=seed)], count, seed)
+
+
+def _lay_out(
+    page: np.ndarray, hands: Sequence[Sequence[Sample]], rng: np.random.Generator
+) -> Iterator[Outline | None]:
+    """Write blocks down the page, and yield each line in reading order."""
+    height, width = page.shape
+    top = rng.uniform(0.5, 2) * _HEIGHT
+    while top < height - 2 * _HEIGHT:
+        hand = hands[rng.integers(len(hands))]
+        kind = rng.choice(["text", "heading", "notes"], p=[0.65, 0.2, 0.15])
+        size = _HEIGHT * rng.uniform(*{"heading": (1.1, 2.2)}.get(kind, (0.75, 1.15)))
+        columns = 1 if kind == "heading" else rng.choice([1, 2, 3], p=[0.35, 0.5, 0.15])
+        pitch = size * (rng.uniform(2.2, 3.2) if kind == "notes" else rng.triangular(0.65, 0.9, 2))
+        rows = 1 if kind == "heading" else rng.integers(2, 4 if kind == "notes" else 12)
+        rows = min(rows, max(1, int((height - top - size) / pitch)))
+        gutter = size * rng.uniform(1.5, 4)
+        edges = np.linspace(20, width - 20 + gutter, columns + 1)
+        for left, right in zip(edges[:-1], edges[1:] - gutter, strict=True):
+            offset = rng.choice([0, rng.uniform(0, 0.6)]) * pitch
+            indent, tilt = rng.choice([0, 0, 1.5 * size]), rng.normal(0, 0.7)
+            for row in range(rows):
+                start = left + indent * rng.integers(3) + rng.uniform(0, 0.3 * size)
+                if kind != "text":
+                    start = rng.uniform(left, (left + right) / 2)
+                degrees = tilt + rng.normal(0, 7 if kind == "notes" else 0.3)
+                writing = _phrase(hand, size, right - start, kind == "text" and not indent, rng)
+                middle = top + offset + row * pitch + size / 2
+                yield writing and _paste(page, writing, (start, middle), degrees, size)
+        top += (rows + 0.6) * pitch + rng.uniform(0.3, 1.5) * size
+
+
+def _phrase(
+    hand: Sequence[Sample], size: float, room: float, fills: bool, rng: np.random.Generator
+) -> _Writing | None:
+    """Return one sample of a hand, or if it `fills` the room, as many as that takes."""
+    phrase = _scaled(hand[rng.integers(len(hand))], size)
+    while phrase and fills and phrase.ink.shape[1] < room - 2 * size and rng.random() < 0.9:
+        if more := _scaled(hand[rng.integers(len(hand))], size):
+            phrase = _joined(phrase, more, round(size * rng.uniform(0.3, 1)))
+    if phrase is None or room < size:
+        return None
+    return phrase._replace(ink=phrase.ink[:, : int(room)], is_cut=phrase.ink.shape[1] > room)
+
+
+def _scaled(sample: Sample, size: float) -> _Writing | None:
+    ink = find_ink(sample.load())
+    if (box := ink_box(ink, 0.3)) is None:
+        return None
+    ink = crop(ink, box)
+    centre = centre_line(ink, 3 * len(ink))
+    scale = min(size / writing_height(ink), 2 * size / len(ink))
+    small = resize(ink, ink.shape[1] * scale, len(ink) * scale)
+    return _Writing(small, float(centre.mean()) * scale, sample.text)
+
+
+def _joined(first: _Writing, second: _Writing, gap: int) -> _Writing:
+    above = max(round(one.middle) for one in (first, second))
+    below = max(len(one.ink) - round(one.middle) for one in (first, second))
+    inks = [
+        np.pad(ink, ((above - round(middle), below - len(ink) + round(middle)), (space, 0)))
+        for (ink, middle, _, _), space in [(first, 0), (second, gap)]
+    ]
+    return _Writing(np.hstack(inks), above, f"{first.text} {second.text}")
+
+
+def _paste(
+    page: np.ndarray, writing: _Writing, start: tuple[float, float], degrees: float, size: float
+) -> Outline | None:
+    if writing.ink.max() < 0.3:
+        return None
+    matrix = cv2.getRotationMatrix2D((writing.ink.shape[1] / 2, writing.middle), degrees, 1)
+    matrix[:, 2] += start[0], start[1] - writing.middle
+    np.maximum(page, cv2.warpAffine(writing.ink, matrix, page.shape[::-1]), out=page)
+    polygon = envelope(writing.ink > 0.15, round(size / 2)) @ matrix[:, :2].T + matrix[:, 2]
+    ends = np.array([(0, writing.middle, 1), (writing.ink.shape[1], writing.middle, 1)])
+    return Outline(writing.text, (as_points(polygon),), as_points(ends @ matrix.T), writing.is_cut)

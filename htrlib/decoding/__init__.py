@@ -1,0 +1,8 @@
+"""From a reader's frames to words: greedy, beam search, languages and lexicons."""
+
+from htrlib.decoding.corpora import english, named_language
+from htrlib.decoding.ctc import beam_search, force_align, greedy_decode
+
+__all__ = [
+    "beam_search", "english", "force_align", "greedy_decode", "named_language",
+]  # fmt: skip

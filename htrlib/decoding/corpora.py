@@ -1,0 +1,114 @@
+"""Language models: of a language that is known by name, of any text, or of a mixture."""
+
+import re
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from htrlib.data.word_counts import english_counts, english_pairs, frequencies
+from htrlib.decoding.language_model import Language
+from htrlib.text import clean_text
+
+LANGUAGES = ("en", "fr", "de", "es", "it", "pt", "nl")
+_PLAINLY_ENGLISH = 0.7  # if this share of the letters is in English words, no other is tried
+_LEAST_FIT = 0.25  # and under this share, no language is used
+_FEW_WORDS = 3  # so few say little about the language, and may all be misread
+
+
+@cache
+def english() -> Language:
+    """Return the model of English."""
+    return Language(english_counts(), _english_followers)
+
+
+@cache
+def named_language(name: str) -> Language:
+    """Return the model of one of `LANGUAGES`, or of "english"."""
+    if name in ("en", "english"):
+        return english()
+    return Language(frequencies(name, "large"), elides=name in ("fr", "it"))
+
+
+def fitting_language(reading: str) -> Language | None:
+    """Return the language that most of a rough reading's words are in, if there is one."""
+    words = re.findall(r"[^\W\d_]{2,}", reading.casefold())
+    if not words:
+        return english()
+
+    def fit(name: str) -> float:
+        known = english_counts() if name == "en" else frequencies(name, "small")
+        return sum(len(word) for word in words if word in known) / sum(map(len, words))
+
+    if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):
+        return english()
+    best = max(LANGUAGES, key=fit)
+    return named_language(best) if fit(best) >= _LEAST_FIT else None
+
+
+def language_of(labels: Iterable[str], before: str | None = None) -> str | None:
+    """Return "english" if nearly all the words of `labels` are English, else None.
+
+    A model that knew English `before` keeps it for less: a few lines may be full of names.
+    One that picks its language for each page goes on doing so.
+    """
+    if before == "auto":
+        return before
+    words = re.findall(r"[^\W\d_]{3,}", " ".join(labels).lower())
+    known = sum(word in english_counts() for word in words)
+    return "english" if known > (0.7 if before == "english" else 0.9) * len(words) else None
+
+
+def language_from_text(text: str) -> Language | None:
+    """Return the model of the words in `text`, or None if it has none."""
+    tokens = re.findall(r"[^\W\d_]+|\S", clean_text(text).casefold())
+    counts = Counter(token for token in tokens if token.isalpha())
+    if not counts:
+        return None
+    pairs: dict[str, Counter[str]] = defaultdict(Counter)
+    for first, second in pairwise(tokens):
+        if first in counts and second in counts:
+            pairs[first][second] += 1
+    followers = {first: _shares(seconds) for first, seconds in pairs.items()}
+    # Good and Turing: the words met once tell how often a new one is to be expected.
+    unknown = sum(count == 1 for count in counts.values()) / counts.total()
+    return Language(
+        dict(counts.most_common()), lambda word: followers.get(word, {}), min(unknown, 0.3)
+    )
+
+
+def mix(languages: Sequence[Language]) -> Language:
+    """Return a model in which each of `languages` has an equal say, however long its text."""
+    if len(languages) == 1:
+        return languages[0]
+
+    @lru_cache(10_000)
+    def followers(word: str) -> dict[str, float]:
+        return _mean([one.followers(word) for one in languages])
+
+    return Language(_mean([one.counts for one in languages]), followers)
+
+
+def _mean(tables: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    sums: dict[str, float] = defaultdict(float)
+    for table in tables:
+        for word, share in _shares(table).items():
+            sums[word] += share
+    return _shares(dict(sorted(sums.items(), key=lambda item: -item[1])))
+
+
+def _shares(counts: Mapping[str, float]) -> dict[str, float]:
+    total = sum(counts.values())
+    return {word: count / total for word, count in counts.items()}
+
+
+@lru_cache(10_000)
+def _english_followers(word: str) -> dict[str, float]:
+    rows = english_pairs()
+    own = rows[bisect_left(rows, word + " ") : bisect_left(rows, word + "!")]  # "!" follows " "
+    fields = " ".join(own).split()  # first word, second word, count, and so on
+    counts = np.array(fields[2::3], float)
+    return dict(zip(fields[1::3], (counts / counts.sum()).tolist(), strict=True))

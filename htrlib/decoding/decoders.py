@@ -1,0 +1,115 @@
+"""From the user's choice of decoder, language and lexicon to the function that decodes."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from htrlib.data.archives import File
+from htrlib.data.formats.label_text import decode_text
+from htrlib.decoding.corpora import (
+    LANGUAGES,
+    fitting_language,
+    language_from_text,
+    mix,
+    named_language,
+)
+from htrlib.decoding.ctc import greedy_decode
+from htrlib.decoding.language_model import Language
+from htrlib.decoding.lexicon import Lexicon
+from htrlib.decoding.words import Guess, beam_words, greedy_words
+from htrlib.errors import HtrError, check_choice
+from htrlib.runs.model_file import Description
+from htrlib.text import turned
+
+DECODERS = ("beam", "greedy")
+MAX_TEXT_BYTES = 64 * 2**20
+
+Source: TypeAlias = str | os.PathLike[str]
+Sources: TypeAlias = Source | Sequence[Source] | None
+Decode: TypeAlias = Callable[[np.ndarray], list[Guess]]
+# It is shown all the lines of a page, each (frames, classes), before any is decoded.
+Decoder: TypeAlias = Callable[[Sequence[np.ndarray]], Decode]
+
+
+def make_decoder(
+    description: Description, decoder: str, lexicon: Sources = None, language: Sources = None
+) -> Decoder:
+    """Return what gives the decoding function for a page. The arguments are those of `read`."""
+    check_choice("decoder", decoder, DECODERS)
+    if language is not None and (lexicon is not None or decoder == "greedy"):
+        raise HtrError(
+            "A language is only used by the beam decoder, with no lexicon. Leave one out."
+        )
+    alphabet, is_turned = description.alphabet, description.right_to_left
+    decode: Decode = partial(greedy_words, alphabet=alphabet)
+    if lexicon is not None:
+        decode = _load_lexicon(lexicon, alphabet, is_turned).words
+    elif decoder == "beam" and not language and description.language == "auto":
+        return partial(_in_fitting_language, alphabet)
+    elif decoder == "beam":
+        # A model may come from anyone, so what it names is never taken for a file.
+        usual = "english" if description.language == "english" else "none"
+        chosen = _load_language(language or usual, is_turned)
+        is_cautious = description.language == "auto"
+        decode = partial(beam_words, alphabet=alphabet, language=chosen, is_cautious=is_cautious)
+    return lambda lines: decode
+
+
+def _in_fitting_language(alphabet: Sequence[str], lines: Sequence[np.ndarray]) -> Decode:
+    language = fitting_language(" ".join(greedy_decode(frames, alphabet) for frames in lines))
+    return partial(beam_words, alphabet=alphabet, language=language, is_cautious=True)
+
+
+def _load_lexicon(
+    source: Source | Sequence[Source], alphabet: Sequence[str], is_turned: bool
+) -> Lexicon:
+    if isinstance(source, str | os.PathLike):
+        # A spreadsheet puts quotes round a cell, and separators after it.
+        entries = [row.strip(' \t,;"') for row in _read_text(source).splitlines()]
+    else:
+        entries, source = list(map(str, source)), "The lexicon"
+    lexicon = Lexicon(map(turned, entries) if is_turned else entries, alphabet)
+    if not lexicon.entries:
+        raise HtrError(f"{source}: has no entry that the model can spell. Put one on each line.")
+    return lexicon
+
+
+def _load_language(sources: Source | Sequence[Source], is_turned: bool) -> Language | None:
+    listed = [sources] if isinstance(sources, str | os.PathLike) else sources
+    texts = tuple((str(one), _text_of(one)) for one in listed if one != "none")
+    return _language_of_texts(texts, is_turned) if texts else None
+
+
+def _text_of(source: Source) -> str | None:
+    """Return the text of a file, or None for a language that is known by name."""
+    if source in ("english", *LANGUAGES):
+        return None
+    if re.fullmatch(r"[\w-]*", str(source)) and not Path(source).is_file():
+        raise HtrError(
+            f'There is no language "{source}". Choose from {", ".join(LANGUAGES)} or none, or '
+            "give a text file in that language."
+        )
+    return _read_text(source)
+
+
+@lru_cache(4)
+def _language_of_texts(texts: tuple[tuple[str, str | None], ...], is_turned: bool) -> Language:
+    languages = []
+    for name, text in texts:
+        if text and is_turned:
+            text = "\n".join(map(turned, text.splitlines()))
+        language = named_language(name) if text is None else language_from_text(text)
+        if language is None:
+            raise HtrError(f"{name}: has no words. Give a plain text file.")
+        languages.append(language)
+    return mix(languages)
+
+
+def _read_text(path: Source) -> str:
+    file = File(Path(), str(Path(path).expanduser()))
+    return decode_text(file.read(MAX_TEXT_BYTES), file.path)

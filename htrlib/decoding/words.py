@@ -1,0 +1,173 @@
+"""From a line's frames to its words, each with a confidence.
+
+The line is cut at the spaces that the network is sure of. A beam search lists the likely texts
+of each stretch between them, and the neighbours then help to choose among those.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from htrlib.decoding.ctc import FLOOR, Span, beam_search, force_align, greedy_spans
+from htrlib.decoding.language_model import Language
+from htrlib.text import BLANK
+
+SURE_SPACE = 0.9
+SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
+_LIKELY = 1e-2  # a higher floor for the beam search, where faint letters cannot win
+_CHOICES = 5
+_MOST_RIVALS = 150
+
+
+class Guess(NamedTuple):
+    """A word, spelt in the frames `start:end`. `nearest` is for a word that a lexicon lacks."""
+
+    text: str
+    start: int
+    end: int
+    confidence: float
+    nearest: str | None = None
+
+
+def greedy_words(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[Guess]:
+    """Return the words on the likeliest path. Confidence is the product of their letters'."""
+    return [
+        Guess(_spelt(word), word[0].start, word[-1].end, math.prod(one.probability for one in word))
+        for word in _words(greedy_spans(probabilities, alphabet))
+    ]
+
+
+def beam_words(
+    probabilities: np.ndarray,
+    alphabet: Sequence[str],
+    language: Language | None,
+    is_cautious: bool = False,
+) -> list[Guess]:
+    """Return the likeliest words. Confidence is a word's share among its rivals, cut by how
+    unclear its letters are: the language may be sure of a word that the ink hardly shows.
+
+    is_cautious: keep the language away from numbers, addresses and words that it does not know.
+    """
+    stretches = split_at_spaces(probabilities, alphabet)
+    choose = _cautious_choices if is_cautious else _choices
+    choices = [choose(probabilities[start:end], alphabet, language) for start, end in stretches]
+    if language:
+        choices = _in_context(choices, language)
+    guesses = []
+    for (start, end), shares in zip(stretches, choices, strict=True):
+        frames, text = probabilities[start:end], max(shares, key=shares.__getitem__)
+        confidence = shares[text] * float(np.prod(frames.max(axis=1))) ** 0.15
+        if " " in text:
+            words = _words(force_align(frames, text, alphabet))
+            places = [(word[0].start, word[-1].end) for word in words]
+        else:
+            places = [written_frames(frames)] if text else []
+        for word, (first, last) in zip(text.split(), places, strict=True):
+            guesses.append(Guess(word, start + first, start + last, confidence))
+    return guesses
+
+
+def split_at_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[tuple[int, int]]:
+    """Return the start and end of each stretch of frames between sure spaces."""
+    spaces = probabilities[:, 1:] @ np.equal(alphabet, " ")
+    cuts = [-1, *np.flatnonzero(spaces > SURE_SPACE).tolist(), len(probabilities)]
+    is_letter = np.isin(["", *alphabet], ["", " "], invert=True)[probabilities.argmax(axis=1)]
+    return [(start + 1, end) for start, end in pairwise(cuts) if is_letter[start + 1 : end].any()]
+
+
+def written_frames(probabilities: np.ndarray) -> tuple[int, int]:
+    """Return the first frame that is not blank, and the one after the last."""
+    blanks = probabilities[:, BLANK]
+    written = np.flatnonzero(blanks <= max(0.5, blanks.min()))
+    return int(written[0]), int(written[-1]) + 1
+
+
+def hold_names(probabilities: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
+    """Return the frames with no doubt left in the clear letters of names and numbers.
+
+    "Smith" is so much commoner than "Smyth" that the language would overrule a clear "y".
+    """
+    held = probabilities.copy()
+    for word in _words(spans):
+        text = _spelt(word).lstrip("\"'(")
+        if text[:1].isupper() or any(map(str.isdigit, text)):
+            frames = held[word[0].start : word[-1].end]
+            sure = frames.max(axis=1) >= SURE_NAME
+            frames[sure] = frames[sure] >= SURE_NAME
+    return held
+
+
+def _choices(
+    probabilities: np.ndarray,
+    alphabet: Sequence[str],
+    language: Language | None,
+    floor: float = FLOOR,
+) -> dict[str, float]:
+    if language:
+        spans = greedy_spans(probabilities, alphabet)
+        # The faintest letters are not worth a search in what already spells a word, nor in a
+        # scrawl that has hundreds of them.
+        is_word = _spelt(spans).strip(" .,").lower() in language.counts
+        is_scrawl = np.count_nonzero(probabilities[:, 1:] > FLOOR) > _MOST_RIVALS
+        floor = _LIKELY if is_word or is_scrawl else floor
+        found = beam_search(
+            hold_names(probabilities, spans), alphabet, language.factor, floor=floor
+        )
+    else:
+        found = beam_search(probabilities, alphabet, floor=floor)
+    shares: dict[str, float] = defaultdict(float)
+    for text, share in found.items():
+        shares[" ".join(text.split())] += share
+    return dict(list(shares.items())[:_CHOICES])
+
+
+def _cautious_choices(
+    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None
+) -> dict[str, float]:
+    plain = _spelt(greedy_spans(probabilities, alphabet))
+    if (
+        language
+        and "@" not in plain
+        and sum(map(str.isdigit, plain)) <= sum(map(str.isalpha, plain))
+    ):
+        shares = _choices(probabilities, alphabet, language)
+        if language.knows(next(iter(shares))):
+            return shares
+    return _choices(probabilities, alphabet, None, _LIKELY)
+
+
+def _in_context(choices: list[dict[str, float]], language: Language) -> list[dict[str, float]]:
+    """Reweigh each stretch's texts by all that could stand before and after them."""
+    if len(choices) < 2:
+        return choices
+    alone = [np.array(list(shares.values())) for shares in choices]
+    links = [
+        np.array([[language.pair_factor(before, after) for after in right] for before in left])
+        for left, right in pairwise(choices)
+    ]
+    from_left, from_right = [np.ones(len(alone[0]))], [np.ones(len(alone[-1]))]
+    for link, own in zip(links, alone, strict=False):
+        from_left.append(_normalized((from_left[-1] * own) @ link))
+    for link, own in zip(links[::-1], alone[::-1], strict=False):
+        from_right.insert(0, _normalized(link @ (from_right[0] * own)))
+    return [
+        dict(zip(texts, _normalized(own * left * right).tolist(), strict=True))
+        for texts, own, left, right in zip(choices, alone, from_left, from_right, strict=True)
+    ]
+
+
+def _normalized(values: np.ndarray) -> np.ndarray:
+    return values / values.sum()
+
+
+def _words(spans: Sequence[Span]) -> list[list[Span]]:
+    runs = groupby(spans, key=lambda span: span.character == " ")
+    return [list(run) for is_space, run in runs if not is_space]
+
+
+def _spelt(spans: Sequence[Span]) -> str:
+    return "".join(span.character for span in spans)

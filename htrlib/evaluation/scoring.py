@@ -1,0 +1,148 @@
+"""Score a model on samples whose text is known."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from htrlib.data.batches import skipping
+from htrlib.data.datasets import for_task, load_dataset
+from htrlib.data.fingerprint import with_recorded_splits
+from htrlib.data.sample import Sample
+from htrlib.data.splits import SPLITS, select
+from htrlib.errors import HtrError, check_choice
+from htrlib.evaluation import analysis, metrics
+from htrlib.evaluation.average_precision import mean_average_precision
+from htrlib.evaluation.line_matching import line_figures
+from htrlib.page.classical.flattening import flat_ink
+from htrlib.page.finding import Finder
+from htrlib.page.order import reading_order
+from htrlib.page.outlines import line_samples, page_tracks
+from htrlib.reading.detect import detect
+from htrlib.reading.model import Model, ModelLike, load_finder, load_model
+from htrlib.reading.reader import Reader, Sources
+from htrlib.strips import Track
+from htrlib.text import scoring_words
+
+LOST = 0.2  # a page whose own word F1 is under this
+_FEWEST_WRITERS = 5  # to draw an interval from
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The samples that could be read, what was read in each, and the figures as fractions."""
+
+    samples: list[Sample]
+    readings: list[str]
+    figures: dict[str, float]
+    confidences: list[float] = field(default_factory=list)
+
+    @property
+    def truths(self) -> list[str]:
+        return [sample.text for sample in self.samples]
+
+    @property
+    def resampled(self) -> str:
+        """What `intervals` draws: "writers", or "samples" if the writers are unknown or few."""
+        writers = {sample.writer for sample in self.samples}
+        return "writers" if len(writers) >= _FEWEST_WRITERS and None not in writers else "samples"
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The 95% bootstrap intervals of "cer", "wer" and "exact"."""
+        if not self.readings:  # a finder's
+            return {}
+        characters = metrics.edit_counts(self.truths, self.readings)
+        counts = {
+            "cer": characters,
+            "wer": metrics.edit_counts(self.truths, self.readings, scoring_words),
+            "exact": np.stack([characters[:, 0] == 0, np.ones(len(characters))], axis=1),
+        }
+        writers = [sample.writer for sample in self.samples]
+        groups = writers if self.resampled == "writers" else range(len(writers))
+        return {name: analysis.bootstrap_interval(one, groups) for name, one in counts.items()}
+
+
+def evaluate(
+    model: ModelLike,
+    data: str | os.PathLike[str] | Sequence[Sample],
+    split: str = "test",
+    *,
+    decoder: str = "beam",
+    lexicon: Sources = None,
+    language: Sources = None,
+    finder: ModelLike = "line-finder",
+    level: str = "page",
+) -> Evaluation:
+    """Score `model` on one split of a data set, or on all of a list of samples. See `read`.
+
+    level: of pages whose lines are outlined, whether to read the whole "page" or each true "line".
+    """
+    check_choice("level", level, ("page", "line"))
+    loaded = load_model(model)
+    samples = _split_of(data, split, loaded) if isinstance(data, str | os.PathLike) else data
+    if loaded.task == "lines":
+        return _evaluate_finder(load_finder(loaded), samples)
+    reader = Reader(loaded, decoder, lexicon, language, finder)
+    samples = line_samples(samples) if level == "line" else samples
+
+    def read(sample: Sample) -> tuple[Sample, str, float]:
+        reading = reader.read(sample.load(), _level(sample, loaded))
+        return sample, reading.text, reading.confidence
+
+    scored, readings, confidences = _columns(read, samples)
+    truths = [sample.text for sample in scored]
+    figures = {name: figure(truths, readings) for name, figure in metrics.FIGURES.items()}
+    if all(_level(sample, loaded) == "page" for sample in scored):
+        each = [metrics.word_f1([one], [read]) for one, read in zip(truths, readings, strict=True)]
+        figures["word_f1"] = metrics.word_f1(truths, readings)
+        figures["pages_lost"] = float(np.mean(np.less(each, LOST)))
+    if (is_wrong := metrics.edit_counts(truths, readings)[:, 0] > 0).any() and len(truths) >= 10:
+        figures["errors_in_doubtful_tenth"] = analysis.errors_caught(is_wrong.tolist(), confidences)
+    if all(_level(sample, loaded) == "char" for sample in scored):
+        figures["mean_class_accuracy"] = metrics.mean_class_accuracy(truths, readings)
+    if loaded.task == "detection" and all(sample.letters for sample in scored):
+        found = [detect(sample.load(), loaded) for sample in scored]
+        figures["map"] = mean_average_precision([sample.letters for sample in scored], found)
+    return Evaluation(scored, readings, figures, confidences)
+
+
+def _evaluate_finder(finder: Finder, samples: Sequence[Sample]) -> Evaluation:
+    def find(page: Sample) -> tuple[Sample, list[Track], list[Track]]:
+        if page.text and not page.lines:
+            raise HtrError(f"{page.name}: has no outlined lines to compare with.")
+        grey = page.load()
+        seen = finder.upright_look(grey, finder.first_look(grey))
+        truths = [track for track in page_tracks(page, grey, flat_ink(grey)) if track]
+        return page, truths, reading_order(seen.tracks)
+
+    scored, truths, found = _columns(find, samples)
+    return Evaluation(scored, [], line_figures(truths, found))
+
+
+def _columns(work: Callable[[Sample], tuple[Any, ...]], samples: Sequence[Sample]) -> list[Any]:
+    """Return a list for each part of what `work` gives, leaving out the samples that it refuses."""
+    rows = [row for row in skipping(work, samples, "Reading") if row]
+    if not rows:
+        raise HtrError("There is no readable sample to score. Check the data.")
+    return list(map(list, zip(*rows, strict=True)))
+
+
+def _split_of(data: str | os.PathLike[str], split: str, model: Model) -> list[Sample]:
+    samples = load_dataset(for_task(data, model.task))
+    if model.fingerprint is not None:  # what the model trained on must never count as test
+        samples = with_recorded_splits(samples, model.fingerprint)
+    if chosen := select(samples, split):
+        return chosen
+    present = [name for name in SPLITS if select(samples, name)]
+    raise HtrError(f'{data}: has no "{split}" samples. Choose --split from {", ".join(present)}.')
+
+
+def _level(sample: Sample, model: Model) -> str:
+    if "\n" in sample.text or sample.lines:
+        return "page"
+    is_class = len(sample.text) == 1 or sample.text in model.description.alphabet
+    return "char" if is_class and model.task == "character" else "line"

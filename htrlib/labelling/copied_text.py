@@ -1,0 +1,96 @@
+"""Pair the lines of a photo with the text that was copied out on it, to train on."""
+
+import os
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+
+from htrlib.data.formats.pairs import save_pair
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError, report_skipped
+from htrlib.evaluation.metrics import cer
+from htrlib.images import ImageLike, to_grey
+from htrlib.reading.model import ModelLike, load_model
+from htrlib.reading.reader import read
+from htrlib.reading.result import Line
+from htrlib.text import clean_text
+
+_MOST_ERRORS = 0.55  # a line that reads worse than this is probably paired with the wrong words
+_SKIP = 0.8  # the cost, in edits, of each character that no line is given
+
+
+def pair_lines(
+    image: ImageLike,
+    text: str,
+    folder: str | os.PathLike[str],
+    model: ModelLike = "crnn",
+    *,
+    finder: ModelLike = "line-finder",
+) -> list[Sample]:
+    """Save each line of the photo in `folder`, beside its part of `text`, and return them.
+
+    The writer may break the lines anywhere between words. In an alphabet that the model cannot
+    read, they must break where those of `text` do.
+    """
+    loaded = load_model(model)
+    lines = read(image, loaded, level="page", language="none", finder=finder).lines
+    given = [row for row in map(clean_text, text.splitlines()) if row]
+    if not lines or not given:
+        raise HtrError("The photo shows no writing, or the text is empty. Check both.")
+    letters = "".join(given).replace(" ", "")
+    is_readable = np.mean([one in loaded.description.alphabet for one in letters]) > 0.7
+    if not is_readable and len(lines) != len(given):
+        raise HtrError(
+            f"The photo has {len(lines)} lines and the text {len(given)}. In a new alphabet, "
+            "break the text's lines where those on the paper break."
+        )
+    texts = share_out(" ".join(given), [line.text for line in lines]) if is_readable else given
+    samples, problems = [], []
+    for number, (line, own) in enumerate(zip(lines, texts, strict=True), start=1):
+        if not own or (is_readable and cer([own], [line.text]) > _MOST_ERRORS):
+            problems.append(f'line {number} reads "{line.text}", which is not in the text.')
+        else:
+            samples.append(save_pair(line_image(line), own, Path(folder)))
+    report_skipped(problems)
+    return samples
+
+
+def line_image(line: Line) -> np.ndarray:
+    """Return a line's own writing as grey pixels: level, and without its neighbours' tails."""
+    assert line.piece
+    marks = line.piece.ink if line.piece.shade is None else line.piece.shade
+    return to_grey(np.pad(marks, len(marks) // 8 + 2))
+
+
+def share_out(text: str, readings: Sequence[str]) -> list[str]:
+    """Return the words of `text` that each of the rough `readings` stands for.
+
+    Lines that the writer skipped, or never got to, go to none of them.
+    """
+    words, edges = text.split(), np.arange(len(text.split()) + 1)
+    starts = np.array([0, *accumulate(len(word) + 1 for word in words)])
+    # costs[n]: the fewest edits with which the readings so far use up the first n words.
+    costs, choices = _SKIP * starts, []
+    for reading in readings:
+        grown, begins = costs + len(reading), edges.copy()  # a line that is not in the text at all
+        for begin in edges[:-1]:
+            for end in edges[
+                begin + 1 : np.searchsorted(starts, starts[begin] + 2 * len(reading) + 20)
+            ]:
+                own = text[starts[begin] : starts[end] - 1]
+                if (cost := costs[begin] + Levenshtein.distance(own, reading)) < grown[end]:
+                    grown[end], begins[end] = cost, begin
+        ends = edges.copy()
+        for before, end in pairwise(edges):
+            if (cost := grown[before] + _SKIP * (starts[end] - starts[before])) < grown[end]:
+                grown[end], ends[end] = cost, ends[before]
+        costs = grown
+        choices.append((begins, ends))
+    shares, place = [], len(words)
+    for begins, ends in reversed(choices):
+        end = ends[place]
+        shares.append(" ".join(words[(place := begins[end]) : end]))
+    return shares[::-1]

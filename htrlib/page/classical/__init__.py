@@ -1,0 +1,16 @@
+"""The methods without learning, for the lessons and the reference systems. `read` finds no
+lines with them.
+"""
+
+from htrlib.page.classical.flattening import clean_page, level_page
+from htrlib.page.classical.letters import cut_letters
+from htrlib.page.classical.lines import find_lines
+from htrlib.page.classical.ridges import blur_along_lines, trace_lines
+from htrlib.page.classical.ruling import remove_ruling
+from htrlib.page.classical.sheet import find_sheet, sheet_corners
+from htrlib.page.classical.words import cut_words
+
+__all__ = [
+    "blur_along_lines", "clean_page", "cut_letters", "cut_words", "find_lines", "find_sheet",
+    "level_page", "remove_ruling", "sheet_corners", "trace_lines",
+]  # fmt: skip

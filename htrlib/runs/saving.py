@@ -1,0 +1,180 @@
+"""Writing a run folder so that no single failure of the disk loses work."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from htrlib.errors import HtrError, notice
+from htrlib.files import discard, is_on_drive, make_folder, write_growing, write_new
+from htrlib.runs import model_file
+from htrlib.runs.holder import Holder, describe
+from htrlib.runs.logs import history_csv, tensorboard_events
+from htrlib.runs.model_file import ModelFile
+from htrlib.runs.opening import (
+    BEST,
+    best_of,
+    checkpoint_name,
+    checkpoint_number,
+    first_good,
+    is_better,
+    list_checkpoints,
+)
+
+KEPT = 3
+UPLOAD_SECONDS = 600  # how far behind we allow Drive's uploads to be
+
+
+class RunFolder:
+    """The one writer of a run, for the length of a `with` block."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.split_table = ""
+        self._holder = Holder(path)
+        self._id, self._number = uuid.uuid4().hex, 0
+        self._damaged: list[Path] = []
+        self._best_written: dict[str, float] = {}
+        self._behind = False
+
+    def __enter__(self) -> "RunFolder":
+        try:
+            make_folder(self.path)
+        except OSError as error:
+            raise HtrError(
+                f"{self.path}: cannot be a run folder ({error.strerror}). Choose another --run."
+            ) from error
+        self._holder.__enter__()
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = json.loads((self.path / "run.json").read_text())
+            self._id, self._number = str(record["id"]), int(record["newest_checkpoint"])
+        with suppress(OSError):  # the id must be on record before the folder can fail
+            self._write_record(self.path)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._holder.__exit__()
+        if self._behind:
+            notice(
+                f"Warning: {self.path} is out of date. The run is in {self.spare}: copy that, "
+                "or run the same command on this machine once the folder is back."
+            )
+
+    @property
+    def spare(self) -> Path:
+        """Where checkpoints go, on the local disk, while the run folder cannot take them."""
+        key = hashlib.sha256(f"{self._id}{self.path.absolute()}".encode()).hexdigest()[:16]
+        return Path(tempfile.gettempdir()) / f"htrlib-run-{key}"
+
+    def newest(self) -> ModelFile | None:
+        """Return the checkpoint to resume from, with the best weights that the run ever had."""
+        paths = list_checkpoints(self.path, self.spare)
+        found = checkpoint_number(paths[0]) if paths else 0
+        if found < self._number:
+            notice(
+                f"{self.path / checkpoint_name(self._number)}: missing. Falling back to the "
+                "file before it."
+            )
+        self._number = max(self._number, found)
+        checkpoint, self._damaged = first_good(paths)
+        best, _ = first_good(list(self.path.glob(BEST)))
+        if checkpoint is None:
+            self._allow_fresh_start(best)
+            return None
+        if best and best.description == checkpoint.description:
+            self._best_written = best_of(best)
+            if is_better(best_of(best), best_of(checkpoint)):
+                checkpoint.arrays["weights"] = best.arrays["weights"]
+                checkpoint.training["progress"]["best"] = best_of(best)
+        return checkpoint
+
+    def save(self, checkpoint: ModelFile) -> None:
+        """Store a new checkpoint, then bring the best model and the logs in line with it."""
+        self._number += 1
+        if rival := self._holder.rival():
+            aside = Path(tempfile.mkdtemp(prefix="htrlib-run-"))
+            self._write(aside, checkpoint, new=True)
+            raise HtrError(
+                f"{self.path} was taken over by {describe(rival)}. This trainer's work is in "
+                f"{aside}."
+            )
+        self._publish(checkpoint, new=True)
+
+    def repair(self, checkpoint: ModelFile) -> None:
+        """Redo whatever an interruption cut short after `checkpoint` was stored."""
+        if self._damaged or self.spare.exists():
+            self.save(checkpoint)
+        else:
+            self._publish(checkpoint, new=False)
+
+    def _allow_fresh_start(self, best: ModelFile | None) -> None:
+        # Losing a run's first save costs little. Anything more is for the user to decide.
+        foreign = self._number == 0 and any(
+            (self.path / name).exists() for name in (BEST, "history.csv")
+        )
+        if foreign or self._number > 1:
+            rescue = f" with --from {self.path / BEST}" if best else ""
+            raise HtrError(
+                f"{self.path}: holds earlier work but no checkpoint to resume from. If Drive is "
+                f"still syncing, wait and try again; otherwise choose a new --run{rescue}."
+            )
+        if self._number:
+            notice("There is no earlier checkpoint, so training starts from the beginning.")
+
+    def _publish(self, checkpoint: ModelFile, new: bool) -> None:
+        try:
+            # A vanished folder is never made again: with Drive unmounted, that would put
+            # it on the local disk under Drive's name, and look as if all were well.
+            self._write(self.path, checkpoint, new)
+        except OSError as error:
+            if not self._behind:
+                notice(
+                    f"Warning: cannot write to {self.path} ({error.strerror}). Saving to "
+                    f"{self.spare} until it is back."
+                )
+            self._behind = True
+            self.spare.mkdir(mode=0o700, exist_ok=True)
+            self._write(self.spare, checkpoint, new=True)
+            return
+        if self._behind:
+            notice(f"{self.path} is back, and up to date.")
+        self._behind = False
+        shutil.rmtree(self.spare, ignore_errors=True)
+
+    def _write(self, folder: Path, checkpoint: ModelFile, new: bool) -> None:
+        if new:
+            write_new(folder / checkpoint_name(self._number), model_file.to_bytes(checkpoint))
+            self._write_record(folder)
+        best = best_of(checkpoint)
+        if best and (best != self._best_written or self._behind or not (folder / BEST).exists()):
+            arrays = {group: checkpoint.arrays[group] for group in ("weights", "data")}
+            alone = ModelFile(checkpoint.description, arrays, checkpoint.training)
+            write_new(folder / BEST, model_file.to_bytes(alone))
+            self._best_written = best
+        history = checkpoint.training["progress"]["history"]
+        write_growing(folder / "history.csv", history_csv(history))
+        write_growing(folder / "split.csv", self.split_table.encode())
+        (folder / "logs").mkdir(exist_ok=True)
+        write_growing(folder / "logs" / "events.out.tfevents.htrlib", tensorboard_events(history))
+        self._prune(folder)
+
+    def _write_record(self, folder: Path) -> None:
+        record = {"id": self._id, "newest_checkpoint": self._number}
+        write_growing(folder / "run.json", json.dumps(record).encode())
+
+    def _prune(self, folder: Path) -> None:
+        for path in [*self._damaged, *folder.glob("*.h5.partial")]:
+            discard(path)
+        self._damaged = []
+        paths = list_checkpoints(folder)
+        kept = paths[:KEPT]
+        if is_on_drive(folder):
+            # With short epochs the last few may all be still uploading: keep an old one too.
+            first_of_period = {path.stat().st_mtime // UPLOAD_SECONDS: path for path in paths}
+            kept += list(first_of_period.values())[:2]
+        for path in paths:
+            if path not in kept:
+                discard(path)

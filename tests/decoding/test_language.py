@@ -1,0 +1,114 @@
+import string
+
+import numpy as np
+import pytest
+
+from htrlib.decoding.corpora import english, language_from_text, language_of, mix
+from htrlib.decoding.ctc import greedy_decode
+from htrlib.decoding.lexicon import Lexicon
+from htrlib.decoding.words import beam_words
+
+ALPHABET = list(string.ascii_letters + string.digits + " .'é")
+
+
+def frames(seen, doubts, sureness):
+    """A frame and a blank for each letter of `seen`; at each place in `doubts`, a rival too."""
+    rows = np.zeros((2 * len(seen), len(ALPHABET) + 1))
+    rows[1::2, 0] = 1
+    for place, letter in enumerate(seen):
+        rows[2 * place, ALPHABET.index(letter) + 1] = sureness if place in doubts else 1
+    for place, rival in doubts.items():
+        rows[2 * place, ALPHABET.index(rival) + 1] = 1 - sureness
+    return rows
+
+
+def decoded(probabilities, language=None):
+    return " ".join(
+        word.text for word in beam_words(probabilities, ALPHABET, language or english())
+    )
+
+
+@pytest.mark.parametrize(
+    "seen, doubts, text",
+    [
+        ("tbe qnick", {1: "h", 5: "u"}, "the quick"),
+        ("he1lo", {2: "l"}, "hello"),
+        ("dicn't", {2: "d"}, "didn't"),
+    ],
+)
+def test_english_settles_a_doubtful_letter(seen, doubts, text):
+    probabilities = frames(seen, doubts, 0.7)
+    assert greedy_decode(probabilities, ALPHABET) == seen
+    assert decoded(probabilities) == text
+
+
+@pytest.mark.parametrize(
+    "seen, doubts, sureness",
+    [
+        ("Mr. Kowalczyk", {8: "i"}, 0.9),
+        ("Ann Smyth", {6: "i"}, 0.86),
+        ("up 10 it", {3: "t", 4: "o"}, 0.86),
+        ("Zorbex", {4: "a"}, 0.9),
+        ("1987", {3: "1"}, 0.55),
+        ("café''", {}, 1),
+    ],
+)
+def test_names_and_numbers_are_left_alone(seen, doubts, sureness):
+    assert decoded(frames(seen, doubts, sureness)) == seen
+
+
+def test_only_english_labels_get_the_english_model():
+    assert language_of(["A move to stop", "the meeting."]) == "english"
+    for labels in (["Příliš žluťoučký kůň"], ["Aceta", "Montair", "Rozith"], ["123"]):
+        assert language_of(labels) is None
+
+
+def test_a_few_lines_full_of_names_do_not_cost_a_model_its_english():
+    labels = ["Kowalczyk met the others near the old bridge"]
+    assert (language_of(labels), language_of(labels, before="english")) == (None, "english")
+
+
+def test_the_neighbours_choose_between_two_real_words():
+    assert decoded(frames("a peace of cake", {3: "i", 4: "e"}, 0.5)) == "a piece of cake"
+    assert decoded(frames("at piece", {4: "e", 5: "a"}, 0.5)) == "at peace"
+
+
+def test_a_language_from_the_users_text_knows_their_words():
+    own, doubtful = (
+        language_from_text("Take the zolp. Then more zolp."),
+        frames("zolp", {1: "e", 0: "h"}, 0.5),
+    )
+    assert decoded(doubtful) == "help"
+    assert decoded(doubtful, own) == decoded(doubtful, mix([english(), own])) == "zolp"
+    assert decoded(frames("qnick", {1: "u"}, 0.7), mix([english(), own])) == "quick"
+    assert language_from_text("12 + 3") is None
+
+
+def test_confidence_falls_where_two_words_are_both_possible():
+    sure, doubtful = beam_words(frames("zebra cat", {6: "h"}, 0.5), ALPHABET, english())
+    assert sure.confidence > 0.99 and doubtful.confidence < 0.75
+
+
+@pytest.mark.parametrize(
+    "seen, text",
+    [
+        ("NAPA extend", "Napa Extend"),
+        ("napa", "Napa"),
+        ("Ace ta.", "Aceta"),
+        ("Napa Ace", "Napa Ace"),
+        ("Zoe", "Zoë"),
+    ],
+)
+def test_a_lexicon_gives_its_own_spelling(seen, text):
+    words = Lexicon(["Napa", "Napa Extend", "Ace", "Aceta", "Zoë", ""], ALPHABET).words(
+        frames(seen, {}, 1)
+    )
+    assert " ".join(word.text for word in words) == text
+    assert all(word.confidence > 0.9 and not word.nearest for word in words)
+
+
+def test_a_lexicon_flags_what_it_lacks_and_does_not_force_it():
+    many = ["Napa", "Rivotril", *(f"entry{number}" for number in range(500))]
+    words = Lexicon(many, ALPHABET).words(frames("Rivotnil 500 Nepal", {5: "r"}, 0.99))
+    assert [word.text for word in words] == ["Rivotril", "500", "Nepal"]
+    assert (words[0].nearest, words[2].nearest, words[2].confidence) == (None, "Napa", 0)

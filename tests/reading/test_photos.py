@@ -1,0 +1,93 @@
+"""What photos do to a page must not change its text. The writing here is synthetic."""
+
+import json
+
+import cv2
+import numpy as np
+import pytest
+
+import htrlib
+from htrlib.boxes import crop, iou
+from htrlib.cli import main
+from htrlib.data.augment import scenery
+from htrlib.data.splits import select
+from htrlib.data.synthetic.writing import Style, write
+from htrlib.errors import HtrError
+from htrlib.evaluation.metrics import cer
+from htrlib.images import resize
+from tests.helpers import ROWS, encoded
+
+PAGE = write("\n".join(ROWS), Style("Kalam", grain=0, slant=0.15))
+BEHIND = 204 + PAGE.image[:, ::-1] // 5
+
+
+def dotted(grey):
+    dots = np.full_like(grey, 255)
+    dots[::40, ::40] = 170
+    return np.minimum(grey, cv2.erode(dots, np.ones((4, 4), np.uint8)))
+
+
+def specked(grey):
+    specks = np.where(np.random.default_rng(0).random(grey.shape) < 0.002, 40, 255)
+    return np.minimum(grey, cv2.erode(specks.astype(np.uint8), np.ones((3, 3), np.uint8)))
+
+
+def curled(grey):
+    x, y = np.meshgrid(*(np.arange(side, dtype=np.float32) for side in grey.shape[::-1]))
+    return cv2.remap(grey, x, y + 35 * np.sin(x / 200), cv2.INTER_LINEAR, borderValue=255)
+
+
+CHANGES = {
+    "dotted": dotted,
+    "specks": specked,
+    "curled": curled,
+    "show-through": lambda grey: (grey * (np.roll(BEHIND, 60, 0) / 255)).astype(np.uint8),
+    "chalk": lambda grey: 230 - (grey * 0.7).astype(np.uint8),
+    "tiny in the frame": lambda grey: np.pad(resize(grey, 500, 290), 1300, constant_values=255),
+    "huge": lambda grey: resize(grey, 4 * grey.shape[1], 4 * len(grey)),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_changed_page_reads_like_the_clean_one(change):
+    reading = htrlib.read(CHANGES[change](PAGE.image))
+    assert len(reading.lines) == 4 and cer([PAGE.text], [reading.text]) < 0.03
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_a_turned_page_is_read_upright_with_places_in_its_own_pixels(turns):
+    turned = np.ascontiguousarray(np.rot90(PAGE.image, turns))
+    reading = htrlib.read(turned)
+    assert (reading.text, reading.rotation) == (PAGE.text, 90 * turns)
+    assert np.diag(iou([one.box for one in reading.upright().lines], PAGE.lines)).min() > 0.85
+    inside = np.zeros_like(turned)
+    for line in reading.to_dict()["lines"]:
+        cv2.fillPoly(inside, [np.array(line["polygon"])], 1)
+    assert inside[turned < 128].mean() > 0.98 and inside.mean() < 0.5
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_one_turned_line_is_read_upright(turns):
+    assert htrlib.read(np.rot90(crop(PAGE.image, PAGE.lines[1]), turns)).text == ROWS[1]
+
+
+def test_pictures_with_no_writing_give_no_text_and_a_notice(tmp_path, capsys):
+    desks = [scenery.desk((700, 900), np.random.default_rng(seed)) for seed in range(900, 904)]
+    for picture in [BEHIND, dotted(np.full((900, 700), 255, np.uint8)), *desks]:
+        (tmp_path / "a.png").write_bytes(encoded(htrlib.images.load_image(picture)))
+        assert main(["read", str(tmp_path / "a.png"), "--format", "json"]) == 0
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["text"] == "" and "no writing" in printed.err
+
+
+def test_finders_and_readers_cannot_stand_in_for_each_other():
+    with pytest.raises(HtrError, match="--finder"):
+        htrlib.read(PAGE.image, "line-finder")
+    with pytest.raises(HtrError, match="finds no lines"):
+        htrlib.read(PAGE.image, finder="crnn")
+
+
+def test_real_photos_of_notes_are_not_lost(real_data):
+    pages = select(htrlib.load_dataset(real_data("gnhk")), "val")[::3]
+    figures = htrlib.evaluate("crnn", pages).figures
+    assert figures["pages_lost"] == 0 and figures["word_f1"] > 0.55
