@@ -14,13 +14,13 @@ import numpy as np
 
 import htrlib
 from htrlib.boxes import Box, iou, shift
-from htrlib.data.batches import prefetch
 from htrlib.data.synthetic.photos import crowded_page, photograph
 from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink
 from htrlib.page.classical.flattening import clean_page
 from htrlib.page.classical.lines import LINE_METHODS, find_lines
 from htrlib.page.classical.words import WORD_METHODS, cut_words
+from htrlib.workers import prefetch
 
 
 def true_boxes(archive: Path) -> dict[tuple[str, str], set[Box]]:

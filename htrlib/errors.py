@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 
 class HtrError(Exception):
@@ -19,7 +19,7 @@ def notice(message: str) -> None:
     """Tell the user something without mixing it into results or tearing a progress bar."""
     from tqdm import tqdm  # slow to import, and a plain reading says nothing
 
-    tqdm.write(message, file=sys.stderr)
+    tqdm.write(message, file=_stream())
 
 
 def progress_bar(items: Iterable[Any] | None, title: str, unit: str, **options: Any) -> Any:
@@ -28,7 +28,13 @@ def progress_bar(items: Iterable[Any] | None, title: str, unit: str, **options: 
 
     is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     pause = 0.5 if is_watched else 30
-    return tqdm(items, title, unit=unit, leave=False, mininterval=pause, delay=pause, **options)
+    timing = {"mininterval": pause, "delay": pause}
+    return tqdm(items, title, unit=unit, leave=False, file=_stream(), **timing, **options)
+
+
+def _stream() -> TextIO:
+    """A notebook shows standard error in red, as if something had gone wrong."""
+    return sys.stdout if type(sys.stderr).__module__.startswith("ipykernel") else sys.stderr
 
 
 def report_skipped(problems: Sequence[str], shown: int = 10) -> None:

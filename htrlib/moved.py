@@ -20,6 +20,7 @@ MOVED = {
     "corpus": "decoding.corpora data.word_counts",
     "ctc": "decoding.ctc",
     "data.augment": "data.augment.ink",
+    "data.batches": "workers",
     "data.class_folders": "data.formats.class_folders",
     "data.compose": "data.synthetic.compose",
     "data.csv_rows": "data.formats.csv_rows",

@@ -22,9 +22,4 @@ def move_point(matrix, x, y):
 # 08.3
 def make_upright(grey):
     """Return the page turned upright."""
-
-    def sure_characters(image):
-        reading = htrlib.read(image, decoder="greedy")
-        return reading.confidence * len(reading.text)
-
-    return max((np.rot90(grey, turns) for turns in range(4)), key=sure_characters)
+    return np.rot90(grey, -htrlib.read(grey).rotation // 90)

@@ -1,11 +1,13 @@
 """What each `htr` command does with its options. One that returns True has failed in part."""
 
 import json
+import runpy
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +19,13 @@ from htrlib.labelling.proposals import save_proposals
 from htrlib.outputs.crops import save_crops
 from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.outputs.report import check_report_path
-from htrlib.reading.batch import on_all_cores, read_files
+from htrlib.reading.batch import read_files
 from htrlib.reading.by_detector import settle
 from htrlib.reading.detect import detect_lines, load_detector
 from htrlib.reading.reader import Reader
 from htrlib.reading.result import Reading
 from htrlib.training.settings import make_settings
+from htrlib.workers import on_all_cores
 
 SETTING_FLAGS = {
     "epochs": (int, "stop when the run has this many"),
@@ -42,9 +45,11 @@ def download(options: Namespace) -> None:
 def train(options: Namespace) -> None:
     flags = {name: value for name in SETTING_FLAGS if (value := getattr(options, name)) is not None}
     settings = dict(options.set) | flags
+    task = settings.pop("task", None)
     make_settings(settings)  # so that a name in --set cannot pass for an argument of train
     htrlib.train(
-        options.model, options.data, options.run,
+        _builder(options.model) if ".py:" in options.model else options.model,
+        options.data, options.run, task=task,
         start_from=options.start_from, options=dict(options.option), **settings,
     )  # fmt: skip
 
@@ -87,7 +92,9 @@ def detect(options: Namespace) -> bool:
             return error
         return grey, detect_lines(grey, model, options.min_score)
 
-    results = on_all_cores(attempt, options.images, len(options.images) == 1)
+    results = on_all_cores(
+        attempt, options.images, len(options.images) > 1 and "tensorflow" not in sys.modules
+    )
     for path, result in zip(options.images, results, strict=True):
         try:
             if isinstance(result, HtrError):
@@ -149,6 +156,17 @@ def serve(options: Namespace) -> None:
     print(url, flush=True)
     notice("Open that address in a browser. Ctrl+C stops the server.")
     server.run()
+
+
+def _builder(address: str) -> Callable[..., Any]:
+    """Return the function that "my_model.py:build" names. The file is the user's, and is run."""
+    path, _, name = address.rpartition(":")
+    if not Path(path).is_file():
+        raise HtrError(f"{path}: no such file. Give the path of the file that builds your model.")
+    sys.path.insert(0, str(Path(path).resolve().parent))
+    if not callable(function := runpy.run_path(path).get(name)):
+        raise HtrError(f'{path}: defines no function "{name}". Give its name after the colon.')
+    return function
 
 
 def _reader(options: Namespace) -> Reader:

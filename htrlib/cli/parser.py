@@ -73,6 +73,13 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, value
 
 
+def _model(text: str) -> str:
+    if text not in CATALOG and ".py:" not in text:
+        choices = ", ".join(CATALOG)
+        raise argparse.ArgumentTypeError(f'"{text}" is not FILE.py:FUNCTION, nor one of {choices}')
+    return text
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="htr",
@@ -96,7 +103,12 @@ def _parser() -> argparse.ArgumentParser:
     download.add_argument("--to", metavar="DIR", help="where the download is kept")
 
     train = add(commands.train, "Train a model. The same command again resumes it.")
-    train.add_argument("model", choices=CATALOG, metavar="MODEL", help=", ".join(CATALOG))
+    train.add_argument(
+        "model",
+        type=_model,
+        metavar="MODEL",
+        help=f"{', '.join(CATALOG)}, or your own FILE.py:FUNCTION",
+    )
     train.add_argument(
         "--data", required=True, action="append", help=f"{_DATA_HELP}; repeat it to mix"
     )

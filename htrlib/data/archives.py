@@ -15,6 +15,19 @@ MAX_FILE_BYTES = 4 * 2**30
 MAX_ARCHIVE_BYTES = 50 * 2**30
 
 
+class _Zip(zipfile.ZipFile):
+    """A zip that forked workers can read too. They must not share one place in the open file."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._path, self._process = path.absolute(), os.getpid()
+
+    def read(self, name: str | zipfile.ZipInfo, pwd: bytes | None = None) -> bytes:
+        if self._process != os.getpid():
+            self.fp, self._process = self._path.open("rb"), os.getpid()
+        return super().read(name, pwd)
+
+
 @dataclass(frozen=True, slots=True)
 class File:
     """One file of a data set. `path` is relative to `root`, with forward slashes."""
@@ -77,7 +90,7 @@ def list_files(path: Path) -> list[File]:
 def open_zip(path: Path) -> zipfile.ZipFile:
     """Open a zip after checking that it is whole, within the size limit and stays in its folder."""
     try:
-        archive = zipfile.ZipFile(path)
+        archive = _Zip(path)
     except (zipfile.BadZipFile, OSError, NotImplementedError, ValueError) as error:
         raise HtrError(f"{path}: not a folder or a whole zip. Copy or unpack it again.") from error
     check_archive(path, ((member.filename, member.file_size) for member in archive.infolist()))

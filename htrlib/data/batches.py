@@ -1,19 +1,16 @@
 """Prepared examples, and the order and shape in which they reach the model."""
 
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from itertools import cycle, islice
 
 import numpy as np
 
 from htrlib.boxes import Letter
-from htrlib.errors import HtrError, progress_bar, report_skipped
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+ROOM_TO_STRETCH = 1.26  # the most that augmentation widens an image
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +56,30 @@ def bucket_by_width(
     return [batches[index] for index in rng.permutation(len(batches))] if rng else batches
 
 
+def rung(width: float, height: int) -> int:
+    """Return the least width that holds `width`, on a ladder of about a dozen."""
+    steps = max(0, math.ceil(2 * math.log2(width / (2 * height)) - 1e-9))
+    return math.ceil(4 * 2 ** (steps / 2) - 1e-9) * height // 2
+
+
+def bucket_by_rung(
+    examples: Sequence[Example], batch_size: int, rng: np.random.Generator | None = None
+) -> list[list[Example]]:
+    """Like `bucket_by_width`, but with one shape of batch for each `rung`.
+
+    A GPU tunes its kernels anew for each shape. A rung's last batch is filled up with repeats.
+    """
+    by_rung: dict[int, list[Example]] = defaultdict(list)
+    for example in examples:
+        by_rung[rung(ROOM_TO_STRETCH * example.image.shape[1], len(example.image))].append(example)
+    batches = []
+    for width, own in sorted(by_rung.items()):
+        size = min(4 * batch_size, max(2, batch_size * 16 * len(own[0].image) // width))
+        own = list(islice(cycle(own), -(-len(own) // size) * size)) if rng else own
+        batches += [own[start : start + size] for start in range(0, len(own), size)]
+    return [batches[index] for index in rng.permutation(len(batches))] if rng else batches
+
+
 def never_alone(count: int) -> list[int]:
     """Return the rows of a batch to run, the only row twice if there is just one.
 
@@ -73,42 +94,3 @@ def stack_padded(arrays: Sequence[np.ndarray], length: int) -> np.ndarray:
     for row, array in zip(stacked, arrays, strict=True):
         row[..., : array.shape[-1]] = array
     return stacked
-
-
-def usable_cores() -> int:
-    """Return how many cores this process may use, up to four."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(4, cores or 1)
-
-
-def prefetch(
-    make: Callable[[Item], Result],
-    items: Iterable[Item],
-    ahead: int = 6,
-    workers: Executor | None = None,
-) -> Iterator[Result]:
-    """Yield `make(item)` in order, while `workers`, or else two threads, work ahead."""
-    with workers or ThreadPoolExecutor(2) as pool:
-        waiting: deque[Future[Result]] = deque()
-        for item in items:
-            waiting.append(pool.submit(make, item))
-            if len(waiting) > ahead:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-
-
-def skipping(
-    make: Callable[[Item], Result], items: Sequence[Item], title: str
-) -> list[Result | None]:
-    """Return `make(item)` for each, with a bar. Those that it refuses give None, and are listed."""
-
-    def attempt(item: Item) -> Result | HtrError:
-        try:
-            return make(item)
-        except HtrError as error:
-            return error
-
-    results = list(progress_bar(prefetch(attempt, items), title, "image", total=len(items)))
-    report_skipped([str(one) for one in results if isinstance(one, HtrError)])
-    return [None if isinstance(one, HtrError) else one for one in results]

@@ -7,7 +7,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from htrlib.data.archives import File, list_files
+from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.formats import iam
 from htrlib.data.formats.class_folders import load_class_folders
 from htrlib.data.formats.emnist import load_emnist
@@ -16,7 +19,7 @@ from htrlib.data.formats.outlined_pages import load_outlined_pages
 from htrlib.data.formats.pairs import load_pairs
 from htrlib.data.formats.tables import load_tables
 from htrlib.data.formats.voc_folder import load_voc
-from htrlib.data.kaggle import download, find_local
+from htrlib.data.kaggle import download, needed_part
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits
 from htrlib.data.synthetic.layouts import synthetic_pages
@@ -25,7 +28,7 @@ from htrlib.data.synthetic.writing import (
     synthetic_characters,
     synthetic_samples,
 )
-from htrlib.errors import HtrError, notice, report_skipped
+from htrlib.errors import HtrError, report_skipped
 
 # Each takes a data set's files, and a list to add problems to. The first to give samples is used.
 LOADERS: tuple[Callable[[list[File], list[str]], list[Sample]], ...] = (
@@ -59,7 +62,7 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
         data, _, part = str(data).rpartition("#")
         path = Path(data).expanduser()
     if not path.exists():
-        path = download(str(data))
+        path = download(needed_part(f"{data}#{part or ''}"))
     files = list_files(path)
     problems: list[str] = []
     for loader in LOADERS:
@@ -69,7 +72,7 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
             samples = add_line_boxes(samples, files)
             if part == "pages":
                 samples = rebuilt_pages(samples, files) or samples
-            return _borrow_iam_lists(_relative_names(samples), path)
+            return iam.with_standard_splits(_relative_names(samples))
     if problems:
         raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
     if table := next(
@@ -96,16 +99,7 @@ def _relative_names(samples: list[Sample]) -> list[Sample]:
     return [replace(one, name=one.name[len(top) + 1 :]) for one in samples] if top else samples
 
 
-def _borrow_iam_lists(samples: list[Sample], path: Path) -> list[Sample]:
-    """IAM's words come without writers or splits, but show the same ink as its lines."""
-    for name in ("iam-lines", "iam-forms"):
-        if not all(one.form for one in samples) or any(one.writer for one in samples):
-            break
-        neighbour = find_local(name, beside=path.resolve().parent)
-        if neighbour is None or neighbour.resolve() == path.resolve():
-            continue
-        described = iam.add_writers_and_splits(samples, list_files(neighbour))
-        if any(one.writer for one in described):
-            notice(f"{path.name}: writers and lists of forms are taken from {neighbour}.")
-            samples = described
-    return samples
+def as_in_format_1(data: str | os.PathLike[str], recorded: np.ndarray) -> list[Sample]:
+    """Return a data set as a run of format 1 had it: the pages whole, the splits as `recorded`."""
+    samples = [replace(one, split=None, lines=()) for one in load_samples(data)]
+    return [one for one in with_recorded_splits(samples, recorded) if one.split]

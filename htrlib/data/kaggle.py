@@ -15,7 +15,7 @@ from pathlib import Path
 
 from htrlib.data.archives import check_archive, open_zip
 from htrlib.errors import HtrError, notice, progress_bar
-from htrlib.files import is_on_drive, make_folder
+from htrlib.files import discard, is_on_drive, make_folder
 
 DATASETS = {
     "iam-words": "nibinv23/iam-handwriting-word-database",
@@ -24,7 +24,15 @@ DATASETS = {
     "emnist": "crawford/emnist",
     "english-characters": "dhruvildave/english-handwritten-characters-dataset",
     "prescriptions": "mamun1113/doctors-handwritten-prescription-bd-dataset",
+    "capitals": "landlord/handwriting-recognition",
 }
+EMNIST_PARTS = ("balanced", "bymerge", "byclass", "letters", "digits", "mnist")
+# Of these, only some files are needed. The whole sets have gigabytes more.
+_FILES = {"iam-forms": ["ascii.tgz"]} | {
+    f"emnist#{part}": [f"emnist-{part}-{end}" for end in ("train.csv", "test.csv", "mapping.txt")]
+    for part in EMNIST_PARTS
+}
+DRIVE_SHARE = 3 * 2**30  # once downloads fill this much of a Drive, further ones stay off it
 _SECRETS = ("KAGGLE_API_TOKEN", "KAGGLE_USERNAME", "KAGGLE_KEY")
 # `import kaggle` demands a login, but the command lets anyone fetch public data.
 _CLIENT = "import sys; sys.argv[0] = 'kaggle'; from kaggle.cli import main; main()"
@@ -51,23 +59,48 @@ def find_local(name: str, beside: Path | None = None) -> Path | None:
 def download(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
     """Return the path of a data set, downloading it only if this machine does not have it.
 
-    `name` is one of `DATASETS` or Kaggle's "owner/name". The zip is kept in `folder`, which
-    may be on Drive; it is unpacked there too, unless that would put it on Drive.
+    `name` is one of `DATASETS` or Kaggle's "owner/name". "emnist#digits" is one part.
+    The zip is kept in `folder`, which may be on Drive; it is then unpacked on the local disk.
     """
-    short = next((key for key, address in DATASETS.items() if address == name), name)
-    short = short.replace("/", "--")
+    whole, _, part = name.partition("#")
+    whole = next((key for key, address in DATASETS.items() if address == whole), whole)
+    files, whole = _FILES.get(f"{whole}#{part}".rstrip("#"), []), whole.replace("/", "--")
+    short = f"{whole}-{part}" if part and files else whole
     cache = Path(folder or default_folder()).expanduser()
     # Thousands of small files break Drive's mount, and reading them there is slow.
-    unpacked = (_local_disk() if is_on_drive(cache) else cache) / short
-    if unpacked.is_dir():
+    home = _local_disk() if is_on_drive(cache) else cache
+    if unpacked := next((home / one for one in (whole, short) if (home / one).is_dir()), None):
         return unpacked
     archive = cache / ".downloads" / f"{short}.zip"
-    if not archive.exists():
-        if found := find_local(short, cache):
-            return found
-        _fetch(_address(name), archive)
-    _unpack(archive, unpacked)
-    return unpacked
+    if archive.exists():
+        try:
+            return _unpack(archive, home / short)
+        except _Damaged:  # as Drive leaves an upload that a disconnect cut short
+            notice(f"{archive} is damaged, so it is fetched again.")
+    if found := find_local(whole, cache) or find_local(short, cache):
+        return found
+    if (
+        home != cache
+        and sum(one.stat().st_size for one in archive.parent.glob("*.zip")) > DRIVE_SHARE
+    ):
+        notice(
+            f"Downloads fill {DRIVE_SHARE >> 30} GB of your Drive, so this one is not kept there."
+        )
+        archive = home / ".downloads" / archive.name
+    _fetch(_address(name.partition("#")[0]), archive, files)
+    return _unpack(archive, home / short)
+
+
+def needed_part(name: str) -> str:
+    """Return what `download` must fetch for `load_dataset(name)`."""
+    whole, _, part = name.partition("#")
+    if whole in ("emnist", DATASETS["emnist"]):
+        return f"{whole}#{part or EMNIST_PARTS[0]}"
+    return whole
+
+
+class _Damaged(HtrError):
+    pass
 
 
 def _local_disk() -> Path:
@@ -90,26 +123,49 @@ def _address(name: str) -> str:
     return address
 
 
-def _fetch(address: str, archive: Path) -> None:
+def _fetch(address: str, archive: Path, files: list[str]) -> None:
+    """Make `archive` hold these files of a data set. With none, or one missing, it gets all."""
     # The client resumes a part it finds here. Only a whole zip is moved out.
     partial = archive.with_suffix(".partial")
     make_folder(partial)
     notice(f"Downloading {address} from Kaggle. Its terms are on its Kaggle page.")
-    failed, output = _run_client(["datasets", "download", address, "--path", str(partial)])
-    if failed:
-        raise HtrError(f"{address}: {_advice(output)}")
+    for number, file in enumerate(files or [""]):
+        folder = partial / str(number) if file else partial
+        arguments = ["datasets", "download", address, "--path", str(folder)]
+        failed, output = _run_client(arguments + ["--file", file] * bool(file))
+        if failed and file and "404 Client" in output:
+            return _fetch(address, archive, [])
+        if failed:
+            raise HtrError(f"{address}: {_advice(output)}")
     received = partial / f"{address.partition('/')[2]}.zip"
+    if files:
+        _gather(files, partial, received)
     if not zipfile.is_zipfile(received):
         shutil.rmtree(partial)
         raise HtrError(f"{address}: what arrived is not a whole zip. Run the command again.")
     received.replace(archive)
     shutil.rmtree(partial)
+    return None
+
+
+def _gather(files: list[str], partial: Path, target: Path) -> None:
+    """Put single files into one zip. Kaggle sends a large one zipped, and a small one as it is."""
+    with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as gathered:
+        for number, name in enumerate(files):
+            arrived = max((partial / str(number)).iterdir(), key=lambda one: one.stat().st_size)
+            if not zipfile.is_zipfile(arrived):
+                gathered.write(arrived, name)
+                continue
+            with open_zip(arrived) as inner, gathered.open(name, "w", force_zip64=True) as copy:
+                shutil.copyfileobj(inner.open(inner.infolist()[-1]), copy)
 
 
 def _run_client(arguments: list[str]) -> tuple[int, str]:
     """Run the client, passing on its progress bar. Return its exit code and all it printed."""
     command = [sys.executable, "-P", "-u", "-c", _CLIENT, *arguments]
     environment = {**_colab_secrets(), **os.environ, "PYTHONIOENCODING": "utf-8"}
+    if (Path.home() / ".kaggle" / "credentials.json").exists():  # from `kaggle auth login`,
+        environment.setdefault("KAGGLE_ENABLE_OAUTH", "1")  # which client 2.0.2 ignores unless told
     output, decoder = "", codecs.getincrementaldecoder("utf-8")("replace")
     with subprocess.Popen(
         command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
@@ -159,18 +215,19 @@ def _advice(output: str) -> str:
     return f"the Kaggle client failed: {(output.strip().splitlines() or ['no message'])[-1]}"
 
 
-def _unpack(archive: Path, target: Path) -> None:
+def _unpack(archive: Path, target: Path) -> Path:
     target.parent.mkdir(parents=True, exist_ok=True)
     # Unpacked under another name first, so that half a data set is never taken for a whole one.
     with tempfile.TemporaryDirectory(prefix=".unpacking-", dir=target.parent) as scratch:
         folder = Path(scratch, "data")
         try:
+            zipfile.ZipFile(archive).close()
             with open_zip(archive) as opened:
                 for member in progress_bar(opened.infolist(), "Unpacking", "file"):
                     opened.extract(member, folder)
         except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-            archive.unlink()
-            raise HtrError(
+            discard(archive)
+            raise _Damaged(
                 f"{archive.name}: damaged, so removed. Run the command again."
             ) from error
         for inner in list(folder.rglob("ascii.tgz")):  # where IAM keeps its writers
@@ -178,6 +235,7 @@ def _unpack(archive: Path, target: Path) -> None:
                 check_archive(inner, ((member.name, member.size) for member in tar))
                 tar.extractall(inner.with_suffix(""), filter="data")
         folder.replace(target)
+    return target
 
 
 def is_offline() -> bool:

@@ -100,7 +100,7 @@ def _group_keys(samples: list[Sample]) -> list[str]:
     if len(set(filter(None, forms))) >= 3:
         notice(
             "The writers are unknown or too few, so the split is by form: one writer may be on "
-            "both sides. For IAM, put forms.txt with the data."
+            "both sides."
         )
         return [one.form or one.name for one in samples]
     notice(

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from htrlib.data.batches import skipping
 from htrlib.data.datasets import for_task, load_dataset
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.sample import Sample
@@ -26,6 +25,7 @@ from htrlib.reading.model import Model, ModelLike, load_finder, load_model
 from htrlib.reading.reader import Reader, Sources
 from htrlib.strips import Track
 from htrlib.text import scoring_words
+from htrlib.workers import skipping
 
 LOST = 0.2  # a page whose own word F1 is under this
 _FEWEST_WRITERS = 5  # to draw an interval from

@@ -5,7 +5,8 @@ where they cross the least ink, and each box is tightened to the ink between two
 """
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from htrlib.preparation import centre_line, prepare, writing_spread
 from htrlib.reading.by_line import span_columns
 from htrlib.reading.model import Model, ModelLike, load_model
 from htrlib.text import clean_text, frames_needed, turned
+from htrlib.workers import skipping
 
 # Letters' widths beside an "a". A wide letter pushes its cuts further from its middle.
 _WIDTHS = (
@@ -61,6 +63,17 @@ def propose_letters(
         raise HtrError(f'The image holds too little writing for "{text}". Check the text.')
     best = max(filter(None, attempts), key=lambda attempt: attempt.score)
     return _boxes(best.ink, text, best.columns, best.slant)
+
+
+def with_proposed_boxes(samples: Sequence[Sample], model: ModelLike = "crnn") -> list[Sample]:
+    """Return the samples with model-labelled boxes on their letters, where that can be done."""
+
+    def boxed(sample: Sample) -> Sample:
+        letters = propose_letters(sample.load(), sample.text, loaded, ruled=False)
+        return replace(sample, letters=tuple(letters))
+
+    loaded = load_model(model)
+    return [sample for sample in skipping(boxed, samples, "Proposing") if sample]
 
 
 def propose_folder(

@@ -1,20 +1,22 @@
 """From a description to a Keras model, and from one model's weights to another's."""
 
 import importlib
+import math
 
 import keras
+import numpy as np
 
 from htrlib.errors import HtrError
-from htrlib.models.catalog import look_up
-from htrlib.page.line_map import CHANNELS
+from htrlib.models.catalog import class_count, look_up
+from htrlib.models.custom import build_custom
 from htrlib.runs.model_file import Description, ModelFile
 
 
 def build(description: Description) -> keras.Model:
     """Return the model that `description` names, with fresh weights."""
-    task, height = look_up(description.model).task, description.preparation.height
-    has_blank = task != "character"  # or a detector's background
-    classes = CHANNELS if task == "lines" else len(description.alphabet) + has_blank
+    if not look_up(description.model).builder:
+        return build_custom(description, for_training=True, most_weights=math.inf)
+    classes, height = class_count(description), description.preparation.height
     file, _, name = look_up(description.model).builder.rpartition(".")
     builder = getattr(importlib.import_module(f"htrlib.models.{file}"), name)
     try:
@@ -34,9 +36,13 @@ def restore(file: ModelFile) -> keras.Model:
     # A small file could otherwise describe a network that fills the memory as it is built.
     options = [file.description.options.get(name) for name in ("filters", "units", "channels")]
     widths = [one for one in keras.tree.flatten(options) if isinstance(one, int | float)]
-    if sum(width**2 for width in widths) > 16 * sum(array.size for array in weights):
+    count = sum(array.size for array in weights)
+    if not look_up(file.description.model).builder:
+        model = build_custom(file.description, for_training=False, most_weights=count)
+    elif sum(width**2 for width in widths) > 16 * count:
         raise misfit
-    model = build(file.description)
+    else:
+        model = build(file.description)
     try:
         model.set_weights(weights)
     except ValueError as error:
@@ -47,14 +53,19 @@ def restore(file: ModelFile) -> keras.Model:
 def restore_for_reading(file: ModelFile) -> keras.Model:
     """Return the model in `file` without the outputs that only training uses."""
     model = restore(file)
-    return keras.Model(model.input, model.outputs[0])
+    return keras.Model(model.inputs[0], model.outputs[0])
 
 
 def inherit_weights(model: keras.Model, parent: ModelFile) -> None:
     """Start `model` from `parent`, whose alphabet is the beginning of its own."""
-    for variable, old in zip(model.weights, restore(parent).get_weights(), strict=True):
-        value = variable.numpy()
-        if value.ndim == 1 and value.shape != old.shape:
-            value[:] = old.min()  # a new character starts out as unlikely as the rarest old one
-        value[..., : old.shape[-1]] = old
-        variable.assign(value)
+    try:
+        for variable, old in zip(model.weights, parent.arrays["weights"].values(), strict=True):
+            value = np.array(variable.numpy())
+            if value.ndim == 1 and value.shape != old.shape:
+                value[:] = old.min()  # a new character starts out as unlikely as the rarest old one
+            value[(..., *map(slice, old.shape[-1:]))] = old
+            variable.assign(value)
+    except ValueError as error:
+        raise HtrError(
+            "The weights to start from do not fit this network. Leave out --from."
+        ) from error

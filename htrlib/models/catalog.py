@@ -8,7 +8,9 @@ import numpy as np
 
 from htrlib.errors import check_choice
 from htrlib.models.detector.design import REFERENCE, Design
+from htrlib.page.line_map import CHANNELS
 from htrlib.preparation import Preparation
+from htrlib.runs.model_file import Description
 
 
 @dataclass(frozen=True)
@@ -102,16 +104,35 @@ CATALOG = {
 }
 
 
+# What a user's own builder is trained as, for each task.
+CUSTOM = {"text": "custom-reader", "character": "custom-classifier", "lines": "custom-finder"}
+_CUSTOM_ENTRIES = {
+    "custom-reader": Entry("", "text", Preparation("writing", 32, 64), CATALOG["crnn"].settings),
+    "custom-classifier": _classifier("", 28, learning_rate=0.002),
+    "custom-finder": replace(CATALOG["line-finder"], builder="", options={}),
+}
+
+
 def look_up(model: str) -> Entry:
     """Return the catalog's entry for a model's name."""
-    check_choice("model", model, CATALOG)
-    return CATALOG[model]
+    if model not in _CUSTOM_ENTRIES:
+        check_choice("model", model, CATALOG)
+    return CATALOG.get(model) or _CUSTOM_ENTRIES[model]
 
 
-def frame_columns(model: str, height: int, width: int) -> np.ndarray:
-    """Return the column of the input at the middle of each frame that a CRNN gives, (frames,)."""
-    if model == "resnet-crnn":  # it reads its rows one after the other
-        return np.tile(16 * np.arange(width // 16) + 8.0, height // 16)
-    if model == "vgg-crnn":  # its last convolution joins each pair of neighbours
-        return 4 * np.arange(width // 4 - 1) + 4.0
-    return 4 * np.arange(width // 4) + 2.0
+def class_count(description: Description) -> int:
+    """Return the size of the last axis of a model's logits."""
+    task = look_up(description.model).task
+    has_blank = task != "character"  # or a detector's background
+    return CHANNELS if task == "lines" else len(description.alphabet) + has_blank
+
+
+def frame_columns(description: Description, width: int) -> np.ndarray:
+    """Return the column of the input at the middle of each frame that a reader gives, (frames,)."""
+    if description.model == "resnet-crnn":  # it reads its rows one after the other
+        return np.tile(16 * np.arange(width // 16) + 8.0, description.preparation.height // 16)
+    step, lost = 4.0, 4.0 * (description.model == "vgg-crnn")  # to a convolution with no padding
+    if network := description.network:
+        step = max(float(network.get("columns_in_a_frame", step)), 0.1)
+        lost = max(float(network.get("columns_lost", 0)), -width)
+    return step * np.arange(int((width - lost) / step + 1e-6)) + (step + lost) / 2

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from htrlib.data.datasets import load_dataset
-from htrlib.data.kaggle import DATASETS, find_local
+from htrlib.data.kaggle import DATASETS, download, find_local, needed_part
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits, select, shuffled
 from htrlib.errors import HtrError, check_choice
+from htrlib.files import is_on_drive
 
 SIZES = ("smoke", "quick", "full")
 Choice = TypeVar("Choice")
@@ -42,15 +43,22 @@ class Course:
 
     def data(self, name: str, otherwise: Callable[[], list[Sample]]) -> Data:
         """Return a real data set, or say why not and return the samples that `otherwise` makes."""
+        whole = name.partition("#")[0]
         try:
-            return Data(name, load_dataset(name))
+            if is_on_drive(self.folder) and whole in DATASETS:  # so that it outlives the runtime
+                download(needed_part(name), self.folder / "datasets")
+            return Data(name.replace("#", "-"), load_dataset(name))
         except HtrError as error:
-            is_optional = name not in DATASETS and find_local(name) is None
+            is_optional = whole not in DATASETS and find_local(whole) is None
             print(
                 f"{name} is optional: it is not on Kaggle, and not here." if is_optional else error
             )
             print("Going on with SYNTHETIC data, which says little about real writing.")
             return Data("synthetic", assign_splits(otherwise()))
+
+    def has(self, name: str) -> bool:
+        """Tell whether a data set is on this machine already."""
+        return find_local(name) is not None
 
     def path(self, *parts: str) -> Path:
         """Return a place for a run or other work, named for `parts` and the size."""

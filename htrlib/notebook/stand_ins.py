@@ -3,7 +3,7 @@
 import random
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib import font_manager
@@ -43,13 +43,15 @@ def odd_hand(text: str) -> list[Sample]:
     ]
 
 
-def made_up_medicines(names: int = 30, writers: int = 30) -> list[Sample]:
+def made_up_medicines(
+    names: int = 30, writers: int = 30, case: Callable[[str], str] = str.capitalize
+) -> list[Sample]:
     """Return invented names, each written by every synthetic writer."""
     rng, syllables = (
         random.Random(0),
         ["zo", "lex", "tra", "mi", "vak", "ne", "quo", "dil", "pha", "rux"],
     )
-    texts = sorted({"".join(rng.sample(syllables, 3)).capitalize() for _ in range(names)})
+    texts = sorted({case("".join(rng.sample(syllables, 3))) for _ in range(names)})
     return [
         Sample(
             f"{writer}-{text}",

@@ -8,7 +8,8 @@ from IPython.display import IFrame, display
 
 from htrlib.errors import HtrError
 from htrlib.reading.model import ModelLike
-from htrlib.reading.reader import Reader
+from htrlib.reading.reader import Reader, read
+from htrlib.reading.result import Reading
 from htrlib.web.server import make_server
 
 
@@ -35,3 +36,10 @@ def own_file(choice: str) -> Path | None:
     if choice and not Path(choice).expanduser().is_file():
         raise HtrError(f"{choice}: no such file. Give the path of your photo.")
     return Path(choice).expanduser() if choice else None
+
+
+def read_photo(choice: str = "upload", model: ModelLike = "crnn") -> Reading:
+    """Read a photo with no server. `choice` is its path, or on Colab "upload" to be asked."""
+    if (path := own_file(choice)) is None:
+        raise HtrError("No photo was chosen. Run the cell again, and choose one.")
+    return read(path, model)

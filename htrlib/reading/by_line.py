@@ -99,7 +99,8 @@ def _smaller(prepared: Prepared) -> Prepared:
 
 def _columns(prepared: Prepared, description: Description) -> np.ndarray:
     width = padded_width(prepared.image.shape[1], description.preparation)
-    columns = frame_columns(description.model, description.preparation.height, width)
+    columns = frame_columns(description, width)
+    columns = np.pad(columns, (0, 2), "edge")  # a user's network may round its last frame up
     return prepared.left + columns * prepared.step
 
 

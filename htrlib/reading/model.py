@@ -4,7 +4,7 @@ import json
 import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,7 +18,7 @@ from htrlib.models.catalog import look_up
 from htrlib.page.finding import Finder
 from htrlib.preparation import padded_width
 from htrlib.runs.model_file import Description, ModelFile, check_version, read_bytes
-from htrlib.runs.opening import SHIPPED, locate, open_model
+from htrlib.runs.opening import EXPORTED, SHIPPED, locate, open_model
 
 METADATA_KEY = "htrlib"
 _BATCH_PIXELS = 200_000
@@ -73,8 +73,23 @@ def load_model(model: ModelLike = "crnn") -> Model:
         return model
     path = locate(model if isinstance(model, str) else Path(model), ".onnx")
     if path.suffix.lower() != ".onnx":
-        return from_file(open_model(path))
+        file = open_model(path)
+        if copy := exported_copy(path, file):
+            return replace(
+                _exported(copy), fingerprint=file.arrays.get("data", {}).get("fingerprint")
+            )
+        return from_file(file)
     return _shipped(path) if path.parent == SHIPPED else _exported(path)
+
+
+def exported_copy(run: Path, file: ModelFile) -> Path | None:
+    """Return the ONNX file to use in place of a run's network, if that cannot be built here."""
+    network, copy = file.description.network, run / EXPORTED
+    if not network or network.get("layers") or not copy.is_file():
+        return None
+    from htrlib.models.custom import can_build
+
+    return None if can_build(file.description) else copy
 
 
 def load_finder(finder: ModelLike = "line-finder") -> Finder:

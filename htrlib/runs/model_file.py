@@ -1,7 +1,7 @@
 """The one HDF5 format for models and checkpoints. docs/checkpoints.md specifies it.
 
-A file holds only numbers and JSON. The network is rebuilt by our own code from its name,
-so opening someone else's file runs nothing of theirs.
+A file holds only numbers and JSON. The network is rebuilt from its name, or from a list of
+built-in layers, so opening someone else's file runs nothing of theirs.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ import numpy as np
 from htrlib.errors import HtrError
 from htrlib.preparation import Preparation
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_MODEL_BYTES = 2 * 2**30
 _MAGIC = b"htrlib sha256 "
 _PREFIX = 512  # HDF5 leaves this many bytes at the start of a file to its user
@@ -36,6 +36,7 @@ class Description:
     options: dict[str, Any] = field(default_factory=dict)
     language: str | None = None  # "english" if its training text was; "auto" for whichever fits
     right_to_left: bool = False  # it spells in the paper's order, which reading turns round
+    network: dict[str, Any] | None = None  # of a user's own model: see `models/custom.py`
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Description":
@@ -43,7 +44,9 @@ class Description:
         alphabet = [str(character) for character in fields["alphabet"]]
         options = dict(fields["options"])
         language, is_turned = fields.get("language"), bool(fields.get("right_to_left"))
-        return cls(str(fields["model"]), alphabet, preparation, options, language, is_turned)
+        network = fields.get("network") and dict(fields["network"])
+        model = str(fields["model"])
+        return cls(model, alphabet, preparation, options, language, is_turned, network)
 
 
 @dataclass

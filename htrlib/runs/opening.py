@@ -8,6 +8,7 @@ from htrlib.runs import model_file
 from htrlib.runs.model_file import DamagedFile, ModelFile
 
 BEST = "best.h5"
+EXPORTED = "best.onnx"  # only in the run of a network that has code of its own
 SHIPPED = Path(__file__).parent.parent / "pretrained"
 
 

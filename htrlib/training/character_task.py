@@ -61,7 +61,7 @@ class CharacterTask(Task):
     def losses(
         self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
     ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
-        logits = model(batch["image"], training=training)
+        logits = self.logits(model, batch["image"], training)[0]
         return {
             "loss": tf.nn.sparse_softmax_cross_entropy_with_logits(batch["label"], logits)
         }, logits

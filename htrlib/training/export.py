@@ -6,18 +6,20 @@ import json
 import logging
 import os
 import tempfile
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from htrlib.errors import HtrError
+from htrlib.errors import HtrError, notice
 from htrlib.files import write_new
 from htrlib.models.catalog import look_up
-from htrlib.reading.model import METADATA_KEY
+from htrlib.reading.model import METADATA_KEY, exported_copy
 from htrlib.runs import model_file
-from htrlib.runs.model_file import FORMAT_VERSION, ModelFile
-from htrlib.runs.opening import locate, open_model
+from htrlib.runs.model_file import FORMAT_VERSION, ModelFile, read_bytes
+from htrlib.runs.opening import EXPORTED, locate, open_model
 from htrlib.training.quantise import quantised
 
 
@@ -32,6 +34,10 @@ def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool 
     if quantise and path.suffix != ".onnx":
         raise HtrError(f"{path}: only an .onnx file can be quantised.")
     file = open_model(model)
+    if (copy := exported_copy(locate(model, ".h5"), file)) and path.suffix == ".onnx":
+        data = read_bytes(copy)
+        write_new(path, quantised(data, file.description) if quantise else data)
+        return path
     if path.suffix == ".h5" and (
         path.resolve() == locate(model, ".h5").resolve() or _is_in_run(path)
     ):
@@ -40,6 +46,15 @@ def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool 
     data = _to_onnx(bare) if path.suffix == ".onnx" else model_file.to_bytes(bare)
     write_new(path, quantised(data, file.description) if quantise else data)
     return path
+
+
+def export_beside(run: Path) -> None:
+    """Keep an ONNX copy in the run of a network that cannot be rebuilt without its own code."""
+    reason = "This network has a custom layer or a Lambda, so it trains only with its builder"
+    try:
+        notice(f"{reason}. Elsewhere it reads from its ONNX export, {export(run, run / EXPORTED)}.")
+    except HtrError as error:
+        notice(f"{reason}, and reads only in this process. {error}")
 
 
 def _is_in_run(path: Path) -> bool:
@@ -53,7 +68,7 @@ def _to_onnx(file: ModelFile) -> bytes:
 
     from htrlib.models.build import restore_for_reading
 
-    logging.getLogger("tf2onnx").setLevel(logging.ERROR)
+    logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)
     # Traced on a GPU, an LSTM would become a cuDNN operation that ONNX does not have.
     with (
         tf.device("CPU"),
@@ -64,29 +79,65 @@ def _to_onnx(file: ModelFile) -> bytes:
         for layer in network._flatten_layers():
             if hasattr(layer, "use_cudnn"):
                 layer.use_cudnn = False
-        _, height, width, _ = network.input_shape
-        height = height or 64
-        probe = np.random.default_rng(0).random((2, height, width or 5 * height, 1), np.float32)
-        expected = network(probe).numpy()
-        signature = [tf.TensorSpec(network.input_shape, name="image")]
-        network.export(
-            f"{scratch}/model.onnx", format="onnx", input_signature=signature, verbose=False
-        )
+        shape = network.inputs[0].shape
+        # Two widths: an export can hold on to the one that it was traced with.
+        sizes = [(2, shape[1] or 64, shape[2] or times * (shape[1] or 64), 1) for times in (5, 3)]
+        probes = [np.random.default_rng(0).random(size, np.float32) for size in sizes]
+        expected = [network(probe).numpy() for probe in probes]
+        signature = [tf.TensorSpec(shape, name="image")]
+        with _refusing():
+            network.export(
+                f"{scratch}/model.onnx", format="onnx", input_signature=signature, verbose=False
+            )
         graph = onnx.load(f"{scratch}/model.onnx")
+    _replace_erfc(graph.graph)
     header = {"format_version": FORMAT_VERSION, "description": asdict(file.description)}
     onnx.helper.set_model_props(graph, {METADATA_KEY: json.dumps(header)})
     data = bytes(graph.SerializeToString())
-    session = onnxruntime.InferenceSession(data, providers=["CPUExecutionProvider"])
-    (found,) = session.run(None, {session.get_inputs()[0].name: probe})
-    tolerance = 1e-3 * max(1, np.abs(expected).max())
-    if look_up(file.description.model).task == "detection":
-        # Rounding may order regions that score alike another way, so each looks for its twin.
-        twins = np.abs(found[:, :, None] - expected[:, None]).max(axis=-1).min(axis=-1)
-        agrees = np.mean(twins <= tolerance) > 0.8
-    else:
-        agrees = np.abs(found - expected).max() <= tolerance
-    if not agrees:
+    with _refusing():
+        session = onnxruntime.InferenceSession(data, providers=["CPUExecutionProvider"])
+        found = [session.run(None, {session.get_inputs()[0].name: one})[0] for one in probes]
+    is_detector = look_up(file.description.model).task == "detection"
+    if not all(_agree(*pair, is_detector) for pair in zip(found, expected, strict=True)):
         raise HtrError(
             "The ONNX model gave other results than Keras, so it was not saved. Use the .h5 file."
         )
     return data
+
+
+def _agree(found: np.ndarray, expected: np.ndarray, is_detector: bool) -> bool:
+    tolerance = 1e-3 * max(1, np.abs(expected).max())
+    if is_detector:
+        # Rounding may order regions that score alike another way, so each looks for its twin.
+        twins = np.abs(found[:, :, None] - expected[:, None]).max(axis=-1).min(axis=-1)
+        return bool(np.mean(twins <= tolerance) > 0.8)
+    return found.shape == expected.shape and bool(np.abs(found - expected).max() <= tolerance)
+
+
+@contextlib.contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # neither the converter's errors nor the runtime's share a base
+        cause = " ".join(str(error).split())[:200]
+        raise HtrError(
+            f"This network does not work as ONNX, so it was not saved ({cause}). Replace the "
+            "layer that is named, or use the .h5 file."
+        ) from error
+
+
+def _replace_erfc(graph: Any) -> None:
+    """Keras's exact GELU uses Erfc, which ONNX lacks. It is 1 - Erf."""
+    from onnx import helper, numpy_helper
+
+    for place, node in reversed(list(enumerate(graph.node))):
+        if node.op_type == "Erfc":
+            one, erf = f"{node.name}_one", f"{node.name}_erf"
+            graph.initializer.append(numpy_helper.from_array(np.array(1, np.float32), one))
+            pair = [
+                helper.make_node("Erf", node.input, [erf]),
+                helper.make_node("Sub", [one, erf], node.output),
+            ]
+            del graph.node[place]
+            for new in reversed(pair):
+                graph.node.insert(place, new)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import keras
@@ -49,16 +48,19 @@ class Learner:
 
     def train(
         self, shards: list[Batch], step: int, rate: float, stop: bool
-    ) -> tuple[dict[str, float], bool]:
-        """Take a step on this worker's shards. Return the losses, and whether any must stop."""
+    ) -> tuple[dict[str, tf.Tensor], bool]:
+        """Take a step on this worker's shards. Return the losses, and whether any must stop.
+
+        The losses stay on the device: reading them would make the CPU wait for it at every step.
+        """
         if self._train_step is None:
             scalars = [tf.TensorSpec([], kind) for kind in (tf.int64, tf.float32)]
             signature = [[self._signature(shards[0])] * len(shards), *scalars]
             self._train_step = tf.function(self._step, input_signature=signature, autograph=False)
         self._inner_optimizer.learning_rate.assign(rate)
         totals = self._train_step(shards, step, float(stop))
-        losses = {name: float(value) for name, value in totals.items()}
-        return losses, losses.pop("stop") > 0
+        stops = totals.pop("stop")
+        return totals, bool(stops > 0) if self.team.workers > 1 else stop
 
     def validate(self, examples: list[Example]) -> dict[str, float]:
         """Return the averaged model's loss and scores on `examples`."""
@@ -112,20 +114,24 @@ class Learner:
         with tf.GradientTape() as tape:
             each, _ = self.task.losses(self.model, batch, True)
             losses = {name: tf.reduce_sum(loss * batch["weight"]) for name, loss in each.items()}
+            if penalties := self.model.losses:  # a user's regularisers, shared among the replicas
+                total = tf.add_n([tf.cast(one, tf.float32) for one in penalties])
+                losses["loss"] += total / self.team.replicas
             scaled = self.optimizer.scale_loss(losses["loss"])
         variables = self.model.trainable_variables
-        self.optimizer.apply(tape.gradient(scaled, variables), variables)
+        gradients = tape.gradient(scaled, variables, unconnected_gradients="zero")
+        if self.optimizer is not self._inner_optimizer and self.team.replicas > 1:
+            gradients = _overflowing_together(gradients)
+        self.optimizer.apply(gradients, variables)
         return {**losses, "stop": tf.identity(stop)}
 
     def _seed_dropout(self, step: tf.Tensor) -> None:
         # Seeded from the step, dropout has no state of its own for a checkpoint to forget.
         replica = tf.cast(tf.distribute.get_replica_context().replica_id_in_sync_group, tf.int64)
-        layers = [
-            layer
-            for layer in self.model._flatten_layers()
-            if isinstance(layer, keras.layers.Dropout)
-        ]
-        for number, layer in enumerate(layer for layer in layers if layer.rate > 0):
+        layers = [one for one in self.model._flatten_layers() if getattr(one, "seed_generator", 0)]
+        # Dropout is numbered first, as it has been in every run. Others are cells, noise and such.
+        layers.sort(key=lambda layer: not isinstance(layer, keras.layers.Dropout))
+        for number, layer in enumerate(layers):
             seed = tf.stack(
                 [self.task.settings.seed + (number + 1) * 7919 + replica * 104729, step]
             )
@@ -134,7 +140,7 @@ class Learner:
     def _signature(self, batch: Batch) -> dict[str, tf.TensorSpec]:
         """Leave sizes open, so that the step is traced once and not again for each width."""
         shapes = {name: [None] * array.ndim for name, array in batch.items()}
-        shapes["image"] = self.model.input_shape
+        shapes["image"] = self.model.inputs[0].shape
         return {name: tf.TensorSpec(shapes[name], array.dtype) for name, array in batch.items()}
 
     def _optimizer_variables(self) -> dict[str, keras.Variable]:
@@ -163,14 +169,24 @@ class Learner:
                 if name in arrays["optimizer"] or not name.startswith("loss_scale"):
                     variable.assign(arrays["optimizer"][name])
             return
-        if parent := start.training["parent"]:
-            alphabet = start.description.alphabet[: parent["alphabet_size"]]
-            inherit_weights(
-                self.model, ModelFile(replace(start.description, alphabet=alphabet), arrays)
-            )
+        if start.training["parent"]:
+            inherit_weights(self.model, start)
         elif (backbone := start.description.options.get("backbone")) in BACKBONES:
             load_imagenet(self.model, backbone)
         self.average.set_weights(self.model.get_weights())
+
+
+def _overflowing_together(gradients: list[tf.Tensor]) -> list[tf.Tensor]:
+    """Make every replica's gradients overflow if any replica's do.
+
+    Keras skips a step that overflows, but looks only at the first replica to tell.
+    """
+    gradients = list(map(tf.convert_to_tensor, gradients))
+    finite = tf.reduce_all([tf.reduce_all(tf.math.is_finite(one)) for one in gradients])
+    overflows = tf.distribute.get_replica_context().all_reduce(
+        "SUM", 1 - tf.cast(finite, tf.float32)
+    )
+    return [gradients[0] + tf.where(overflows > 0, np.nan, 0.0), *gradients[1:]]
 
 
 @contextmanager

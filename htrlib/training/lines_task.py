@@ -76,7 +76,7 @@ class LinesTask(Task):
     def losses(
         self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
     ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
-        logits = model(batch["image"], training=training)
+        logits = self.logits(model, batch["image"], training)[0]
         parts = finder_losses(batch["map"], logits)
         return {"loss": tf.add_n(list(parts.values())), **parts}, logits
 

@@ -14,9 +14,10 @@ from contextlib import contextmanager
 from dataclasses import asdict
 
 import numpy as np
+import tensorflow as tf
 from tqdm import tqdm
 
-from htrlib.data.batches import Example, draw_epoch, never_alone, prefetch
+from htrlib.data.batches import Example, draw_epoch, never_alone
 from htrlib.errors import HtrError, notice, progress_bar
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.runs.opening import is_better
@@ -25,8 +26,13 @@ from htrlib.training.progress import Progress, format_figures
 from htrlib.training.settings import scheduled_rate
 from htrlib.training.task import Batch, Task
 from htrlib.training.team import Team
+from htrlib.workers import prefetch
 
 OnEpoch = Callable[[list[dict[str, float]]], object]
+_READ_SECONDS = 0.5  # between readings of the loss, which is as often as it is shown
+_AFTER_DIVERGING = (
+    "The checkpoints are unharmed: start a new run --from this one, with a lower learning_rate."
+)
 
 
 class Loop:
@@ -40,7 +46,8 @@ class Loop:
         self.learner = Learner(task, team, start)
         self.progress = Progress(**start.training["progress"])
         self.best_weights = start.arrays["weights"] if self.progress.best else None
-        self.last_save = self.last_tick = time.monotonic()
+        self.last_save = self.last_tick = self._last_read = time.monotonic()
+        self._unread: list[dict[str, tf.Tensor]] = []
 
     def run(self, train: list[Example], val: list[Example], on_epoch: OnEpoch | None) -> Progress:
         """Train until a limit is reached or a signal comes."""
@@ -85,24 +92,31 @@ class Loop:
                 rate = scheduled_rate(settings, progress.step, done) * progress.rate_factor
                 must_stop = bool(signals) or (self.team.worker == 0 and self._is_out_of_time())
                 losses, must_stop = self.learner.train(shards, progress.step, rate, must_stop)
-                if not math.isfinite(losses["loss"]):
-                    raise HtrError(
-                        f"The loss became {losses['loss']} at step {progress.step}. The "
-                        "checkpoints are unharmed: start a new run --from this one, with a lower "
-                        "learning_rate."
-                    )
-                progress.add_step(losses)
+                self._unread.append(losses)
+                progress.step, progress.batch = progress.step + 1, progress.batch + 1
                 self._tick()
-                bar.set_postfix_str(
-                    f"loss {losses['loss']:.3f}, {self._time_left(len(groups))}", refresh=False
-                )
+                if must_stop or time.monotonic() - self._last_read > _READ_SECONDS:
+                    left = self._time_left(len(groups))
+                    bar.set_postfix_str(f"loss {self._read_losses():.3f}, {left}", refresh=False)
                 bar.update()
                 if progress.batch < len(groups):
                     if must_stop:
                         return rate, False
                     if time.monotonic() - self.last_save > 60 * settings.save_minutes:
                         self._checkpoint()
+        self._read_losses()
         return rate, True
+
+    def _read_losses(self) -> float:
+        """Fetch the losses of the steps since the last time, add them up, and return the last."""
+        loss = math.nan
+        for step, tensors in enumerate(self._unread, self.progress.step - len(self._unread)):
+            losses = {name: float(tensor) for name, tensor in tensors.items()}
+            if not math.isfinite(loss := losses["loss"]):
+                raise HtrError(f"The loss became {loss} at step {step}. {_AFTER_DIVERGING}")
+            self.progress.add_losses(losses)
+        self._unread, self._last_read = [], time.monotonic()
+        return loss
 
     def _validate(self, examples: list[Example]) -> dict[str, float]:
         validation: dict[str, float] = json.loads(
@@ -115,8 +129,13 @@ class Loop:
         return validation
 
     def _checkpoint(self) -> None:
+        self._read_losses()
         if self.team.worker == 0:
             state = self.learner.state()
+            if not all(
+                np.isfinite(one).all() for group in state.values() for one in group.values()
+            ):
+                raise HtrError(f"The weights are no longer finite. {_AFTER_DIVERGING}")
             arrays = {
                 **state,
                 "weights": self.best_weights or state["average"],

@@ -24,10 +24,8 @@ class Progress:
     stale_epochs: float = 0.0
     rate_factor: float = 1.0
 
-    def add_step(self, losses: dict[str, float]) -> None:
-        """Count one trained batch."""
-        self.step += 1
-        self.batch += 1
+    def add_losses(self, losses: dict[str, float]) -> None:
+        """Add one step's losses to the epoch's."""
         for name, value in losses.items():
             self.loss_sums[name] = self.loss_sums.get(name, 0.0) + value
 

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import tensorflow as tf
 
-from htrlib.data.batches import Example, skipping
+from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.writing import synthetic_samples
 from htrlib.errors import HtrError, notice
 from htrlib.models.catalog import look_up
+from htrlib.runs.examples import keep_examples, kept_examples
 from htrlib.runs.model_file import ModelFile
 from htrlib.runs.saving import RunFolder
 from htrlib.training.character_task import CharacterTask
@@ -18,12 +19,14 @@ from htrlib.training.lines_task import LinesTask
 from htrlib.training.loop import Loop, OnEpoch
 from htrlib.training.progress import Progress
 from htrlib.training.scene_task import SceneTask
-from htrlib.training.settings import make_settings
+from htrlib.training.settings import make_settings, sized_for_gpus
 from htrlib.training.task import Task
 from htrlib.training.team import join_team
 from htrlib.training.text_task import TextTask
+from htrlib.workers import skipping
 
-_FEW = 300
+_FEW = 300  # samples: fine-tuning on fewer makes a model forget
+_MANY = 1000  # samples: preparing more is worth starting processes for, and keeping the result
 _TASKS: dict[str, type[Task]] = {
     "text": TextTask,
     "character": CharacterTask,
@@ -46,12 +49,19 @@ def run_session(
 ) -> Progress:
     """Train from `start`. Only the chief of a cluster has a `folder`."""
     team, task = join_team(), make_task(start)
-    train, val = prepare_examples(task, samples)
+    if not (kept := folder and kept_examples(folder.path, start)):
+        kept = prepare_examples(task, samples)
+        if folder and len(kept[0]) >= _MANY:
+            keep_examples(folder.path, start, kept)
+    train, val = kept
+    if task.on_gpu and not start.training["progress"]["step"]:
+        start.training["settings"] |= sized_for_gpus(start.training, len(train), team.replicas)
+        task = make_task(start)
     if task.settings.rehearse and start.training["parent"]:
-        train += _rehearsal(task, train)
+        train = train + _rehearsal(task, train)
     task.study(train)
     loop = Loop(task, team, start, folder.save if folder else lambda _: None)
-    device = "GPU" if tf.config.list_physical_devices("GPU") else "CPU"
+    device = "GPU" if task.on_gpu else "CPU"
     notice(
         f"{start.description.model}: {loop.learner.model.count_params():,} weights, "
         f"{len(train):,} training and {len(val):,} validation samples, on {team.replicas} "
@@ -93,7 +103,7 @@ def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], 
     chosen += shuffled(select(samples, "val"))[: limit and max(limit // 4, 4)]
     # In the order of their names, the lines of a page come together, and it is opened once.
     by_name = sorted(chosen, key=lambda sample: sample.name)
-    results = skipping(task.prepare, by_name, "Preparing")
+    results = skipping(task.prepare, by_name, "Preparing", forks=len(chosen) >= _MANY)
     prepared = dict(zip((sample.name for sample in by_name), results, strict=True))
     examples: dict[str | None, list[Example]] = {"train": [], "val": []}
     for sample in chosen:
@@ -105,6 +115,11 @@ def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], 
         except HtrError as error:
             model = task.description.model
             raise HtrError(f"No training sample suits {model}. The first: {error}") from error
+    if task.description.network and len(examples["train"]) < len(select(chosen, "train")) / 2:
+        raise HtrError(
+            "Most samples were skipped, as listed above. If their labels are too long for CTC, "
+            "the model gives too few frames: pool the height alone, with (2, 1)."
+        )
     if not examples["val"]:
         notice("There are no validation samples, so the val figures are of the training samples.")
     return examples["train"], examples["val"] or examples["train"]

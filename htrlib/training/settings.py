@@ -36,6 +36,7 @@ class Settings:
     alternating: bool = False
     scenery: bool = False
     rehearse: bool = False
+    few_shapes: bool = False
 
     def __post_init__(self) -> None:
         limits = ("epochs", "minutes", "patience", "limit")
@@ -68,6 +69,23 @@ def make_settings(values: dict[str, Any]) -> Settings:
         )
         _require(fits, name, value, f"of type {getattr(kinds[name], '__name__', kinds[name])}")
     return Settings(**values)
+
+
+def sized_for_gpus(training: dict[str, Any], samples: int, devices: int) -> dict[str, Any]:
+    """Return the settings that change when a run begins on GPUs. What the user gave stays.
+
+    The usual batches are a CPU's. A GPU takes eight times as much in about the same time, unless
+    that would leave an epoch too few steps. The rate goes up by the square root, to double at most.
+    """
+    settings, given = training["settings"], training["given"]
+    most = min(8 * devices, samples // (200 * settings["batch_size"]))
+    factor = 1 if "batch_size" in given else max(1, most)
+    changes = {
+        "batch_size": settings["batch_size"] * factor,
+        "learning_rate": settings["learning_rate"] * min(math.sqrt(factor), 2),
+        "few_shapes": factor > 1 or samples >= 1000,
+    }
+    return {name: value for name, value in changes.items() if name not in given}
 
 
 def scheduled_rate(settings: Settings, step: int, epochs_done: float) -> float:

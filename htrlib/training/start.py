@@ -1,6 +1,6 @@
 """Where a run starts: from nothing, from another model, or from its own last checkpoint."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,7 @@ class Request:
     given: dict[str, Any]
     options: dict[str, Any]
     start_from: str | Path | None
+    builder: Callable[..., Any] | None = None
 
     def settings(self) -> Settings:
         """Return the model's usual settings, overridden by those given."""
@@ -57,16 +58,25 @@ def new_run(request: Request) -> ModelFile:
     description = Description(
         request.model, alphabet, entry.preparation, entry.options | request.options, entry.language
     )
+    if request.builder:  # its height or size is the preparation's, and the rest are its own
+        options = dict(request.options)
+        height = options.pop("height", options.pop("size", entry.preparation.height))
+        if not isinstance(height, int) or not 8 <= height <= 512:
+            raise HtrError(f"The height is {height!r}, but must be a whole number from 8 to 512.")
+        preparation = replace(entry.preparation, height=height)
+        description = replace(description, preparation=preparation, options=options)
     arrays = {"data": {"fingerprint": request.fingerprint}}
     parent_alphabet = None
     if request.start_from:
         parent = open_model(request.start_from)
         old = parent.description
-        if old.model != request.model or old.options | request.options != old.options:
+        if old.model != request.model or _options(old) | request.options != _options(old):
             raise HtrError(
                 f"{request.start_from} is a {old.model} {old.options or ''}: its weights fit no "
                 f"other network. Run `htr train {old.model}` without options, or leave out --from."
             )
+        if change := _builder_change(request, old):
+            raise HtrError(f"{request.start_from} has another network: {change}. Leave out --from.")
         added = [character for character in alphabet if character not in old.alphabet]
         if added:
             notice(f"The alphabet grows by {len(added)}: {' '.join(added)}")
@@ -87,6 +97,10 @@ def new_run(request: Request) -> ModelFile:
             description, alphabet=description.alphabet + sorted(mirrored), language=language,
             right_to_left=is_turned,
         )  # fmt: skip
+    if request.builder:
+        from htrlib.models.custom import with_network
+
+        description = with_network(description, request.builder)
     training = {
         "settings": asdict(request.settings()),
         "given": sorted(request.given),
@@ -149,8 +163,24 @@ def _changes(request: Request, checkpoint: ModelFile) -> list[str]:
     chosen = sorted({*request.given, *training["given"]} - {*CHANGEABLE})
     wanted = asdict(request.settings())
     pairs = [(name, training["settings"].get(name), wanted[name]) for name in chosen]
-    pairs += [(name, description.options.get(name), now) for name, now in request.options.items()]
+    pairs += [(name, _options(description).get(name), now) for name, now in request.options.items()]
     if request.start_from:
         parent = training["parent"] and training["parent"]["name"]
         pairs.append(("--from", parent, Path(request.start_from).name))
-    return [f"{name} was {then} and is {now}" for name, then, now in pairs if then != now]
+    changes = [f"{name} was {then} and is {now}" for name, then, now in pairs if then != now]
+    if not changes and (change := _builder_change(request, description)):
+        changes.append(f"the builder has changed: {change}")
+    return changes
+
+
+def _options(description: Description) -> dict[str, Any]:
+    height = description.preparation.height
+    return description.options | ({"height": height, "size": height} if description.network else {})
+
+
+def _builder_change(request: Request, description: Description) -> str | None:
+    if not request.builder:
+        return None
+    from htrlib.models.custom import change_since
+
+    return change_since(description, request.builder)

@@ -12,6 +12,7 @@ from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
 from htrlib.runs.model_file import Description
 from htrlib.training.settings import Settings
+from htrlib.training.team import has_gpu
 
 Batch: TypeAlias = dict[str, np.ndarray]
 Seed: TypeAlias = tuple[int, ...]
@@ -23,6 +24,7 @@ class Task(ABC):
     def __init__(self, description: Description, settings: Settings) -> None:
         self.description = description
         self.settings = settings
+        self.on_gpu = has_gpu()
 
     @abstractmethod
     def prepare(self, sample: Sample) -> Example:
@@ -43,6 +45,12 @@ class Task(ABC):
 
         A row must come out the same whichever other rows are asked for: each device takes some.
         """
+
+    def logits(self, model: keras.Model, image: tf.Tensor, training: bool) -> list[tf.Tensor]:
+        """Return a model's outputs in float32, which a loss needs even in mixed precision."""
+        return [
+            tf.cast(one, tf.float32) for one in tf.nest.flatten(model(image, training=training))
+        ]
 
     def augments(self, seed: Seed | None) -> bool:
         """Tell whether the batch that has this seed is to be augmented."""

@@ -72,6 +72,11 @@ def join_team() -> Team:
     return Team(tf.distribute.get_strategy())
 
 
+def has_gpu() -> bool:
+    """Tell whether TensorFlow sees a GPU."""
+    return bool(tf.config.list_physical_devices("GPU"))
+
+
 def choose_precision(setting: str) -> str:
     """Resolve "auto": half precision on GPUs that have tensor cores, such as Colab's T4."""
     if setting != "auto":

@@ -7,7 +7,14 @@ import numpy as np
 import tensorflow as tf
 
 from htrlib.data.augment.ink import augment_text
-from htrlib.data.batches import Example, bucket_by_width, stack_padded
+from htrlib.data.batches import (
+    ROOM_TO_STRETCH,
+    Example,
+    bucket_by_rung,
+    bucket_by_width,
+    rung,
+    stack_padded,
+)
 from htrlib.data.sample import Sample
 from htrlib.decoding.ctc import greedy_decode
 from htrlib.errors import HtrError
@@ -19,6 +26,7 @@ from htrlib.text import encode, frames_needed, turned
 from htrlib.training.task import Batch, Seed, Task
 
 SHORTCUT_WEIGHT = 0.3
+_LONGEST_ON_A_GPU = 255  # cuDNN's limit for CTC
 
 
 class TextTask(Task):
@@ -42,6 +50,10 @@ class TextTask(Task):
                 f"{sample.name}: its label is too long for CTC ({needed} frames, and the "
                 f"image gives {frames})."
             )
+        if len(text) > _LONGEST_ON_A_GPU and self.on_gpu:
+            raise HtrError(
+                f"{sample.name}: a GPU takes labels of up to {_LONGEST_ON_A_GPU} characters."
+            )
         return Example(image, text, sample.share, unlabelled=sample.unlabelled)
 
     def varied(self, example: Example, rng: np.random.Generator) -> tuple[np.ndarray, str]:
@@ -51,7 +63,8 @@ class TextTask(Task):
     def group(
         self, examples: list[Example], rng: np.random.Generator | None
     ) -> list[list[Example]]:
-        return bucket_by_width(examples, self.settings.batch_size, rng)
+        bucket = bucket_by_rung if self.settings.few_shapes else bucket_by_width
+        return bucket(examples, self.settings.batch_size, rng)
 
     def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
         seed = seed if self.augments(seed) else None
@@ -65,6 +78,8 @@ class TextTask(Task):
             if self._frames(min(widths * stretches)) < max(frames_needed(e.text) for e in examples):
                 stretches = np.maximum(stretches, 1)
         width = padded_width(max(widths * stretches), self.description.preparation)
+        if self.settings.few_shapes:
+            width = max(width, rung(ROOM_TO_STRETCH * widths.max(), len(examples[0].image)))
         alphabet, images, labels = self.description.alphabet, [], []
         for row in rows:
             ink, text = examples[row].ink, examples[row].text
@@ -89,8 +104,8 @@ class TextTask(Task):
     def losses(
         self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
     ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
-        logits, *shortcuts = tf.nest.flatten(model(batch["image"], training=training))
-        logits, *shortcuts = (as_blank(one, batch["unlabelled"]) for one in (logits, *shortcuts))
+        outputs = self.logits(model, batch["image"], training)
+        logits, *shortcuts = (as_blank(one, batch["unlabelled"]) for one in outputs)
         loss = ctc_loss(batch["label"], logits)
         for shortcut in shortcuts:
             loss += SHORTCUT_WEIGHT * ctc_loss(batch["label"], shortcut)
@@ -103,9 +118,6 @@ class TextTask(Task):
         return {"error": cer, "val_cer": cer, "val_wer": metrics.wer(truths, readings)}
 
     def _frames(self, width: float) -> int:
-        preparation = self.description.preparation
         return len(
-            frame_columns(
-                self.description.model, preparation.height, padded_width(width, preparation)
-            )
+            frame_columns(self.description, padded_width(width, self.description.preparation))
         )

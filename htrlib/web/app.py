@@ -49,7 +49,14 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
             abort(403, "This server answers to localhost only. Start it with --host for others.")
         site = request.headers.get("Sec-Fetch-Site")
         origin = urlsplit(request.origin).netloc if request.origin else request.host
-        if request.method == "POST" and (site != "same-origin" if site else origin != request.host):
+        # A proxy changes the host, and may drop the browser's own word on the site. So our page
+        # sends a header, which a browser lets no other site add without asking us first.
+        is_ours = (
+            site == "same-origin"
+            if site
+            else origin == request.host or "X-Htrlib" in request.headers
+        )
+        if request.method == "POST" and not is_ours:
             abort(403, "Other web sites may not send to this server. Use its own page.")
 
     @app.get("/")

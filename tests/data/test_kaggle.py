@@ -5,6 +5,7 @@ import inspect
 import io
 import json
 import os
+import shutil
 import sys
 import threading
 import types
@@ -14,7 +15,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from htrlib.data.kaggle import download
+from htrlib.data.kaggle import download, needed_part
 from htrlib.errors import HtrError
 from tests.helpers import refuse_outside_addresses, write_files
 
@@ -52,11 +53,14 @@ class StandIn(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def do_POST(self):
-        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.server.logins.append(self.headers.get("Authorization"))
         if self.server.status != 200:
             self.reply(self.server.status)
         elif self.path.endswith("DownloadDataset"):
+            self.server.files.append(name := json.loads(body).get("fileName"))
+            if name and name == self.server.missing:
+                return self.reply(404)
             self.reply(302, Location="/archive.zip")
         else:
             answer = {"active": True, "username": "student"} if "Introspect" in self.path else {}
@@ -85,6 +89,7 @@ def kaggle(tmp_path, monkeypatch):
         [],
         [],
     )
+    server.files, server.missing = [], None
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     code = REDIRECT.format(
         guard=inspect.getsource(refuse_outside_addresses),
@@ -190,3 +195,22 @@ def test_htr_data_is_searched_first_and_offline_forbids_the_rest(kaggle, tmp_pat
     with pytest.raises(HtrError, match="HTR_OFFLINE"):
         download("iam-words")
     assert not kaggle.logins
+
+
+def test_only_the_needed_part_of_emnist_is_fetched_or_all_if_a_file_is_missing(kaggle):
+    names = [f"emnist-balanced-{end}" for end in ("train.csv", "test.csv", "mapping.txt")]
+    path = download(needed_part("emnist"))
+    assert kaggle.files == names and {one.name for one in path.iterdir()} == set(names)
+    kaggle.missing = "ascii.tgz"
+    assert (download("iam-forms") / "set/noise.bin").exists()
+    assert kaggle.files[3:] == ["ascii.tgz", None]
+
+
+def test_after_a_disconnect_drives_copy_is_used_or_replaced_if_cut_short(kaggle, tmp_path):
+    drive = tmp_path / "drive/MyDrive/sets"
+    drive.parent.mkdir(parents=True)
+    for _ in range(2):
+        shutil.rmtree(download("iam-words", drive))
+    assert kaggle.starts == [0]
+    (drive / ".downloads/iam-words.zip").write_bytes(zipped()[:5000])
+    assert (download("iam-words", drive) / "set/noise.bin").read_bytes() == NOISE

@@ -53,7 +53,7 @@ def test_augmentation_never_squeezes_an_image_below_what_its_label_needs():
     tight = Example(np.full((32, 64), 200, np.uint8), "ea" * 8)
     for seed in range(30):
         width = text_task().batch([tight], [0], (seed, 0, 1))["image"].shape[2]
-        assert len(frame_columns("crnn", 32, width)) >= frames_needed(tight.text)
+        assert len(frame_columns(text_task().description, width)) >= frames_needed(tight.text)
 
 
 def test_shards_divide_a_batch_and_a_replica_without_rows_counts_for_nothing():
@@ -90,8 +90,8 @@ def test_the_rate_warms_up_holds_and_cools_down():
 def test_a_plateau_cuts_the_rate_and_then_stops_the_run():
     settings, progress, seen = Settings(plateau_epochs=2, patience=4), Progress(), []
     while not progress.stop_reason(settings):
-        for _ in range(30):
-            progress.add_step({"loss": 1.0})
+        progress.batch = 30
+        progress.add_losses({"loss": 30.0})
         progress.end_epoch({"error": 0.5, "val_loss": 1.0}, 0.1, settings)
         seen.append(progress.rate_factor)
     assert seen == [1, 1, 0.5, 0.5, 0.25]

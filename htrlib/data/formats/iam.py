@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 from htrlib.boxes import Box
 from htrlib.data.archives import File
@@ -27,7 +29,7 @@ def load_iam(files: list[File], problems: list[str]) -> list[Sample]:
                 samples = found | samples
                 unusable = failed | unusable
     problems.extend(problem for name, problem in unusable.items() if name not in samples)
-    return add_writers_and_splits(list(samples.values()), files)
+    return _with_own_lists(list(samples.values()), files)
 
 
 def form_of(name: str) -> str | None:
@@ -48,7 +50,7 @@ def word_boxes(files: list[File]) -> dict[str, Box]:
     return boxes
 
 
-def add_writers_and_splits(samples: list[Sample], files: list[File]) -> list[Sample]:
+def _with_own_lists(samples: list[Sample], files: list[File]) -> list[Sample]:
     """Fill in what `forms.txt` and the lists of forms among `files` say about each sample."""
     writers, splits = _read_writers(files), _read_splits(files)
     return [
@@ -59,6 +61,26 @@ def add_writers_and_splits(samples: list[Sample], files: list[File]) -> list[Sam
         )
         for sample in samples
     ]
+
+
+def with_standard_splits(samples: list[Sample]) -> list[Sample]:
+    """Give IAM's forms their writers and their Aachen split, whatever came with this copy.
+
+    The shipped models learnt from the Aachen training forms, so no other split can test them.
+    """
+    table = _standard_forms()
+    if not all(sample.form in table for sample in samples):
+        return samples
+    known = [replace(one, writer=table[str(one.form)][0]) for one in samples]
+    standard = [replace(one, split=table[str(one.form)][1] or None) for one in known]
+    return standard if any(sample.split == "train" for sample in standard) else known
+
+
+@cache
+def _standard_forms() -> dict[str, list[str]]:
+    rows = Path(__file__).with_name("iam_forms.csv").read_text(encoding="utf-8").splitlines()
+    cells = (row.split(",") for row in rows if not row.startswith("#"))
+    return {form: facts for form, *facts in cells}
 
 
 def _rows(file: File) -> list[tuple[int, list[str]]]:

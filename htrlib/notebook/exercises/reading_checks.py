@@ -5,6 +5,7 @@ import string
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from htrlib.data.synthetic.writing import Style, write
 from htrlib.data.word_counts import english_counts
 from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises.registry import exercise, require
+from htrlib.page.finding import Look
 
 
 @exercise("07.1")
@@ -89,7 +91,11 @@ def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
     """`np.rot90(grey, turns)` turns it. What does a reading tell you about itself?"""
     page = write("the morning train was late\nso we walked along the river", Style("Kalam")).image
     for turns in range(4):
-        found = answer(np.ascontiguousarray(np.rot90(page, turns)))
+        turned = np.ascontiguousarray(np.rot90(page, turns))
+        if not np.array_equal(found := answer(turned), page):
+            # An answer that compares four readings is right too, for a reader that turns nothing.
+            with patch.object(Look, "upright_turns", 0):
+                found = answer(turned)
         require(
             found.shape == page.shape, f"Turned by {90 * turns} degrees, it came back on its side."
         )

@@ -1,0 +1,164 @@
+"""A network that a user wrote: check it for the usual mistakes, and keep its description."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import keras
+import numpy as np
+
+from htrlib.errors import HtrError
+from htrlib.models import layer_list
+from htrlib.models.catalog import class_count, look_up
+from htrlib.page.line_map import STRIDE
+from htrlib.runs.model_file import Description
+
+Builder = Callable[..., keras.Model]
+_WIDTHS = (256, 512)  # at which a reader's frames are counted
+_builders: dict[str, Builder] = {}  # those given in this process, by their network's outline
+
+
+def with_network(description: Description, builder: Builder) -> Description:
+    """Return the description with the network that `builder` makes for it, if that is sound."""
+    model, task = _call(builder, description), look_up(description.model).task
+    _check_input(model, task, description.preparation.height)
+    network = {"outline": layer_list.outline(model), "layers": layer_list.describe(model)}
+    network |= _check_output(model, task, description)
+    _builders[_key(network)] = builder
+    return replace(description, network=network)
+
+
+def change_since(stored: Description, builder: Builder) -> str | None:
+    """Say how the builder's network differs from a stored one. If it does not, it will be used."""
+    assert stored.network
+    now = with_network(stored, builder).network
+    assert now
+    if not (change := layer_list.first_difference(stored.network["outline"], now["outline"])):
+        _builders[_key(stored.network)] = builder
+    return change
+
+
+def can_build(description: Description) -> bool:
+    """Tell whether this process has what it takes: the stored layers, or the builder."""
+    network = description.network or {}
+    return bool(network.get("layers")) or _key(network) in _builders
+
+
+def build_custom(description: Description, for_training: bool, most_weights: float) -> keras.Model:
+    """Return the network with fresh weights, from its stored layers or else from its builder."""
+    network = description.network or {}
+    if not can_build(description):
+        raise HtrError(
+            "This network has a custom layer or a Lambda, and a model file holds no code. Read "
+            "with its ONNX export, or give its builder to `htrlib.train` again."
+        )
+    if _key(network) in _builders and (for_training or not network.get("layers")):
+        return _call(_builders[_key(network)], description)
+    try:
+        # A small file could otherwise describe a network that fills the memory as it is built.
+        with keras.StatelessScope(initialize_variables=False):
+            needed = layer_list.rebuild(network["layers"]).count_params()
+        if needed > most_weights:
+            raise ValueError("it needs more weights than the file holds")
+        return layer_list.rebuild(network["layers"])
+    except Exception as error:  # Keras has many errors for a description that makes no sense
+        cause = str(error).strip().splitlines()[0][:200] if str(error).strip() else repr(error)
+        raise HtrError(f"The file's network is refused: {cause}. Ask for a new copy.") from error
+
+
+def _key(network: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(network.get("outline"), sort_keys=True).encode()).hexdigest()
+
+
+def _call(builder: Builder, description: Description) -> keras.Model:
+    """A mistake inside the builder keeps its own traceback, which shows the user's line."""
+    arguments = (class_count(description), description.preparation.height)
+    for count in (2, 1):
+        try:
+            inspect.signature(builder).bind(*arguments[:count], **description.options)
+        except TypeError:
+            continue
+        model = builder(*arguments[:count], **description.options)
+        if not isinstance(model, keras.Model) or (
+            not getattr(model, "_inbound_nodes", None) and not getattr(model, "_functional", None)
+        ):
+            raise HtrError(
+                f"The builder gave a {type(model).__name__}, with no input. Begin with "
+                "`keras.Input`, and end with `return keras.Model(image, logits)`."
+            )
+        return model
+    options = "".join(f", {name}" for name in description.options)
+    raise HtrError(f"The builder must take (classes, height{options}). Change its arguments.")
+
+
+def _check_input(model: keras.Model, task: str, height: int) -> None:
+    wanted = {"text": (height, None, 1), "character": (height, height, 1)}.get(
+        task, (None, None, 1)
+    )
+    shapes = [tuple(one.shape[1:]) for one in model.inputs]
+    if shapes == [wanted] and model.inputs[0].shape[0] is None:
+        return
+    is_fixed = task != "character" and len(shapes[0]) == 3 and shapes[0][1] is not None
+    reason = "has a fixed width, and images come in all widths" if is_fixed else "has another shape"
+    raise HtrError(
+        f"The model's input, {' and '.join(map(str, shapes))}, {reason}. Use keras.Input({wanted})."
+    )
+
+
+def _check_output(model: keras.Model, task: str, description: Description) -> dict[str, float]:
+    """Run the model on noise. For a reader, return how its frames lie along the columns."""
+    height, classes = description.preparation.height, class_count(description)
+    rows, widths = (
+        (64 if task == "lines" else height),
+        (height,) if task == "character" else _WIDTHS,
+    )
+    outputs = []
+    for width in widths:
+        noise = np.random.default_rng(0).random((2, rows, width, 1), np.float32)
+        try:
+            outputs.append(np.asarray(keras.tree.flatten(model(noise))[0]))
+        except Exception as error:  # whatever the user's layers raise
+            raise HtrError(
+                f"The model fails on an image of {rows} x {width}. In a Reshape, give the width "
+                f"as -1. Keras says: {' '.join(str(error).split())[:300]}"
+            ) from error
+    shape = outputs[0].shape[1:]
+    wanted, advice = (
+        {
+            "text": ((shape[:1] or (0,))[0], classes),
+            "character": (classes,),
+        }.get(task, (rows // STRIDE, widths[0] // STRIDE, classes)),
+        {
+            "text": "(batch, frames, classes). Move the width first with Permute, join rows and "
+            "channels with Reshape, and end with Dense(classes)",
+            "character": "(batch, classes). Flatten or pool, and end with Dense(classes)",
+            "lines": f"(batch, rows / {STRIDE}, columns / {STRIDE}, classes). End at a stride of "
+            f"{STRIDE}, with Conv2D(classes, 1)",
+        }[task],
+    )
+    if shape != wanted:
+        raise HtrError(
+            f"For an image of {rows} x {widths[0]} and {classes} classes, the model gives "
+            f"{('batch', *shape)}. It must give {advice}."
+        )
+    if outputs[0].min() >= 0 and np.allclose(outputs[0].sum(axis=-1), 1, atol=1e-2) and classes > 1:
+        raise HtrError("The model ends in a softmax, and the loss applies one too. Take it out.")
+    return _frames([len(output[0]) for output in outputs], height) if task == "text" else {}
+
+
+def _frames(counts: list[int], height: int) -> dict[str, float]:
+    if counts[1] <= counts[0]:
+        raise HtrError(
+            f"The model gives {counts[0]} frames however wide the image is. Frames must run along "
+            "the width: move it first with Permute((2, 1, 3)), and do not pool it away."
+        )
+    step = (_WIDTHS[1] - _WIDTHS[0]) / (counts[1] - counts[0])
+    if step >= height / 2:
+        raise HtrError(
+            f"The model gives a frame every {step:g} columns: too few frames for the labels, as "
+            f"a letter is about {height / 3:.0f} columns wide. Pool the height alone, with (2, 1)."
+        )
+    return {"columns_in_a_frame": step, "columns_lost": _WIDTHS[0] - step * counts[0]}

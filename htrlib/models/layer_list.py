@@ -1,0 +1,158 @@
+"""A network as plain data: Keras's description of its layers, and the check that it is harmless.
+
+Keras would import any module that a description names, and call what it finds there. So every
+class and function is looked up in the lists below before Keras sees any of it.
+"""
+
+import json
+import re
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import keras
+
+_LAYERS = """
+    Activation Add AdditiveAttention AlphaDropout Attention Average AveragePooling1D
+    AveragePooling2D AveragePooling3D BatchNormalization Bidirectional CenterCrop Concatenate Conv1D
+    Conv1DTranspose Conv2D Conv2DTranspose Conv3D Conv3DTranspose ConvLSTM1D ConvLSTM2D Cropping1D
+    Cropping2D Dense DepthwiseConv1D DepthwiseConv2D Dot Dropout EinsumDense ELU Embedding Flatten
+    GaussianDropout GaussianNoise GlobalAveragePooling1D GlobalAveragePooling2D GlobalMaxPooling1D
+    GlobalMaxPooling2D GroupedQueryAttention GroupQueryAttention GroupNormalization GRU GRUCell
+    Identity InputLayer LayerNormalization LeakyReLU LSTM LSTMCell Masking Maximum MaxPooling1D
+    MaxPooling2D MaxPooling3D Minimum MultiHeadAttention Multiply Normalization Permute PReLU
+    RandomBrightness RandomContrast RandomFlip RandomRotation RandomShear RandomTranslation
+    RandomZoom ReLU RepeatVector Rescaling Reshape Resizing RMSNormalization RNN SeparableConv1D
+    SeparableConv2D SimpleRNN SimpleRNNCell Softmax SpatialDropout1D SpatialDropout2D
+    SpectralNormalization StackedRNNCells Subtract TimeDistributed UnitNormalization UpSampling1D
+    UpSampling2D ZeroPadding1D ZeroPadding2D ActivityRegularization
+"""
+_CLASSES = {
+    "keras": "Sequential DTypePolicy FloatDTypePolicy",
+    "keras.src.models.functional": "Functional",
+    "keras.layers": _LAYERS,
+    "keras.initializers": """Constant GlorotNormal GlorotUniform HeNormal HeUniform Identity
+        IdentityInitializer LecunNormal LecunUniform Ones Orthogonal OrthogonalInitializer
+        RandomNormal RandomUniform TruncatedNormal VarianceScaling Zeros""",
+    "keras.regularizers": "L1 L2 L1L2 OrthogonalRegularizer",
+    "keras.constraints": "MaxNorm MinMaxNorm NonNeg UnitNorm",
+    "keras.src.ops.core": "Cast ConvertToTensor Slice StopGradient Unstack",
+}
+# All the operations in these are arithmetic. Those that take a function are in `ops.core`.
+_OPERATIONS = [f"keras.src.ops.{name}" for name in ("numpy", "nn", "math", "image")]
+_OPERATIONS += ["keras.src.activations.activations"]
+_PLAIN_DATA = (
+    "__keras_tensor__",
+    "__tuple__",
+    "__slice__",
+    "__ellipsis__",
+    "__tensor__",
+    "__numpy__",
+)
+_NAMES_A_FUNCTION = ("activation", "initializer", "regularizer", "constraint")
+_NOT_THE_NETWORK = ("name", "dtype", "shared_object_id", "build_config", "compile_config")
+
+
+def describe(model: keras.Model) -> dict[str, Any] | None:
+    """Return what `rebuild` needs, or None if the model has code of its own, such as a Lambda."""
+    try:
+        layers = json.loads(json.dumps(keras.saving.serialize_keras_object(model)))
+    except (TypeError, ValueError, NotImplementedError):
+        return None
+    layers.pop("compile_config", None)
+    return None if next(unlisted(layers), None) else layers
+
+
+def rebuild(layers: dict[str, Any]) -> keras.Model:
+    """Return the described model, with fresh weights. Raise ValueError if it is not harmless."""
+    if name := next(unlisted(layers), None):
+        raise ValueError(f"it names {name}, which is not among the built-in layers that may load")
+    return keras.saving.deserialize_keras_object(layers, safe_mode=True)
+
+
+def unlisted(part: Any) -> Iterator[str]:
+    """Yield each class or function, at any depth of a description, that is not on our lists."""
+    if isinstance(part, list):
+        for item in part:
+            yield from unlisted(item)
+    elif isinstance(part, dict):
+        if ({"class_name", "module", "registered_name"} & part.keys()) and not _is_listed(part):
+            name = part.get("config") if part.get("class_name") == "function" else None
+            yield f"{part.get('module')}.{name or part.get('class_name')}"[:80]
+        for key, value in part.items():
+            is_path = isinstance(value, str) and not re.fullmatch(r"\w*", value)
+            if (key.endswith(_NAMES_A_FUNCTION) and is_path) or (key == "compile_config" and value):
+                yield str(value)[:80]
+            yield from unlisted(value)
+
+
+def outline(model: keras.Model) -> list[dict[str, Any]]:
+    """Return each layer's kind, plain settings and inputs: enough to tell what has been changed."""
+    steps = list(getattr(model, "operations", None) or model.layers)
+    places = {id(step): place for place, step in enumerate(steps)}
+    rows = []
+    for step in steps:
+        row = {"kind": type(step).__name__} | _settings(step)
+        sources = [tensor for node in step._inbound_nodes[:1] for tensor in node.input_tensors]
+        row["inputs"] = [places.get(id(tensor._keras_history.operation)) for tensor in sources]
+        row["weights"] = [list(weight.shape) for weight in getattr(step, "weights", [])]
+        rows.append(row)
+    return rows
+
+
+def first_difference(then: list[dict[str, Any]], now: list[dict[str, Any]]) -> str | None:
+    """Say how two outlines differ. A setting that only one Keras version has does not count."""
+    for place, (old, new) in enumerate(zip(then, now, strict=False)):
+        for key in (key for key in old if key in new and old[key] != new[key]):
+            return f"in layer {place} ({old['kind']}), {key} was {old[key]} and is {new[key]}"
+    return None if len(then) == len(now) else f"it had {len(then)} layers and has {len(now)}"
+
+
+def _settings(step: Any) -> dict[str, Any]:
+    try:
+        config = step.get_config()
+    except NotImplementedError:
+        return {}
+    plain = {}
+    for key, value in config.items():
+        if key in ("layer", "cell"):  # the layer inside a wrapper
+            plain |= {
+                f"{key}.{name}": one
+                for name, one in _settings(
+                    getattr(step, "forward_layer", None) or getattr(step, key)
+                ).items()
+            }
+        elif (
+            key not in _NOT_THE_NETWORK
+            and all(isinstance(one, str | int | float | None) for one in keras.tree.flatten(value))
+            and not isinstance(value, dict)
+            and key != "layers"
+        ):
+            plain[key] = json.loads(json.dumps(value))
+    return plain
+
+
+def _is_listed(part: dict[str, Any]) -> bool:
+    module, name = part.get("module"), part.get("class_name")
+    if not isinstance(name, str) or not isinstance(module, str | None):
+        return False
+    if module is None:
+        return name in _PLAIN_DATA and not part.get("registered_name")
+    if name == "function":
+        function = part.get("config")
+        is_listed = module == "keras.activations" and function in dir(keras.activations)
+        return (
+            is_listed
+            and re.fullmatch(r"(?!get|.*serialize)[a-z]\w*", str(function)) is not None
+            and part.get("registered_name") in (None, function)
+        )
+    if part.get("registered_name") not in (None, name):
+        return False
+    if module in _OPERATIONS:
+        kind = vars(sys.modules[module]).get(name)
+        return (
+            isinstance(kind, type)
+            and issubclass(kind, keras.Operation)
+            and kind.__module__ == module
+        )
+    return name in _CLASSES.get(module, "").split()
