@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Collection, Iterable, Sequence
+from importlib.util import find_spec
 from typing import Any, TextIO
 
 
@@ -13,6 +14,15 @@ def check_choice(kind: str, value: str, choices: Collection[str]) -> None:
     """Refuse a `value` that is not among `choices`, and list them."""
     if value not in choices:
         raise HtrError(f'There is no {kind} "{value}". Choose from {", ".join(choices)}.')
+
+
+def need_tensorflow(purpose: str) -> None:
+    """Refuse, with what to install, if this is the install that only reads."""
+    if not (find_spec("tensorflow") and find_spec("keras")):
+        raise HtrError(
+            f"{purpose} needs TensorFlow, which is not installed. In the course's folder, run "
+            "`pip install .`; where TensorFlow has no wheel, such as on an Intel Mac, use Colab."
+        )
 
 
 def notice(message: str) -> None:

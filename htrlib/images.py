@@ -31,6 +31,7 @@ ImageLike: TypeAlias = str | os.PathLike[str] | bytes | np.ndarray | Image.Image
 
 MAX_PIXELS = 120_000_000
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".heic", ".heif", ".gif")
+PAPER = 55  # the darkness of bare paper, which leaves room for its grain on both sides
 FAINT = 0.3  # in shade, the level up to which a mark is too faint to count as ink
 _TINY = 24  # an image this narrow may be a tight crop of a dot or a dash, and nearly all ink
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF"]
@@ -38,30 +39,39 @@ warnings.filterwarnings("ignore", category=Image.DecompressionBombWarning)  # we
 warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # a damaged file gets one message
 
 
-def load_image(source: ImageLike, name: str | None = None, frame: int = 0) -> np.ndarray:
+def load_image(
+    source: ImageLike, name: str | None = None, frame: int = 0, colour: bool = False
+) -> np.ndarray:
     """Return a path, bytes, array or PIL image as upright grey pixels, (height, width) uint8.
 
     name: what messages call it. frame: which page of a TIFF file, from 0.
+    colour: give RGB, (height, width, 3), to show to a person.
     """
+    convert = _to_colour if colour else _to_grey
     if isinstance(source, np.ndarray):
-        return _to_grey(_from_array(source))
+        return convert(_from_array(source))
     if isinstance(source, Image.Image):
-        return _to_grey(ImageOps.exif_transpose(source))
+        return convert(ImageOps.exif_transpose(source))
     with _opened(source, name) as image:
         if frame:
             image.seek(frame)
         if image.width * image.height > MAX_PIXELS:
             raise Image.DecompressionBombError
-        image.draft("L", None)  # a JPEG's colours need not be decoded at all
+        image.draft(None if colour else "L", None)  # a JPEG's colours need not be decoded at all
         ImageOps.exif_transpose(image, in_place=True)
-        return _to_grey(image)
+        return convert(image)
 
 
-def image_size(data: bytes, name: str) -> tuple[int, int]:
-    """Return the width and height of an image file as a viewer shows it, without decoding it."""
+def stored_shape(data: bytes, name: str) -> tuple[int, int, int]:
+    """Return an image file's width, height and EXIF orientation (1 to 8), without decoding it.
+
+    From 5 on, a viewer shows it on its side, with width and height swapped.
+    """
     with _opened(data, name) as image:
-        is_on_its_side = image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
-        return (image.height, image.width) if is_on_its_side else image.size
+        # Asking a PNG for its EXIF would decode it, so only what came before its pixels counts.
+        has_exif = image.format != "PNG" or "exif" in image.info
+        orientation = image.getexif().get(ExifTags.Base.Orientation) if has_exif else 1
+        return *image.size, orientation if orientation in range(1, 9) else 1
 
 
 def count_frames(source: bytes | str | os.PathLike[str], name: str, most: int) -> int:
@@ -149,6 +159,12 @@ def _to_grey(image: Image.Image) -> np.ndarray:
     return 255 - cv2.multiply(255 - grey, alpha, scale=1 / 255)
 
 
+def _to_colour(image: Image.Image) -> np.ndarray:
+    if image.mode.startswith(("I", "F")) or image.has_transparency_data:
+        return cv2.cvtColor(_to_grey(image), cv2.COLOR_GRAY2RGB)
+    return np.asarray(image.convert("RGB"))
+
+
 def resize(image: np.ndarray, width: float, height: float) -> np.ndarray:
     """Resize to at least one pixel each way, averaging when shrinking so thin strokes survive."""
     size = (max(1, round(width)), max(1, round(height)))
@@ -201,12 +217,26 @@ def find_ink(grey: np.ndarray, soft: bool = False) -> np.ndarray:
 
     soft: give *shade*, which keeps faint marks faint where ink drops them. See `hardened`.
     """
-    if np.ptp(grey) < 16 and min(grey.shape) >= _TINY:
-        return np.zeros(grey.shape, np.float32)
-    if is_light_on_dark(grey):
-        grey = 255 - grey
-    # Paper comes out at about 55, which leaves room for its grain on both sides.
-    darkness = 255 - cv2.divide(grey, np.maximum(estimate_paper(grey), 1), scale=200)
+    return to_ink(find_darkness(grey), soft)
+
+
+def find_darkness(grey: np.ndarray, paper: np.ndarray | None = None) -> np.ndarray:
+    """Return how dark each pixel is beside the paper, uint8, which is estimated unless given."""
+    if paper is None:
+        if np.ptp(grey) < 16 and min(grey.shape) >= _TINY:
+            return np.full_like(grey, PAPER)
+        grey = 255 - grey if is_light_on_dark(grey) else grey
+        paper = estimate_paper(grey)
+    return 255 - cv2.divide(grey, np.maximum(paper, 1), scale=255 - PAPER)
+
+
+def to_ink(
+    darkness: np.ndarray, soft: bool = False, strokes: np.ndarray | None = None
+) -> np.ndarray:
+    """Stretch darkness so that the paper is 0 and the pen is 1.
+
+    strokes: where the writing is known to be, so that the ruling is not mistaken for the pen.
+    """
     counts = cv2.calcHist([darkness], [0], None, [256], [0, 256]).ravel().astype(np.int64)
 
     def percentile(share: float, start: int = 0) -> int:
@@ -218,7 +248,9 @@ def find_ink(grey: np.ndarray, soft: bool = False) -> np.ndarray:
     grain = paper - min(percentile(0.15), paper) if paper < 125 else 0
     faintest = min(paper + max(19, 8 * grain), 180)
     if counts[faintest:].sum() < 3:
-        return np.zeros(grey.shape, np.float32)
+        return np.zeros(darkness.shape, np.float32)
+    if strokes is not None and np.count_nonzero(darkness[strokes] >= faintest) > 3:
+        counts = np.bincount(darkness[strokes], minlength=256)
     pen = percentile(0.7, start=faintest)
     low = max(paper + 0.25 * (pen - paper), min(paper + 5 * grain, pen - 8))
     high = max(paper + 0.8 * (pen - paper), low + 8)
@@ -227,6 +259,13 @@ def find_ink(grey: np.ndarray, soft: bool = False) -> np.ndarray:
     if soft:
         ramp = FAINT * np.clip((levels - paper) / max(low - paper, 1), 0, 1) + (1 - FAINT) * ramp
     return cv2.LUT(darkness, ramp.astype(np.float32))
+
+
+def surroundings(grey: np.ndarray, cell: float) -> np.ndarray:
+    """Return the median of the 5 x 5 cells around each pixel: a quick estimate of the paper."""
+    height, width = grey.shape
+    around = cv2.medianBlur(resize(grey, width / cell, height / cell), 5)
+    return cv2.resize(cv2.blur(around, (3, 3)), (width, height))
 
 
 def hardened(shade: np.ndarray) -> np.ndarray:

@@ -12,7 +12,16 @@ import numpy as np
 
 from htrlib.blobs import find_blobs
 from htrlib.boxes import Box, crop, enclose, ink_box
-from htrlib.images import FAINT, estimate_slant, find_ink, hardened, resize, shear, stroke_width
+from htrlib.images import (
+    FAINT,
+    estimate_slant,
+    find_ink,
+    hardened,
+    resize,
+    shear,
+    stroke_width,
+    surroundings,
+)
 
 MAX_WIDTH = 8192
 NO_CONTRAST = 128
@@ -99,9 +108,7 @@ def local_contrast(grey: np.ndarray) -> np.ndarray:
 
     It takes the light out of a photo, and decides nothing: faint marks stay faint.
     """
-    height, width = grey.shape
-    around = cv2.medianBlur(resize(grey, width / 5, height / 5), 5)
-    around = cv2.resize(cv2.blur(around, (3, 3)), (width, height))
+    around = surroundings(grey, 5)
     ratio = cv2.divide(cv2.subtract(around, grey, dtype=cv2.CV_32F), around + np.float32(20))
     return cv2.convertScaleAbs(ratio / (np.abs(ratio) + 0.25), alpha=127, beta=NO_CONTRAST)
 

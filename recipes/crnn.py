@@ -8,8 +8,9 @@ FIRST_STAGE names a model to start the second stage from, if the first is not to
 
 import random
 import sys
-from dataclasses import replace
 from pathlib import Path
+
+from common import drawn, font_files
 
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
@@ -20,10 +21,6 @@ from htrlib.data.synthetic.fonts import FONTS
 from htrlib.data.synthetic.recompose import recomposed_lines
 from htrlib.data.synthetic.writing import synthetic_samples
 from htrlib.training.train import train
-
-
-def drawn(samples: list[Sample], share: float) -> list[Sample]:
-    return [replace(sample, split="train", share=share) for sample in samples]
 
 
 def first_stage(lines: list[Sample], words: list[Sample], run: Path) -> Path:
@@ -39,9 +36,7 @@ def first_stage(lines: list[Sample], words: list[Sample], run: Path) -> Path:
 def second_stage(
     lines: list[Sample], words: list[Sample], data: Path, fonts: Path, first: str | Path, run: Path
 ) -> None:
-    files = sorted(map(str, fonts.rglob("*-latin-400-normal.woff")))
-    if not files:
-        sys.exit(f"{fonts}: holds no fonts. Install them as the top of this file says.")
+    files = sorted(font_files(fonts, "fonts.txt"))
     rng = random.Random(0)
     patterns = ["99", "999", "9999", "99 999", "9 99 9", "A99", "AAA", "AA 999"]
     texts = [fill_in(rng.choice(patterns), rng) for _ in range(1_200)]

@@ -9,13 +9,13 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from common import save_last
+
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.compose import for_detector
 from htrlib.data.synthetic.writing import synthetic_boxed_words
-from htrlib.runs import model_file
-from htrlib.runs.opening import list_checkpoints
 from htrlib.training.train import train
 
 EPOCHS = 8
@@ -41,9 +41,7 @@ def main(data: Path, run: Path) -> None:
     )  # fmt: skip
     # The run's best.h5 goes by mAP, which a rare capital among 158 words sways by a point.
     # The validation loss prefers the last epoch, and so do we.
-    last = model_file.load(list_checkpoints(run)[0])
-    final = model_file.ModelFile(last.description, {"weights": last.arrays["average"]})
-    (run / "last.h5").write_bytes(model_file.to_bytes(final))
+    save_last(run)
 
 
 if __name__ == "__main__":

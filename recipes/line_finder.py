@@ -2,7 +2,9 @@
 
 npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt)
 pip install --no-deps --target PICTURES scikit-image
-python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS
+python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS [START_FROM]
+
+The shipped model is two passes: the second has the first one's last.h5 as START_FROM.
 """
 
 import random
@@ -13,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import drawn, font_files, save_last
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select
@@ -31,15 +34,6 @@ PATTERNS = (
     "if (a < 9) {", "for i in range(9):", "return x;", "def f(a, b):", "AAA-999", "$9.99",
     "A A A A",
 )  # fmt: skip
-
-
-def drawn(samples: list[Sample], share: float) -> list[Sample]:
-    return [replace(sample, split="train", share=share) for sample in samples]
-
-
-def font_files(fonts: Path, *listings: str) -> list[str]:
-    names = " ".join(Path(__file__).with_name(one).read_text() for one in listings).split()
-    return [str(next(fonts.rglob(f"{name}-latin-400-normal.woff"))) for name in names]
 
 
 def font_hand(style: Style, rng: random.Random) -> list[Sample]:
@@ -68,7 +62,7 @@ def hands(data: Path, fonts: Path) -> list[list[Sample]]:
     return real + [font_hand(replace(style, grain=0), rng) for style in styles]
 
 
-def main(data: Path, fonts: Path, pictures: Path, runs: Path) -> None:
+def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: Path | None = None) -> None:
     samples = []
     for name, share in SHARES.items():
         pages = load_dataset(data / f"{name}.zip")
@@ -79,9 +73,12 @@ def main(data: Path, fonts: Path, pictures: Path, runs: Path) -> None:
         picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
         samples += drawn([Sample(name, "", picture)], 2.5)
     train(
-        "line-finder", samples, runs / "line-finder", epochs=16, cooldown_start=6,
-        cooldown_end=16, plateau_factor=1.0,
+        "line-finder", samples, runs / "line-finder", start_from=start, learning_rate=0.003,
+        epochs=9, cooldown_start=2,
+        cooldown_end=9, plateau_factor=1.0,
     )  # fmt: skip
+    # Lines are found early on, while the map of strokes goes on improving. So the last is best.
+    save_last(runs / "line-finder")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from pathlib import Path
 import cv2
 import lettering
 import numpy as np
-from line_finder import drawn, font_files
+from common import drawn, font_files
 from texts import ALPHABET, number, personal, random_text, words
 
 from htrlib import Sample, load_dataset, train
@@ -62,14 +62,14 @@ def cut_page(page: Sample) -> Iterator[tuple[str | None, np.ndarray]]:
     """Yield the text and image of each line as the finder cuts it, and with None bare paper."""
     grey, finder = page.load(), load_finder()
     seen = finder.closer_look(grey, finder.first_look(grey), 0)
-    found, truths = reading_order(seen.tracks), page_tracks(page, grey, flat_ink(grey))
+    found, truths = reading_order(seen.tracks, seen.gaps), page_tracks(page, grey, flat_ink(grey))
     outlined = [pair for pair in zip(page.lines, truths, strict=True) if pair[1]]
-    cuts = list(cut_lines(grey, seen, found))
+    cuts = cut_lines(grey, seen, found)
     for true, own in match_lines([track for _, track in outlined], found):
         (outline, track), cut = outlined[true], cuts[own]
         if not outline.is_partial and abs(track.length - cut.track.length) < 0.8 * track.height:
             edge = len(cut.grey) // 6
-            yield outline.text, to_grey(cut.shade)
+            yield outline.text, to_grey(cut.piece.shade)
             yield outline.text, cut.grey[edge:-edge]  # as a person would crop it
     small = cv2.resize(grey, None, fx=48 / seen.height, fy=48 / seen.height)
     written = cv2.dilate(cv2.resize(seen.strokes, small.shape[::-1]), np.ones((9, 9))) > FAINT

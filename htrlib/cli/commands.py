@@ -4,7 +4,7 @@ import json
 import runpy
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,13 @@ import numpy as np
 
 import htrlib
 from htrlib.boxes import Detection, Letter
+from htrlib.cli.reading import make_reader
 from htrlib.errors import HtrError, notice
 from htrlib.images import load_image
 from htrlib.labelling.proposals import save_proposals
-from htrlib.outputs.crops import save_crops
-from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.outputs.report import check_report_path
-from htrlib.reading.batch import read_files
 from htrlib.reading.by_detector import settle
 from htrlib.reading.detect import detect_lines, load_detector
-from htrlib.reading.reader import Reader
-from htrlib.reading.result import Reading
 from htrlib.training.settings import make_settings
 from htrlib.workers import on_all_cores
 
@@ -52,34 +48,6 @@ def train(options: Namespace) -> None:
         options.data, options.run, task=task,
         start_from=options.start_from, options=dict(options.option), **settings,
     )  # fmt: skip
-
-
-def read(options: Namespace) -> bool:
-    output = options.output and Path(options.output).expanduser()
-    format = options.format or (format_of(output) if output else "text")
-    if (
-        output
-        and output.exists()
-        and any(Path(one).exists() and output.samefile(one) for one in options.images)
-    ):
-        raise HtrError(f"{output}: is also an input, and would be lost. Choose another --output.")
-    if not output and format in ("overlay", "pdf", "docx") and sys.stdout.isatty():
-        raise HtrError(
-            f"A terminal cannot show {format}. Add --output FILE{FORMATS[format].suffix}."
-        )
-    problems: list[HtrError] = []
-    readings = _readings(options, problems)
-    if (first := next(readings, None)) is None:
-        return True
-    readings = chain([first], readings)
-    if output:
-        htrlib.save(readings, output, format)
-    elif format in ("text", "json"):  # printed as they come; the others are one whole document
-        for reading in readings:
-            print(FORMATS[format].write([reading]).decode(), end="", flush=True)
-    else:
-        sys.stdout.buffer.write(FORMATS[format].write(readings))
-    return bool(problems)
 
 
 def detect(options: Namespace) -> bool:
@@ -151,7 +119,7 @@ def status(options: Namespace) -> None:
 def serve(options: Namespace) -> None:
     from htrlib.web.server import make_server
 
-    reader = _reader(options)
+    reader = make_reader(options)
     server, url = make_server(reader, Path(options.pairs), options.host, options.port)
     print(url, flush=True)
     notice("Open that address in a browser. Ctrl+C stops the server.")
@@ -167,39 +135,3 @@ def _builder(address: str) -> Callable[..., Any]:
     if not callable(function := runpy.run_path(path).get(name)):
         raise HtrError(f'{path}: defines no function "{name}". Give its name after the colon.')
     return function
-
-
-def _reader(options: Namespace) -> Reader:
-    return Reader(options.model, options.decoder, options.lexicon, options.language, options.finder)
-
-
-def _readings(options: Namespace, problems: list[HtrError]) -> Iterator[Reading]:
-    """Yield the pages in order, several being read at once, and go on past those that fail."""
-    reader = _reader(options)
-
-    def report(error: HtrError) -> None:
-        notice(f"htr: {error}")
-        problems.append(error)
-
-    for result in read_files(options.images, reader, options.level):
-        if isinstance(result, HtrError):
-            report(result)
-            continue
-        if options.crops:
-            page = f"page-{result.page:03d}" if result.page else ""
-            try:
-                save_crops(result, Path(options.crops, Path(str(result.path)).stem, page))
-            except HtrError as error:
-                report(error)
-        if not result.lines:
-            page = f", page {result.page}" if result.page else ""
-            notice(f"{result.path}{page}: no writing was found.")
-        for word in (word for line in result.lines for word in line.words):
-            if word.nearest:
-                notice(
-                    f'{result.path}: "{word.text}" is a poor match for the lexicon (nearest: '
-                    f"{word.nearest})."
-                )
-            elif options.lexicon and word.is_doubtful:
-                notice(f'{result.path}: "{word.text}" is a doubtful match. Check it.')
-        yield result

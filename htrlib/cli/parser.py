@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import htrlib
-from htrlib.cli import commands
+from htrlib.cli import commands, reading
 from htrlib.data.kaggle import DATASETS
 from htrlib.data.splits import SPLITS
 from htrlib.decoding.corpora import LANGUAGES
@@ -20,9 +20,23 @@ from htrlib.models.catalog import CATALOG
 from htrlib.outputs.formats import FORMATS
 from htrlib.reading.detect import MIN_SCORE
 from htrlib.reading.reader import LEVELS
+from htrlib.training.settings import Settings
 
-_MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model: crnn, cnn or faster-rcnn"
+_MODEL_HELP = "a run folder, an .h5 or .onnx file, or a shipped model such as line-reader"
 _DATA_HELP = "a folder, a zip, a data set's name, or synthetic"
+_EXAMPLES = {
+    "download": ("download iam-words", "download emnist#digits --to datasets"),
+    "train": (
+        "train crnn --data iam-words --run checkpoints/words --epochs 20",
+        "train my_model.py:build --set task=text --data my-lines --run checkpoints/mine",
+    ),
+    "read": ("read note.jpg", 'read "scans/*.pdf" --format pdf --output-dir searchable'),
+    "detect": ("detect word.png", "detect word.png --min-score 0.5 --voc labels"),
+    "evaluate": ("evaluate --data iam-words", "evaluate --data pages.zip --split val --level line"),
+    "serve": ("serve", "serve --model mine.onnx --language fr --port 8080"),
+    "export": ("export checkpoints/words words.onnx", "export checkpoints/words words.h5"),
+    "status": ("status checkpoints/words", "status drive/MyDrive/htr-course/06-crnn"),
+}
 
 
 def run() -> NoReturn:
@@ -58,6 +72,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 1
 
 
+class _Help(argparse.RawDescriptionHelpFormatter):
+    def _get_help_string(self, action: argparse.Action) -> str:
+        has_default = action.default not in (None, False, [], argparse.SUPPRESS)
+        return f"{action.help} (default: %(default)s)" if has_default else str(action.help)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
@@ -71,6 +91,12 @@ def _assignment(text: str) -> tuple[str, Any]:
         return name, json.loads(value.lower() if value in ("True", "False") else value)
     except ValueError:
         return name, value
+
+
+def _usual(setting: str) -> str:
+    values = {one.settings.get(setting, getattr(Settings, setting)) for one in CATALOG.values()}
+    crnn = CATALOG["crnn"].settings.get(setting, getattr(Settings, setting))
+    return f"by model, {crnn} for crnn" if len(values) > 1 else str(crnn).lower()
 
 
 def _model(text: str) -> str:
@@ -91,7 +117,12 @@ def _parser() -> argparse.ArgumentParser:
 
     def add(function: Any, summary: str) -> argparse.ArgumentParser:
         command = choices.add_parser(
-            function.__name__, help=summary, description=summary, allow_abbrev=False
+            function.__name__,
+            help=summary,
+            description=summary,
+            allow_abbrev=False,
+            epilog="examples:\n  htr " + "\n  htr ".join(_EXAMPLES[function.__name__]),
+            formatter_class=_Help,
         )
         command.set_defaults(command=function)
         return command
@@ -100,7 +131,9 @@ def _parser() -> argparse.ArgumentParser:
         commands.download, "Fetch a data set from Kaggle, unless it is here, and print its path."
     )
     download.add_argument("name", help=f"{', '.join(DATASETS)}, or Kaggle's owner/name")
-    download.add_argument("--to", metavar="DIR", help="where the download is kept")
+    download.add_argument(
+        "--to", metavar="DIR", help="where it is kept (default: datasets/, or the cache)"
+    )
 
     train = add(commands.train, "Train a model. The same command again resumes it.")
     train.add_argument(
@@ -119,42 +152,65 @@ def _parser() -> argparse.ArgumentParser:
         "--from", dest="start_from", metavar="MODEL", help="start from this model's weights"
     )
     for name, (kind, summary) in commands.SETTING_FLAGS.items():
-        train.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar="N", help=summary)
+        train.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=kind,
+            metavar="N",
+            help=f"{summary} (default: {_usual(name)})",
+        )
     for flag, summary in [("--set", "any other setting"), ("--option", "an option of the network")]:
         train.add_argument(
             flag, type=_assignment, action="append", default=[], metavar="NAME=VALUE",
             help=f"{summary}; see docs/training.md",
         )  # fmt: skip
 
-    read = add(commands.read, "Print the text of each image, or of each page of a PDF or TIFF.")
-    read.add_argument("images", nargs="+", metavar="IMAGE")
+    read = add(reading.read, "Print the text of each image, or of each page of a PDF or TIFF.")
+    read.add_argument(
+        "images",
+        nargs="+",
+        metavar="IMAGE",
+        help="a file, a folder, a pattern such as *.jpg, or - for standard input",
+    )
     read.add_argument("--level", choices=LEVELS, default="auto", help="what an image shows")
     read.add_argument(
-        "--format", choices=FORMATS, help="text, unless --output's ending says otherwise"
+        "--format", choices=FORMATS, help="(default: as --output's ending says, or else text)"
     )
-    read.add_argument("--output", metavar="FILE", help="write all the pages to this one file")
+    where = read.add_mutually_exclusive_group()
+    where.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write all the pages to this one file (default: standard output)",
+    )
+    where.add_argument(
+        "--output-dir",
+        metavar="DIR",
+        help="write a result for each file, and skip those that have one",
+    )
     read.add_argument("--crops", metavar="DIR", help="also save the lines, words and characters")
 
     detect = add(commands.detect, "Print a box and a name for each letter, as JSON.")
-    detect.add_argument("images", nargs="+", metavar="IMAGE")
+    detect.add_argument("images", nargs="+", metavar="IMAGE", help="of a word or a few lines")
     detect.add_argument("--model", default="faster-rcnn", help="a trained or shipped faster-rcnn")
     detect.add_argument(
         "--min-score",
         type=float,
         default=MIN_SCORE,
         metavar="S",
-        help=f"from 0 to 1; default {MIN_SCORE}",
+        help="the least score of a box, from 0 to 1",
     )
     detect.add_argument("--voc", metavar="DIR", help="also save the boxes as labels to correct")
 
     evaluate = add(commands.evaluate, "Score a model on a data set.")
     evaluate.add_argument("--data", required=True, help=_DATA_HELP)
-    evaluate.add_argument("--split", choices=SPLITS, default="test")
+    evaluate.add_argument("--split", choices=SPLITS, default="test", help="the part to score")
     evaluate.add_argument(
         "--level", choices=("page", "line"), default="page",
         help="of outlined pages, read the whole page, or each true line",
     )  # fmt: skip
-    evaluate.add_argument("--format", choices=("text", "json"), default="text")
+    evaluate.add_argument(
+        "--format", choices=("text", "json"), default="text", help="of the figures"
+    )
     evaluate.add_argument(
         "--report", action="append", default=[], metavar="FILE", help="also save a .csv or .html"
     )
@@ -179,15 +235,18 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument(
             "--language", action="append", metavar="NAME",
-            help=f"{', '.join(LANGUAGES)}, none, or a text to count words in; repeat it to mix",
+            help=f"{', '.join(LANGUAGES)}, none, or a text to count words in; repeat it to mix "
+            "(default: the model's own)",
         )  # fmt: skip
 
     export = add(commands.export, "Write a model as ONNX, or as an .h5 without its training state.")
     export.add_argument("model", help="a run folder, an .h5 file or a shipped model")
-    export.add_argument("file", metavar="FILE.onnx")
+    export.add_argument("file", metavar="FILE", help="ends in .onnx or .h5")
     export.add_argument(
         "--quantise", action="store_true", help="8-bit weights: smaller and quicker"
     )
 
-    add(commands.status, "Show where a run stands.").add_argument("run", metavar="DIR")
+    add(commands.status, "Show where a run stands.").add_argument(
+        "run", metavar="DIR", help="the folder that --run named"
+    )
     return parser

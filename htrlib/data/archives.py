@@ -1,11 +1,15 @@
 """A folder and a zip, seen alike: as a list of files that can be found by name and read."""
 
+import io
 import os
+import re
+import tarfile
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from htrlib.errors import HtrError
@@ -13,6 +17,7 @@ from htrlib.images import SUFFIXES
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_ARCHIVE_BYTES = 50 * 2**30
+MAX_INNER_BYTES = 2 * 2**30
 
 
 class _Zip(zipfile.ZipFile):
@@ -32,7 +37,7 @@ class _Zip(zipfile.ZipFile):
 class File:
     """One file of a data set. `path` is relative to `root`, with forward slashes."""
 
-    root: Path | zipfile.ZipFile
+    root: Path | zipfile.ZipFile | bytes  # bytes are the file itself, out of an inner archive
     path: str
 
     @property
@@ -42,6 +47,11 @@ class File:
     @property
     def stem(self) -> str:
         return self.name.rpartition(".")[0]
+
+    @property
+    def suffix(self) -> str:
+        """Its ending in lower case, without the dot."""
+        return self.name.rpartition(".")[2].lower() if "." in self.name else ""
 
     @property
     def folder(self) -> str:
@@ -57,6 +67,9 @@ class File:
             if isinstance(self.root, Path):
                 if (self.root / self.path).stat().st_size <= limit:
                     return (self.root / self.path).read_bytes()
+            elif isinstance(self.root, bytes):
+                if len(self.root) <= limit:
+                    return self.root
             elif self.root.getinfo(self.path).file_size <= limit:
                 return self.root.read(self.path)
         except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
@@ -65,7 +78,7 @@ class File:
 
     def checksum(self) -> int:
         """Return the CRC-32 of the file, which a zip already knows."""
-        if isinstance(self.root, Path):
+        if isinstance(self.root, Path | bytes):
             return zlib.crc32(self.read())
         return self.root.getinfo(self.path).CRC
 
@@ -85,6 +98,57 @@ def list_files(path: Path) -> list[File]:
         root = open_zip(path)
         names = [name for name in root.namelist() if not name.endswith("/")]
     return [File(root, name) for name in sorted(names) if not _is_hidden(name)]
+
+
+def files_around(label: Path) -> list[File]:
+    """Return one label file, and the images in its folder, or else in the folder above."""
+    label = label.resolve()
+    for folder in (label.parent, label.parent.parent):
+        if images := [file for file in list_files(folder) if file.is_image]:
+            break
+    return [*images, File(folder, label.relative_to(folder).as_posix())]
+
+
+def is_archive(name: str) -> bool:
+    """Tell by its name whether a file holds others."""
+    return name.lower().endswith((".zip", ".tar", ".tgz", ".tar.gz"))
+
+
+def unpacked(archive: File) -> list[File]:
+    """Return the files of an archive that is inside a data set. They are held in memory."""
+    stream, members, total = io.BytesIO(archive.read(MAX_INNER_BYTES)), [], 0
+    try:
+        for name, size, read in _members(stream):
+            check_archive(Path(archive.path), [(name, size)])
+            if (total := total + size + 512) > MAX_INNER_BYTES:
+                raise HtrError(
+                    f"{archive.path}: unpacks to over the limit of {MAX_INNER_BYTES >> 30} GB for "
+                    "an archive in an archive. Unpack it yourself."
+                )
+            place = re.sub(r"(?i)(\.tar)?\.\w+$", "", archive.path)
+            members.append(File(read(), f"{place}/{name.removeprefix('./')}"))
+    except (
+        tarfile.TarError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+    ) as error:
+        raise HtrError(f"{archive.path}: this archive is damaged. Download it again.") from error
+    return sorted((one for one in members if not _is_hidden(one.path)), key=lambda one: one.path)
+
+
+def _members(stream: io.BytesIO) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
+    if stream.getbuffer()[:2] == b"PK":
+        opened = zipfile.ZipFile(stream)
+        for one in (one for one in opened.infolist() if not one.is_dir()):
+            yield one.filename, one.file_size, partial(opened.read, one)
+        return
+    with tarfile.open(fileobj=stream) as tar:
+        for member in tar:
+            if member.isfile() and (content := tar.extractfile(member)):
+                yield member.name, member.size, content.read
 
 
 def open_zip(path: Path) -> zipfile.ZipFile:

@@ -2,6 +2,7 @@
 
 import os
 import posixpath
+import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from htrlib.data.archives import File, list_files
+from htrlib.data.archives import File, files_around, is_archive, list_files, unpacked
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.formats import iam
-from htrlib.data.formats.class_folders import load_class_folders
+from htrlib.data.formats.class_folders import load_class_folders, possible_labels
 from htrlib.data.formats.emnist import load_emnist
 from htrlib.data.formats.iam_pages import add_line_boxes, rebuilt_pages
 from htrlib.data.formats.outlined_pages import load_outlined_pages
@@ -40,6 +41,12 @@ LOADERS: tuple[Callable[[list[File], list[str]], list[Sample]], ...] = (
     load_tables,
     load_class_folders,
 )
+_KNOWN = (
+    'The known ones are: a CSV, TSV or JSON Lines file with "image" and "text"; a .txt of paths '
+    "and texts; a JSON object from file name to text; NAME.gt.txt beside each NAME.png; Pascal "
+    "VOC; ALTO; PAGE XML; GNHK; IAM; EMNIST; and a folder for each class. See docs/data.md."
+)
+_DEEPEST = 2  # levels of archives inside a data set
 _SYNTHETIC: dict[str, Callable[[], list[Sample]]] = {
     "synthetic": synthetic_samples,
     "synthetic#characters": synthetic_characters,
@@ -49,7 +56,7 @@ _SYNTHETIC: dict[str, Callable[[], list[Sample]]] = {
 
 
 def load_dataset(data: str | os.PathLike[str], seed: int = 0) -> list[Sample]:
-    """Return the samples of a folder, zip or named data set, each with its split."""
+    """Return the samples of a folder, zip, label file or named data set, each with its split."""
     return assign_splits(load_samples(data), seed)
 
 
@@ -63,26 +70,43 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
         path = Path(data).expanduser()
     if not path.exists():
         path = download(needed_part(f"{data}#{part or ''}"))
-    files = list_files(path)
-    problems: list[str] = []
+    files, problems = _files_at(path), list[str]()
+    samples = _load(files, part, problems)
+    for _ in range(_DEEPEST):  # archives are opened only if nothing outside them will do
+        if not samples and (inner := [file for file in files if is_archive(file.name)]):
+            files = [one for file in files for one in (unpacked(file) if file in inner else [file])]
+            samples = _load(files, part, problems := [])
+    if samples:
+        report_skipped(problems)
+        samples = add_line_boxes(samples, files)
+        if part == "pages":
+            samples = rebuilt_pages(samples, files) or samples
+        return iam.with_standard_splits(_relative_names(samples))
+    if problems:
+        raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
+    if (unknown := possible_labels(files)) is None:
+        raise HtrError(f"{path}: no known layout among its {len(files):,} files. {_KNOWN}")
+    if unknown.suffix in ("csv", "tsv"):
+        raise HtrError(f"{path}: no row of {unknown.path} names an image that is here. Check both.")
+    raise HtrError(f"{path}: {unknown.path} may hold labels, but in no known layout. {_KNOWN}")
+
+
+def _files_at(path: Path) -> list[File]:
+    if (
+        path.is_dir()
+        or path.suffix.lower() == ".zip"
+        or (zipfile.is_zipfile(path) and path.suffix.lower() not in (".xlsx", ".ods"))
+    ):
+        return list_files(path)
+    return [File(path.parent, path.name)] if is_archive(path.name) else files_around(path)
+
+
+def _load(files: list[File], part: str | None, problems: list[str]) -> list[Sample]:
     for loader in LOADERS:
         load = partial(load_emnist, part=part) if loader is load_emnist else loader
         if samples := load(files, problems):
-            report_skipped(problems)
-            samples = add_line_boxes(samples, files)
-            if part == "pages":
-                samples = rebuilt_pages(samples, files) or samples
-            return iam.with_standard_splits(_relative_names(samples))
-    if problems:
-        raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
-    if table := next(
-        (file for file in files if file.name.lower().endswith((".csv", ".tsv"))), None
-    ):
-        raise HtrError(f"{path}: no row of {table.path} names an image that is here. Check both.")
-    raise HtrError(
-        f"{path}: no known layout among its {len(files):,} files. Put NAME.gt.txt beside each "
-        'NAME.png, or add a CSV with the columns "image" and "text" (see docs/data.md).'
-    )
+            return samples
+    return []
 
 
 def for_task(data: str | os.PathLike[str], task: str) -> str | os.PathLike[str]:

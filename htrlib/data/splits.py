@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -22,6 +23,11 @@ def split_named(path: str) -> str | None:
     """Return the split that a part of `path` names: "Training/0.png" gives "train"."""
     found = (_SPELLINGS.get(part) for part in reversed(path.lower().split("/")))
     return next(filter(None, found), None)
+
+
+def split_in(name: str) -> str | None:
+    """Return the split that a word of `name` names: "labels_train.csv" gives "train"."""
+    return split_named(re.sub(r"[_\W]", "/", name))
 
 
 def assign_splits(

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from htrlib.data.archives import File
+from htrlib.data.formats.csv_rows import read_rows
 from htrlib.data.formats.label_text import decode_text
 from htrlib.decoding.corpora import (
     LANGUAGES,
@@ -28,6 +30,10 @@ from htrlib.text import turned
 
 DECODERS = ("beam", "greedy")
 MAX_TEXT_BYTES = 64 * 2**20
+_LEXICON_HEADER = re.compile(
+    r"(\w+ )?(name|word|text|label|entry|entrie|term|medicine|drug|brand|generic)s?"
+)
+_ROW_NUMBER = re.compile(r"id|no|nr|number|index|image|file ?name")
 
 Source: TypeAlias = str | os.PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source] | None
@@ -69,14 +75,34 @@ def _load_lexicon(
     source: Source | Sequence[Source], alphabet: Sequence[str], is_turned: bool
 ) -> Lexicon:
     if isinstance(source, str | os.PathLike):
-        # A spreadsheet puts quotes round a cell, and separators after it.
-        entries = [row.strip(' \t,;"') for row in _read_text(source).splitlines()]
+        entries = _entries(_read_text(source), str(source))
     else:
         entries, source = list(map(str, source)), "The lexicon"
     lexicon = Lexicon(map(turned, entries) if is_turned else entries, alphabet)
     if not lexicon.entries:
         raise HtrError(f"{source}: has no entry that the model can spell. Put one on each line.")
     return lexicon
+
+
+def _entries(text: str, name: str) -> list[str]:
+    """Return the lines of a list, or of a table its first column, without the header."""
+    lines = [line.strip(' \t,;"') for line in text.splitlines()]  # as a spreadsheet leaves them
+    if not name.lower().endswith((".csv", ".tsv")) and not any("\t" in line for line in lines):
+        return lines
+    rows = [cells for _, cells in read_rows(text, name)]
+    widths = Counter(len(list(filter(None, cells))) for cells in rows)
+    is_table = widths[1] < len(rows) / 2
+    for place, cells in enumerate(rows[:3]):  # a title may come before the header
+        names = [re.sub(r"[\W_]+", " ", cell.lower()).strip() for cell in cells]
+        named = [bool(_LEXICON_HEADER.fullmatch(one)) for one in names]
+        if any(named) and (is_table or place == 0):
+            column = named.index(True) if not names[0] or _ROW_NUMBER.fullmatch(names[0]) else 0
+            return (
+                [row[column] for row in rows[place + 1 :] if row[column:]]
+                if is_table
+                else [line for line in lines if line][1:]
+            )
+    return [cells[0] for cells in rows] if is_table else lines
 
 
 def _load_language(sources: Source | Sequence[Source], is_turned: bool) -> Language | None:

@@ -117,6 +117,7 @@ class Language:
         return bisect_right(self._runs, last) - bisect_left(self._runs, first)
 
 
+@lru_cache(100_000)
 def _is_odd(before: str, character: str) -> bool:
     """Tell whether `character` mixes digits with letters, or capitals with small letters."""
     last = before[-1:]

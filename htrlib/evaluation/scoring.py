@@ -115,9 +115,10 @@ def _evaluate_finder(finder: Finder, samples: Sequence[Sample]) -> Evaluation:
         if page.text and not page.lines:
             raise HtrError(f"{page.name}: has no outlined lines to compare with.")
         grey = page.load()
-        seen = finder.upright_look(grey, finder.first_look(grey))
+        if (seen := finder.first_look(grey)).tracks:
+            seen = finder.closer_look(grey, seen, int(seen.is_on_its_side))
         truths = [track for track in page_tracks(page, grey, flat_ink(grey)) if track]
-        return page, truths, reading_order(seen.tracks)
+        return page, truths, reading_order(seen.tracks, seen.gaps)
 
     scored, truths, found = _columns(find, samples)
     return Evaluation(scored, [], line_figures(truths, found))

@@ -61,7 +61,7 @@ def pair_lines(
 def line_image(line: Line) -> np.ndarray:
     """Return a line's own writing as grey pixels: level, and without its neighbours' tails."""
     assert line.piece
-    marks = line.piece.ink if line.piece.shade is None else line.piece.shade
+    marks = line.piece.ink
     return to_grey(np.pad(marks, len(marks) // 8 + 2))
 
 

@@ -7,7 +7,7 @@ import tensorflow as tf
 from keras import layers
 
 from htrlib.models.blocks import conv_block
-from htrlib.page.line_map import AXIS, CORE, DIRECTION, HEIGHT, INK
+from htrlib.page.line_map import AXIS, CORE, HEIGHT, INK
 
 
 def line_finder(
@@ -41,7 +41,7 @@ def finder_losses(truth: tf.Tensor, logits: tf.Tensor) -> dict[str, tf.Tensor]:
         return tf.reduce_mean(each, axis=[1, 2, 3])
 
     def on_cores(errors: tf.Tensor) -> tf.Tensor:
-        # Away from a line there is no height or direction to be right about. The floor keeps a
+        # Away from a line there is no height or axis to be right about. The floor keeps a
         # crop with only a scrap of a line from counting as much as a full one.
         weights = truth[..., CORE]
         total = tf.reduce_sum(errors * weights, axis=[1, 2, 3])
@@ -50,8 +50,7 @@ def finder_losses(truth: tf.Tensor, logits: tf.Tensor) -> dict[str, tf.Tensor]:
     errors = logits - truth
     return {
         "core": 4 * cross_entropy(CORE),
-        "ink": 2 * cross_entropy(INK),
+        "ink": 5 * cross_entropy(INK),
         "height": on_cores(tf.abs(errors[..., HEIGHT])),
-        "direction": 0.5 * on_cores(tf.square(errors[..., DIRECTION]))
-        + 0.25 * on_cores(tf.abs(errors[..., AXIS])),
+        "axis": 0.3 * on_cores(tf.abs(errors[..., AXIS])),
     }

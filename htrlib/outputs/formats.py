@@ -10,7 +10,9 @@ from typing import NamedTuple
 from htrlib.errors import HtrError, check_choice
 from htrlib.files import write_new
 from htrlib.outputs.alto import to_alto
-from htrlib.outputs.pictures import to_overlay, to_pdf
+from htrlib.outputs.page_xml import to_page_xml
+from htrlib.outputs.pdf import to_pdf
+from htrlib.outputs.pictures import to_overlay
 from htrlib.reading.result import Reading
 from htrlib.text import printable
 
@@ -62,6 +64,7 @@ FORMATS = {
     "docx": Format(
         to_docx, ".docx", "application/vnd.openxmlformats-officedocument.wordprocessingml.document"
     ),
+    "page": Format(to_page_xml, ".page.xml", "application/xml"),
     "alto": Format(to_alto, ".xml", "application/xml"),
 }
 
@@ -69,7 +72,7 @@ FORMATS = {
 def format_of(path: Path) -> str:
     """Return the format that a file's name asks for."""
     for name, one in FORMATS.items():
-        if one.suffix == path.suffix.lower():
+        if path.name.lower().endswith(one.suffix):
             return name
     suffixes = ", ".join(one.suffix for one in FORMATS.values())
     raise HtrError(f"{path}: its ending names no format. End it in one of {suffixes}.")

@@ -1,6 +1,5 @@
-"""The outputs that show the page itself: with its text drawn over it, or hidden in a PDF."""
+"""Pictures of a page: as it is, or with its text drawn over it."""
 
-import io
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +12,6 @@ from htrlib.errors import HtrError
 from htrlib.images import resize
 from htrlib.reading.result import Reading
 
-_A4_LONG_SIDE = 842  # points
 _MOST_OVERLAY_PAGES = 20
 
 
@@ -23,7 +21,7 @@ def overlay(reading: Reading, width: int = 1600) -> np.ndarray:
     scale = min(width / reading.image.shape[1], 4 * width / len(reading.image), 2.0)
     grey = resize(reading.image, reading.image.shape[1] * scale, len(reading.image) * scale)
     picture = Image.fromarray(255 - (255 - grey) // 3).convert("RGB")
-    pen, font = ImageDraw.Draw(picture), ImageFont.truetype(_font_file(), 100)
+    pen, font = ImageDraw.Draw(picture), ImageFont.truetype(font_file(), 100)
     for line in reading.lines:
         boxes = scale * np.array([word.box for word in line.words])
         usual = 0.75 * np.median(boxes[:, 3] - boxes[:, 1])
@@ -50,47 +48,15 @@ def to_overlay(readings: Iterable[Reading]) -> bytes:
     return cv2.imencode(".png", np.vstack(padded)[..., ::-1])[1].tobytes()
 
 
-def to_pdf(readings: Iterable[Reading]) -> bytes:
-    """Return a PDF of the grey pages, with invisible text on each word to search and copy."""
-    from reportlab.lib.utils import ImageReader
-    from reportlab.pdfbase import pdfmetrics, ttfonts
-    from reportlab.pdfgen.canvas import Canvas
-
-    if "hidden" not in pdfmetrics.getRegisteredFontNames():
-        pdfmetrics.registerFont(ttfonts.TTFont("hidden", _font_file()))
-    stream = io.BytesIO()
-    canvas = Canvas(stream)
-    for reading in readings:
-        height, width = reading.image.shape
-        scale = _A4_LONG_SIDE / max(height, width)
-        canvas.setPageSize((width * scale, height * scale))
-        canvas.scale(scale, scale)
-        canvas.drawImage(ImageReader(io.BytesIO(to_jpeg(reading.image, 2400))), 0, 0, width, height)
-        text = canvas.beginText()
-        text.setTextRenderMode(3)  # neither filled nor outlined
-        for line in reading.lines:
-            size = float(np.median([word.box[3] - word.box[1] for word in line.words]))
-            baseline = height - (line.box[1] + line.box[3]) / 2 - 0.3 * size  # PDF counts upwards
-            text.setFont("hidden", size)
-            for word in line.words:
-                natural = max(pdfmetrics.stringWidth(word.text, "hidden", size), 1)
-                text.setTextOrigin(word.box[0], baseline)
-                text.setHorizScale(100 * (word.box[2] - word.box[0]) / natural)
-                text.textOut(word.text + " " * (word is not line.words[-1]))
-        canvas.drawText(text)
-        canvas.showPage()
-    canvas.save()
-    return stream.getvalue()
-
-
-def to_jpeg(grey: np.ndarray, longest: int) -> bytes:
-    """Return a JPEG whose longer side is at most `longest`."""
-    scale = min(1.0, longest / max(grey.shape))
-    small = resize(grey, grey.shape[1] * scale, len(grey) * scale)
+def to_jpeg(image: np.ndarray, longest: int) -> bytes:
+    """Return a JPEG of grey or RGB pixels, whose longer side is at most `longest`."""
+    scale = min(1.0, longest / max(image.shape[:2]))
+    small = resize(image, image.shape[1] * scale, len(image) * scale)
+    small = small[..., ::-1] if small.ndim == 3 else small
     return cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 75])[1].tobytes()
 
 
-def _font_file() -> str:
+def font_file() -> str:
     """Matplotlib ships DejaVu Sans, which has Greek and Cyrillic too."""
     package = find_spec("matplotlib")
     assert package and package.origin

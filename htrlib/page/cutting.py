@@ -1,63 +1,111 @@
 """Cut each line level from the full-resolution image, with only its own ink."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from htrlib.images import FAINT, fade_around, find_ink, hardened, resize
-from htrlib.page.finding import Look
+from htrlib.images import (
+    FAINT,
+    PAPER,
+    fade_around,
+    find_darkness,
+    hardened,
+    resize,
+    surroundings,
+    to_ink,
+)
+from htrlib.page.clutter import clutter, without_clutter
+from htrlib.page.finding import Finder, Look
+from htrlib.page.pieces import Piece
 from htrlib.strips import Strip, Track, strip_along
 
 REACH = 0.95  # of a strip above and below its track, in heights: room for long loops
 MARGIN = 0.6  # past its ends, for a full stop or a quotation mark
-_LARGEST = 64  # lines are scaled down to this height, which is twice what a reader takes
-_STROKE = 0.2  # the probability from which the finder's map keeps ink
+_LARGEST = 150  # the page is halved until its lines are no higher, as more only costs time
+_CELLS = 11  # to a line's height, in estimating the paper
 _BODY = 0.2  # how far from its track a line's small letters reach, in heights
 
 
 class CutLine(NamedTuple):
-    """A level line: its grey pixels, its own ink, and the way back to the page."""
+    """A level line: its grey pixels, its own writing, and the way back to the page."""
 
     grey: np.ndarray
-    ink: np.ndarray
-    shade: np.ndarray  # with all but its own strokes faded
+    darkness: np.ndarray
+    contrast: float  # of its pen with the paper, from 0 to 1
+    piece: Piece
     strip: Strip
     track: Track
 
 
-def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> Iterator[CutLine]:
-    """Yield each of `lines`, which were joined from the tracks `seen`."""
+def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> list[CutLine]:
+    """Return each of `lines`, which were joined from the tracks `seen`."""
     if not lines:
-        return
-    scale = min(1.0, _LARGEST / seen.height)
-    source = resize(grey, grey.shape[1] * scale, len(grey) * scale) if scale < 1 else grey
-    strokes = _grown(seen.strokes)
+        return []
+    source = grey
+    while seen.height * source.shape[1] / grey.shape[1] > _LARGEST:
+        source = resize(source, source.shape[1] / 2, len(source) / 2)
+    scale, to_map = source.shape[1] / grey.shape[1], seen.scale / 2
     owners, distances = _territories(lines, seen)
-    for number, track in enumerate(lines, start=1):
+
+    def cut(number: int, track: Track) -> CutLine:
         step = max(1 / scale, track.height / (2 * _LARGEST))
         strip = strip_along(track, REACH, MARGIN, step)
-        level = strip.cut(source, source.shape[1] / grey.shape[1])
+        level = strip.cut(source, scale)
         # The maps are coarse, so they are cut coarse and enlarged, which is much quicker.
         coarse = strip_along(track, REACH, MARGIN, max(step, 1.5 / seen.scale))
-        is_stroke = coarse.cut(strokes, seen.scale / 2, outside=0)
-        is_foreign = coarse.cut(owners, seen.scale / 2, nearest=True) != number
-        on_other = is_foreign & (coarse.cut(distances, seen.scale / 2) < _BODY * track.height)
-        masks = (_like(level, mask) for mask in (is_stroke, is_foreign * 1.0, on_other * 1.0))
-        is_stroke, is_foreign, on_other = masks
-        shade = find_ink(level, soft=True)
-        ink = _own_ink(hardened(shade) * is_stroke, is_foreign, on_other)
-        shade = fade_around(shade, ink > 0, len(ink) // 12, FAINT)
-        yield CutLine(level, ink, shade, strip, track)
+        is_foreign = coarse.cut(owners, to_map, nearest=True) != number
+        on_other = is_foreign & (coarse.cut(distances, to_map) < _BODY * track.height)
+        strokes, side = (
+            cv2.resize(one, level.shape[::-1], interpolation=blending)
+            for one, blending in [
+                (coarse.cut(seen.strokes, to_map, outside=0), cv2.INTER_LINEAR),
+                (is_foreign.view(np.uint8) + on_other, cv2.INTER_NEAREST),
+            ]
+        )
+        darkness = _darkness(level, strokes, track.height / step)
+        ink, shade = without_clutter(darkness, strokes, track.height / step)
+        ink = _own_ink(ink, side)
+        piece = _piece(ink, shade, track.height / step)
+        return CutLine(level, darkness, _contrast(darkness), piece, strip, track)
+
+    return [cut(number, track) for number, track in enumerate(lines, start=1)]
 
 
-def _grown(strokes: np.ndarray) -> np.ndarray:
-    return (strokes > _STROKE).astype(np.float32)
+def whole_crop(grey: np.ndarray, seen: Look | None = None, finder: Finder | None = None) -> Piece:
+    """Return an image that is one word or line already. Only clutter that was `seen` goes."""
+    shade = to_ink(darkness := find_darkness(grey), soft=True)
+    if not (seen and finder and seen.tracks and clutter(shade, _enlarged(seen, grey))):
+        return Piece((0, 0, grey.shape[1], len(grey)), hardened(shade), shade=shade)
+    closer = finder.closer_look(grey, seen, 0)
+    seen = closer if closer.tracks else seen
+    return _piece(*without_clutter(darkness, _enlarged(seen, grey), seen.height), seen.height)
 
 
-def _like(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    return cv2.resize(mask.astype(np.float32), image.shape[::-1]) > 0.3
+def _darkness(level: np.ndarray, strokes: np.ndarray, height: float) -> np.ndarray:
+    """Return a strip's darkness. If its strokes are lighter than what is around, it is chalk."""
+    paper = surroundings(level, max(height / _CELLS, 1))
+    if np.vdot(cv2.subtract(level, paper, dtype=cv2.CV_32F), strokes) > 0:
+        level, paper = 255 - level, 255 - paper
+    paper = surroundings(cv2.max(level, paper), max(height / _CELLS, 1))  # now without the ink
+    return find_darkness(level, paper)
+
+
+def _contrast(darkness: np.ndarray) -> float:
+    """Return how dark the strokes along a strip's middle are, from 0 to 1."""
+    middle = darkness[len(darkness) * 2 // 5 : len(darkness) * 3 // 5 + 1]
+    marks = middle[middle > PAPER + 20]
+    return float(np.percentile(marks, 70) - PAPER) / (255 - PAPER) if marks.size else 0.0
+
+
+def _enlarged(seen: Look, grey: np.ndarray) -> np.ndarray:
+    return cv2.resize(seen.strokes, grey.shape[::-1])
+
+
+def _piece(ink: np.ndarray, shade: np.ndarray, height: float) -> Piece:
+    faded = fade_around(shade, ink > 0, round(min(height, len(ink) / 2) / 6), FAINT)
+    return Piece((0, 0, ink.shape[1], len(ink)), ink, shade=faded)
 
 
 def _territories(lines: Sequence[Track], seen: Look) -> tuple[np.ndarray, np.ndarray]:
@@ -73,11 +121,12 @@ def _territories(lines: Sequence[Track], seen: Look) -> tuple[np.ndarray, np.nda
     return numbers[np.minimum(nearest, len(numbers) - 1)], distances * (2 / seen.scale)
 
 
-def _own_ink(ink: np.ndarray, is_foreign: np.ndarray, on_other: np.ndarray) -> np.ndarray:
+def _own_ink(ink: np.ndarray, side: np.ndarray) -> np.ndarray:
     """Return a strip's ink without its neighbours'.
 
     A blob on the line's middle stays whole, so a "g" keeps its tail, unless it runs on into
     another line. A blob off the middle, such as a dot, goes to the line that it is nearer to.
+    side: 0 where this line is the nearest, 1 where another is, and 2 on that one's middle.
     """
     count, labels = cv2.connectedComponents((ink > 0).view(np.uint8))
 
@@ -86,9 +135,9 @@ def _own_ink(ink: np.ndarray, is_foreign: np.ndarray, on_other: np.ndarray) -> n
 
     middle, body = len(ink) // 2, max(1, round(len(ink) * _BODY / (2 * REACH)))
     on_middle = blobs_in(labels[middle - body : middle + body])
-    leaves = blobs_in(labels[on_other]) | blobs_in(labels[[0, -1]])
-    inked = np.flatnonzero(labels)
-    owner, foreign = labels.ravel()[inked], is_foreign.ravel()[inked]
+    leaves = blobs_in(labels[side == 2]) | blobs_in(labels[[0, -1]])
+    inked = np.flatnonzero(labels > 0)
+    owner, foreign = labels.ravel()[inked], side.ravel()[inked] > 0
     is_nearer = np.bincount(owner, foreign - 0.5, count) < 0
     kept = np.where(on_middle[owner], ~(leaves[owner] & foreign), (is_nearer & ~leaves)[owner])
     ink.ravel()[inked[~kept]] = 0

@@ -1,4 +1,4 @@
-"""Run the finder over a page: a first look for the size and direction of the writing, and a
+"""Run the finder over a page: a first look for the size and the slope of the writing, and a
 second with the page upright and its lines at the size that the finder knows best.
 """
 
@@ -9,11 +9,12 @@ import numpy as np
 
 from htrlib.images import resize
 from htrlib.page.line_map import finder_input, ink_of_map, trace_map
-from htrlib.strips import Track, quarter_turn
+from htrlib.strips import Track, quarter_turn, strip_along
 
 # The long side of a first look, in pixels. The others are for tiny writing, and for huge.
 _FIRST_LOOKS = (640, 1500, 200)
 _MOST_PIXELS = 2_500_000  # of a look, which bounds its time and memory
+_WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter between columns
 _MOST_ENLARGED = 2.0
 _NEAR_ENOUGH = 1.25  # a look at lines within this factor of the best size is not repeated
 
@@ -25,7 +26,6 @@ class Look(NamedTuple):
     strokes: np.ndarray  # the probability of writing, `scale` / 2 times the size of the page
     scale: float
     turns: int  # the page was turned anticlockwise so many times
-    vote: np.ndarray  # (2,): the way that the writing runs in the turned page, times its amount
 
     @property
     def height(self) -> float:
@@ -34,13 +34,17 @@ class Look(NamedTuple):
         return float(np.percentile(heights, 50, weights=lengths + 1e-6, method="inverted_cdf"))
 
     @property
-    def upright_turns(self) -> int:
-        """The anticlockwise turns that make the writing upright, as the finder sees it."""
+    def is_on_its_side(self) -> bool:
+        """Whether the lines run up or down the page, more than across it."""
         across, down = np.abs([one.direction * one.length for one in self.tracks]).sum(axis=0)
-        x, y = self.vote
-        if (down > across) == (self.turns % 2 == 0):
-            return (self.turns + (1 if y > 0 else 3)) % 4
-        return (self.turns + 2 * (x < 0)) % 4
+        return bool(down > across)
+
+    def gaps(self, track: Track) -> np.ndarray:
+        """Return the two ends of each wide space between the words of a track, (gaps, 2, 2)."""
+        strip = strip_along(track, 0.25, step=2 / self.scale)
+        inked = np.flatnonzero(strip.cut(self.strokes, self.scale / 2).max(axis=0) > 0.5)
+        is_wide = np.diff(inked) * 2 / self.scale > _WIDE_GAP * track.height
+        return strip.centres[np.stack([inked[:-1][is_wide], inked[1:][is_wide]], axis=1)]
 
 
 class Finder(NamedTuple):
@@ -59,14 +63,6 @@ class Finder(NamedTuple):
                 break
         return seen
 
-    def upright_look(self, grey: np.ndarray, first: Look) -> Look:
-        """Return a closer look, with the page turned as the finder thinks is upright."""
-        seen = first
-        for _ in range(2):  # a closer look may show that the page is upside down after all
-            if seen.tracks and (seen is first or seen.upright_turns != seen.turns):
-                seen = self.closer_look(grey, seen, seen.upright_turns)
-        return seen
-
     def closer_look(self, grey: np.ndarray, seen: Look, turns: int) -> Look:
         """Return a look at the turned page, at the scale that suits the lines `seen` before."""
         for _ in range(2):  # writing that was far too small to measure takes a second step
@@ -82,14 +78,14 @@ class Finder(NamedTuple):
         small = resize(grey, grey.shape[1] * scale, len(grey) * scale)
         turned = np.ascontiguousarray(np.rot90(small, turns))
         logits = self.logits(finder_input(turned)[None, ..., None] / np.float32(255))[0]
-        tracks, vote = trace_map(logits)
+        tracks = trace_map(logits)
         stretch = np.divide(grey.shape, small.shape)[::-1]
         tracks = [
             Track(quarter_turn(one.points, turned.shape, -turns) * stretch, one.height / scale)
             for one in tracks
         ]
         strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
-        return Look(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns, vote)
+        return Look(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns)
 
 
 def _bounded(scale: float, grey: np.ndarray) -> float:

@@ -1,11 +1,10 @@
 """The line finder's map of a page: tracks drawn into one to learn from, and traced out of one.
 
-A map is (rows / 4, columns / 4, 10). Its channels say of each cell:
+A map is (rows / 4, columns / 4, 8). Its channels say of each cell:
 
 CORE       whether it lies on a thin band along a line's middle, so that tight lines stay apart
 HEIGHT     the logarithm of that line's height
-DIRECTION  the cosine and sine of the angle at which the line runs
-AXIS       the same of twice that angle, which holds even if the line is upside down
+AXIS       the cosine and sine of twice the line's angle, which are the same if it is upside down
 INK        whether each of its four quarters holds a stroke of the writing
 """
 
@@ -18,8 +17,8 @@ from htrlib.preparation import NO_CONTRAST, local_contrast
 from htrlib.strips import Track, downwards
 
 STRIDE = 4
-CORE, HEIGHT, DIRECTION, AXIS, INK = slice(1), slice(1, 2), slice(2, 4), slice(4, 6), slice(6, 10)
-CHANNELS = 10
+CORE, HEIGHT, AXIS, INK = slice(1), slice(1, 2), slice(2, 4), slice(4, 8)
+CHANNELS = 8
 _SIDE_MULTIPLE = 32  # the network halves its input five times
 _USUAL_HEIGHT = 26.0  # HEIGHT is 0 for a line of so many pixels
 _CORE_WIDTH = 0.28  # in heights
@@ -37,7 +36,7 @@ def draw_map(tracks: Sequence[Track], ink: np.ndarray) -> np.ndarray:
     """Return the true map of an image with these tracks, and this ink of its writing."""
     rows, columns = len(ink) // STRIDE, ink.shape[1] // STRIDE
     cores, owners = np.zeros(ink.shape, np.uint8), np.zeros((rows, columns), np.int32)
-    facts = np.zeros((len(tracks) + 1, 5), np.float32)
+    facts = np.zeros((len(tracks) + 1, 3), np.float32)
     for number, track in enumerate(tracks, start=1):
         width = max(_CORE_WIDTH * track.height, STRIDE)
         cv2.polylines(cores, [_sixteenths(track.points)], False, (255,), round(width), shift=4)
@@ -45,18 +44,15 @@ def draw_map(tracks: Sequence[Track], ink: np.ndarray) -> np.ndarray:
         cv2.polylines(owners, points, False, (number,), round(width / STRIDE) + 2, shift=4)
         cosine, sine = track.direction
         size = np.log(track.height / _USUAL_HEIGHT)
-        facts[number] = size, cosine, sine, cosine**2 - sine**2, 2 * sine * cosine
+        facts[number] = size, cosine**2 - sine**2, 2 * sine * cosine
     core = cv2.resize(cores, (columns, rows), interpolation=cv2.INTER_AREA) / np.float32(255)
     halved = cv2.resize(ink, (2 * columns, 2 * rows), interpolation=cv2.INTER_AREA)
     quarters = (halved > 0.08).reshape(rows, 2, columns, 2).swapaxes(1, 2)
     return np.dstack([core, facts[owners], quarters.reshape(rows, columns, 4)])
 
 
-def trace_map(logits: np.ndarray) -> tuple[list[Track], np.ndarray]:
-    """Return the tracks in the finder's map, and the sum of their directions, (2,).
-
-    A track runs to the right, or downwards if it is steep: the sum tells the real way.
-    """
+def trace_map(logits: np.ndarray) -> list[Track]:
+    """Return the tracks in the finder's map. Each runs to the right, or down if it is steep."""
     core = _sigmoid(logits[..., 0])
     # Where two cores touch, the cells between them are weaker than either.
     crest = cv2.dilate(core, np.ones((3, 3), np.uint8))
@@ -68,13 +64,12 @@ def trace_map(logits: np.ndarray) -> tuple[list[Track], np.ndarray]:
     starts = np.flatnonzero(np.diff(labels[rows, columns])) + 1
     cells = np.column_stack([columns + 0.5, rows + 0.5]) * STRIDE
     facts, weights = logits[rows, columns], core[rows, columns]
-    tracks, vote = [], np.zeros(2)
+    tracks = []
     for own in np.split(np.arange(len(rows)), starts):
         if len(own) > 1 and weights[own].max() > _SURE:
             mean = weights[own] @ facts[own] / weights[own].sum()
             tracks.append(_track(cells[own], weights[own], mean))
-            vote += mean[DIRECTION] * tracks[-1].length / tracks[-1].height
-    return tracks, vote
+    return tracks
 
 
 def ink_of_map(logits: np.ndarray) -> np.ndarray:

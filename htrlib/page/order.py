@@ -4,7 +4,7 @@ Tracks that go on from one another are joined into a line, unless a gutter runs 
 columns of text there. All distances are in heights of the writing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,14 +12,22 @@ from htrlib.strips import Track, downwards
 
 _FEWEST_ROWS = 3  # in a column
 _NARROWEST_COLUMN = 4.5  # narrower ones are a list's numbers or a table's cells, read across
+_LEAST_COLUMN = 24.0  # the length of all its lines together
 _GUTTER_LEANS = (0.0, -0.04, 0.04, -0.1, 0.1)  # perspective tilts a gutter against the lines
 _GUTTERS_TRIED = 48
 _SAME_ROW = 0.45  # the most that a line steps up or down between two of its tracks
 _NEIGHBOURS = 12  # tracks before this one, from the top down, that it may go on from
 
 
-def reading_order(tracks: Sequence[Track], right_to_left: bool = False) -> list[Track]:
-    """Return one track for each line: what lies above, then column by column, then the rest."""
+def reading_order(
+    tracks: Sequence[Track],
+    gaps: Callable[[Track], np.ndarray] = lambda track: np.zeros((0, 2, 2)),
+    right_to_left: bool = False,
+) -> list[Track]:
+    """Return one track for each line: what lies above, then column by column, then the rest.
+
+    gaps: gives a track's wide spaces, where it is cut if it has jumped a gutter.
+    """
     if not tracks:
         return []
     ahead = np.sum([track.direction * track.length for track in tracks], axis=0)
@@ -27,68 +35,90 @@ def reading_order(tracks: Sequence[Track], right_to_left: bool = False) -> list[
     height = float(np.median([track.height for track in tracks]))
     frame = np.column_stack([ahead, downwards(ahead)]) / height
     level = [Track(track.points @ frame, track.height / height) for track in tracks]
-    spans = np.array([(*one.points[[0, -1], 0], one.points[:, 1].mean()) for one in level])
+    spans = np.vstack(
+        [
+            _spans(number, level[number], gaps(one) @ frame[:, 0])
+            for number, one in enumerate(tracks)
+        ]
+    )
     lines = []
     for block in _blocks(spans, right_to_left):
-        lines += [
-            _joined([tracks[block[index]] for index in row], ahead)
-            for row in _rows([level[i] for i in block])
-        ]
-    return lines
+        parts = sorted(_parts(block, level), key=lambda part: part.points[:, 1].mean())
+        lines += [_joined([parts[index] for index in row]) for row in _rows(parts)]
+    return [Track(line.points @ np.linalg.inv(frame), line.height * height) for line in lines]
 
 
-def _blocks(spans: np.ndarray, right_to_left: bool) -> list[np.ndarray]:
-    """Divide tracks, each (left, right, depth), into blocks that are read from the top down."""
-    blocks, waiting = [], [np.argsort(spans[:, 2])]
+def _spans(number: int, track: Track, gaps: np.ndarray) -> np.ndarray:
+    """Return a row for each run of words: left, right, depth, and its track's number and ends."""
+    left, right = track.points[[0, -1], 0]
+    edges = np.concatenate([[left], gaps.ravel(), [right]]).reshape(-1, 2)
+    return np.column_stack(
+        [edges, np.tile((track.points[:, 1].mean(), number, left, right), (len(edges), 1))]
+    )
+
+
+def _parts(spans: np.ndarray, tracks: list[Track]) -> Iterator[Track]:
+    """Yield as much of each track as these spans cover."""
+    for number in np.unique(spans[:, 3]):
+        own, (points, height) = spans[spans[:, 3] == number], tracks[int(number)]
+        left, right = own[:, 0].min(), own[:, 1].max()
+        x = np.array([left, *points[(left < points[:, 0]) & (points[:, 0] < right), 0], right])
+        is_whole = (left, right) == tuple(points[[0, -1], 0])
+        yield Track(points if is_whole else np.column_stack([x, np.interp(x, *points.T)]), height)
+
+
+def _blocks(spans: np.ndarray, right_to_left: bool) -> Iterator[np.ndarray]:
+    """Divide spans into blocks that are each read from the top down, and yield them in order."""
+    waiting = [spans[np.argsort(spans[:, 2], kind="stable")]]
     while waiting:
-        indices = waiting.pop()
-        if (parts := _around_best_gutter(spans[indices])) is None:
-            blocks.append(indices)
+        if (parts := _around_best_gutter(block := waiting.pop())) is None:
+            yield block
             continue
-        above, left, right, below = (indices[part] for part in parts)
+        above, left, right, below = (block[part] for part in parts)
         ordered = [above, right, left, below] if right_to_left else [above, left, right, below]
         waiting += [part for part in reversed(ordered) if len(part)]
-    return blocks
 
 
 def _around_best_gutter(spans: np.ndarray) -> tuple[np.ndarray, ...] | None:
     """Return masks of what is above, left of, right of and below the gutter with most beside it."""
-    left, right, depth = spans.T
-    is_long = right - left >= _NARROWEST_COLUMN
-    best, most = None, _FEWEST_ROWS - 1
-    if is_long.sum() < 2 * _FEWEST_ROWS:
-        return None
-    for lean in _GUTTER_LEANS:
-        starts, ends = left - lean * depth, right - lean * depth
+    depth, lengths = spans[:, 2], spans[:, 5] - spans[:, 4]
+    # Only whole tracks speak for a gutter, each by its first span. Spaces line up by chance too.
+    weights = (spans[:, 0] == spans[:, 4]) * (lengths >= _NARROWEST_COLUMN) * lengths
+    best, most = None, _LEAST_COLUMN
+    for lean in _GUTTER_LEANS if weights.sum() > 2 * most else ():
+        starts, ends, track_starts, track_ends = (spans[:, [0, 1, 4, 5]] - lean * depth[:, None]).T
         # A gutter has a column's edge on its right, so it is looked for just before a start.
-        edges = np.sort(starts[starts > ends[is_long].min()])
+        edges = np.sort(starts[(weights > 0) & (starts > track_ends[weights > 0].min())])
         for gutter in edges[:: -(-len(edges) // _GUTTERS_TRIED) or 1] - 0.05:
             is_left, is_right = ends < gutter, starts > gutter
-            bands = np.cumsum(~is_left & ~is_right)  # a track across the gutter starts a new band
-            counts = [np.bincount(bands, side & is_long) for side in (is_left, is_right)]
-            band = int((pairs := np.minimum(*counts)).argmax())
-            if pairs[band] > most:
+            bands = np.cumsum(~is_left & ~is_right)  # words across the gutter start a new band
+            whole = [weights * (track_ends < gutter), weights * (track_starts > gutter)]
+            least = np.minimum(*(np.bincount(bands, one) for one in whole))
+            if least[band := least.argmax()] > most:
                 sides = [side & (bands == band) for side in (is_left, is_right)]
-                if parts := _as_columns(sides, is_long, depth):
-                    best, most = parts, pairs[band]
+                if parts := _as_columns(sides, whole, spans):
+                    best, most = parts, least[band]
     return best
 
 
 def _as_columns(
-    sides: list[np.ndarray], is_long: np.ndarray, depth: np.ndarray
+    sides: list[np.ndarray], whole: list[np.ndarray], spans: np.ndarray
 ) -> tuple[np.ndarray, ...] | None:
     """Return the four masks if two sides are columns of text that stand beside each other."""
+    depth = spans[:, 2]
     top = max(depth[side].min() for side in sides) - 1
     bottom = min(depth[side].max() for side in sides) + 1
-    beside = [side & (depth > top) & (depth < bottom) for side in sides]
-    for own in beside:
+    is_beside = (depth > top) & (depth < bottom)
+    rows = max(len(np.unique(spans[side & is_beside, 3])) for side in sides)
+    for side, lengths in zip(sides, whole, strict=True):
         # Notes beside a few lines of a program, or a list's odd long entry, make no column.
-        if (own & is_long).sum() < max(_FEWEST_ROWS, 0.4 * max(map(np.sum, beside))):
+        own = lengths[side & is_beside]
+        if np.count_nonzero(own) < max(_FEWEST_ROWS, rows / 3) or own.sum() < _LEAST_COLUMN:
             return None
-    # The left side keeps what it has above the other. The right side's would be a date or a title.
-    left, right = sides[0], sides[1] & (depth > top)
-    if not (left & (depth < top)).any():
-        right = sides[1] if (sides[1] & (depth < top)).sum() >= _FEWEST_ROWS else right
+    left, right = sides
+    # A line or two above the right column alone are a date or a title, and come first.
+    if len(np.unique(spans[right & (depth < top), 3])) < _FEWEST_ROWS:
+        right = right & (depth > top)
     rest = ~left & ~right
     return rest & (depth <= top + 1), left, right, rest & (depth > top + 1)
 
@@ -142,9 +172,9 @@ def _top_down(rows: list[list[int]], points: list[np.ndarray]) -> list[list[int]
     return [rows[row] for row in order]
 
 
-def _joined(tracks: list[Track], ahead: np.ndarray) -> Track:
+def _joined(tracks: list[Track]) -> Track:
     points = tracks[0].points
     for track in tracks[1:]:  # where two overlap, the line must not double back
-        points = np.vstack([points, track.points[track.points @ ahead > points[-1] @ ahead]])
+        points = np.vstack([points, track.points[track.points[:, 0] > points[-1, 0]]])
     weights = [track.length + 1e-6 for track in tracks]
     return Track(points, float(np.average([track.height for track in tracks], weights=weights)))

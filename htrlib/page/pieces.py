@@ -23,7 +23,7 @@ class Piece(NamedTuple):
     box: Box
     ink: np.ndarray
     shrunk: Shrunk | None = None  # if whoever found it has worked this out already
-    shade: np.ndarray | None = None  # for a model that takes it in place of ink
+    shade: np.ndarray | None = None  # with faint marks kept, for a model that takes those too
 
 
 def shrink(ink: np.ndarray) -> Shrunk:

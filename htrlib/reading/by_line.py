@@ -73,9 +73,10 @@ def span_columns(spans: Sequence[Span], prepared: Prepared, description: Descrip
 
 def _prepared(line: Piece, small: Shrunk, settings: Preparation) -> Prepared:
     """Return the model's input, with the way back to the columns of `small`."""
-    if line.shade is None and (small.step == 1 or stroke_width(small.ink) >= _FINEST_PEN):
+    shade = line.shade if settings.method == "shade" else None
+    if shade is None and (small.step == 1 or stroke_width(small.ink) >= _FINEST_PEN):
         return prepare(small.ink, settings)
-    whole = prepare(line.ink if line.shade is None else line.shade, settings)
+    whole = prepare(line.ink if shade is None else shade, settings)
     return whole._replace(left=whole.left / small.step, step=whole.step / small.step)
 
 

@@ -1,6 +1,8 @@
 """The pages of a PDF or TIFF, one at a time. Any other image is a document of one page."""
 
+import ctypes
 import gc
+import io
 import os
 import threading
 from collections.abc import Iterator
@@ -10,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from htrlib.boxes import crop, enclose
 from htrlib.errors import HtrError
 from htrlib.images import ImageLike, count_frames, load_image
 
@@ -29,28 +32,65 @@ class Scan(NamedTuple):
 
 def load_pages(source: ImageLike, name: str | None = None, first: int = 1) -> Iterator[Scan]:
     """Yield each page from number `first` on, as upright grey pixels. `name` is for messages."""
-    start = _first_bytes(source)
-    is_pdf, is_tiff = start.startswith(b"%PDF"), start[:2] in (b"II", b"MM")
-    if not (is_pdf or is_tiff) and first == 1:
-        yield Scan(load_image(source, name))
-        return
-    assert isinstance(source, bytes | str | os.PathLike)
-    name = name or ("the document" if isinstance(source, bytes) else str(source))
-    if is_pdf:
+    count = count_pages(source, name)
+    if not 1 <= first <= count:
+        raise HtrError(f"{_named(source, name)}: has no such page. Choose one from 1 to {count}.")
+    for number in range(first, count + 1):
+        yield load_page(source, name, number, count)
+
+
+def count_pages(source: Any, name: str | None = None) -> int:
+    """Return the number of pages of a PDF or TIFF, within the limit, or 1 for any other image."""
+    count, name = 1, _named(source, name)
+    if is_pdf(source):
         with _opened_pdf(source, name) as document:
             count = len(document)
-    else:
-        count = count_frames(source, name, MAX_PAGES + 1) if is_tiff else 1
+    elif _first_bytes(source)[:2] in (b"II", b"MM"):
+        count = count_frames(source, name, MAX_PAGES + 1)
     if count > MAX_PAGES:
         raise HtrError(f"{name}: over the limit of {MAX_PAGES:,} pages. Split it.")
-    if not 1 <= first <= count:
-        raise HtrError(f"{name}: has no such page. Choose one from 1 to {count}.")
-    for index in range(first - 1, count):
-        grey = _pdf_page(source, index, name) if is_pdf else load_image(source, name, index)
-        yield Scan(grey, index + 1 if is_pdf or count > 1 else None, count)
+    return count
 
 
-def _first_bytes(source: ImageLike) -> bytes:
+def load_page(source: Any, name: str | None, number: int, count: int, colour: bool = False) -> Scan:
+    """Return one page of `count`, in grey, or in `colour` as (height, width, 3) RGB."""
+    if is_pdf(source):
+        return Scan(_pdf_page(source, number - 1, _named(source, name), colour), number, count)
+    return Scan(load_image(source, name, number - 1, colour), number if count > 1 else None, count)
+
+
+def is_pdf(source: ImageLike | None) -> bool:
+    """Tell whether a path or bytes are a PDF's."""
+    return _first_bytes(source) == b"%PDF"
+
+
+def open_bytes(source: Any) -> io.BytesIO:
+    """Return a path's or bytes' content as a stream, which holds no file open."""
+    return io.BytesIO(source if isinstance(source, bytes) else Path(source).read_bytes())
+
+
+def typed_text_mask(source: Any, number: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Return 1 where a PDF's page, drawn at this shape, already has text that can be copied."""
+    import pypdfium2
+
+    mask = np.zeros(shape, np.uint8)
+    with _opened_pdf(source, _named(source, None)) as document:
+        page = document[number - 1]
+        text = page.get_textpage()
+        for left, bottom, right, top in map(text.get_rect, range(text.count_rects())):
+            x, y, points = ctypes.c_int(), ctypes.c_int(), []
+            for corner in ((left, bottom), (right, top)):
+                pypdfium2.raw.FPDF_PageToDevice(page, 0, 0, *shape[::-1], 0, *corner, x, y)
+                points.append((x.value, y.value) * 2)
+            crop(mask, enclose(points))[:] = 1
+    return mask
+
+
+def _named(source: ImageLike, name: str | None) -> str:
+    return name or (str(source) if isinstance(source, str | os.PathLike) else "the document")
+
+
+def _first_bytes(source: ImageLike | None) -> bytes:
     if isinstance(source, bytes):
         return source[:4]
     try:
@@ -62,14 +102,17 @@ def _first_bytes(source: ImageLike) -> bytes:
     return b""
 
 
-def _pdf_page(source: bytes | str | os.PathLike[str], index: int, name: str) -> np.ndarray:
+def _pdf_page(
+    source: bytes | str | os.PathLike[str], index: int, name: str, colour: bool
+) -> np.ndarray:
     gc.collect(0)  # the last page's objects refer to each other, and hold its pixels
     # Opened afresh for each page: an open document keeps every image that it has drawn.
     with _opened_pdf(source, name) as document:
         page = document[index]
         scale = min(PDF_DPI / 72, (_MOST_PDF_PIXELS / max(np.prod(page.get_size()), 1)) ** 0.5)
-        with closing(page.render(scale, grayscale=True)) as bitmap:
-            return np.array(bitmap.to_numpy()).reshape(bitmap.height, bitmap.width)
+        with closing(page.render(scale, grayscale=not colour, rev_byteorder=colour)) as bitmap:
+            pixels = np.array(bitmap.to_numpy()).reshape(bitmap.height, bitmap.width, -1)
+    return pixels[..., :3] if colour else pixels[..., 0]
 
 
 @contextmanager

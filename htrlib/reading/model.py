@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ import numpy as np
 
 from htrlib.data.batches import never_alone, stack_padded
 from htrlib.decoding.ctc import softmax
-from htrlib.errors import HtrError
+from htrlib.errors import HtrError, need_tensorflow
 from htrlib.models.catalog import look_up
 from htrlib.page.finding import Finder
 from htrlib.preparation import padded_width
@@ -87,9 +88,8 @@ def exported_copy(run: Path, file: ModelFile) -> Path | None:
     network, copy = file.description.network, run / EXPORTED
     if not network or network.get("layers") or not copy.is_file():
         return None
-    from htrlib.models.custom import can_build
-
-    return None if can_build(file.description) else copy
+    custom = sys.modules.get("htrlib.models.custom")  # not loaded unless a builder was given
+    return None if custom and custom.can_build(file.description) else copy
 
 
 def load_finder(finder: ModelLike = "line-finder") -> Finder:
@@ -102,6 +102,7 @@ def load_finder(finder: ModelLike = "line-finder") -> Finder:
 
 def from_file(file: ModelFile) -> Model:
     """Return the model in an opened `.h5` file, run by Keras."""
+    need_tensorflow("A run folder or an .h5 file, unlike an .onnx export,")
     import tensorflow as tf
 
     from htrlib.models.build import restore_for_reading

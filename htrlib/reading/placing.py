@@ -55,10 +55,10 @@ def on_page(line: Line, cut: CutLine, shape: tuple[int, ...]) -> Line:
         x0, y0 = np.minimum(points.min(axis=0), np.subtract(shape[::-1], 1)).tolist()
         x1, y1 = np.maximum(points.max(axis=0), (x0 + 1, y0 + 1)).tolist()
         words.append(replace(word, box=(x0, y0, x1, y1)))
-    rows = len(cut.ink)
+    rows = len(cut.piece.ink)
     columns = np.linspace(line.box[0], line.box[2], 2 + (line.box[2] - line.box[0]) // rows)
     baseline = np.column_stack(
         [columns, np.full_like(columns, rows * (0.5 + _BASELINE / REACH / 2))]
     )
-    outline = as_points(moved(envelope(cut.ink, rows // 2)))
+    outline = as_points(moved(envelope(cut.piece.ink, rows // 2)))
     return replace(line, words=tuple(words), outline=outline, baseline=as_points(moved(baseline)))

@@ -1,23 +1,24 @@
 """`read`: from an image to its text. A `Reader` is the same, set up once for many images."""
 
+import copy
 import os
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from htrlib.decoding.decoders import DECODERS, Sources, make_decoder
+from htrlib.decoding.decoders import DECODERS, Decoder, Sources, make_decoder
 from htrlib.errors import HtrError, check_choice, notice
-from htrlib.images import ImageLike, hardened
-from htrlib.page.cutting import cut_lines
+from htrlib.images import ImageLike
+from htrlib.page.cutting import CutLine, cut_lines, whole_crop
 from htrlib.page.finding import Look
 from htrlib.page.order import reading_order
 from htrlib.page.pieces import Piece
-from htrlib.preparation import find_marks
 from htrlib.reading.by_detector import read_by_detector
 from htrlib.reading.by_letter import read_by_letter
 from htrlib.reading.by_line import read_by_line
 from htrlib.reading.documents import load_pages
+from htrlib.reading.flips import UPRIGHT_ODDS, is_upside_down, without_show_through
 from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.placing import on_page
 from htrlib.reading.result import Line, Reading
@@ -25,8 +26,8 @@ from htrlib.reading.result import Line, Reading
 LEVELS = ("auto", "char", "word", "line", "page")
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _CROP_HEIGHTS = 2.5  # an image no more than so many lines high, with one line in it, is a crop
-_SURE_VOTE = 12  # the length of writing, in heights, whose direction the finder is trusted with
-_UPRIGHT_ODDS = 2  # how much surer a turned reading must be
+_FEW_CHARACTERS = 15
+_PLAINLY_WRONG = 0.45  # the confidence under which a line may be upside down
 
 
 class Reader:
@@ -46,73 +47,94 @@ class Reader:
         if self.model.task == "lines":
             raise HtrError(f"A {description.model} only finds lines. Give it as --finder.")
         self.finder = load_finder(finder)
-        self._takes_shade = description.preparation.method == "shade"
         if not self.model.reads_text and (lexicon is not None or language is not None):
             raise HtrError(f"A {description.model} takes no lexicon or language. Use a crnn.")
         decoder = decoder if self.model.reads_text else "greedy"
         self._decoder = make_decoder(description, decoder, lexicon, language)
-        self._character_decoder = self._decoder if lexicon else make_decoder(description, "greedy")
+        self._greedy = make_decoder(description, "greedy")
+        self._character_decoder = self._decoder if lexicon else self._greedy
+
+    def in_language(self, language: str) -> "Reader":
+        """Return a reader with the same models, that decodes with this language."""
+        other = copy.copy(self)
+        if self.model.reads_text:
+            other._decoder = make_decoder(self.model.description, "beam", None, language)
+        return other
 
     def read(self, grey: np.ndarray, level: str = "auto") -> Reading:
         """Return the reading of grey pixels, with boxes in those pixels."""
         check_choice("level", level, LEVELS)
-        if level not in ("auto", "page"):
-            return Reading(tuple(self._read_whole(grey, level)), grey)
+        if level == "char":
+            return self._read_crop(grey, level, None)
         seen = self.finder.first_look(grey)
+        if level in ("word", "line"):
+            return self._read_crop(grey, level, seen)
+        is_small = len(grey) < _LARGEST_CROP
         if not seen.tracks:
             # The finder takes a lone comma for dust, so in a small image the reader has a say.
-            lines = self._read_whole(grey, level) if len(grey) < _LARGEST_CROP else []
+            lines = self._read_crop(grey, level, None).lines if is_small else ()
             return Reading(tuple(line for line in lines if _fills(line, grey)), grey)
-        if seen.upright_turns == 0 and _is_crop(seen, grey):
-            return Reading(tuple(self._read_whole(grey, level)), grey)
-        closer = self.finder.upright_look(grey, seen)
-        readings = [self._read_lines(grey, closer, level)]
-        if np.abs(closer.vote).max() < _SURE_VOTE:
-            # A few words give the finder little to go by. The reader tells what makes sense.
-            for other in {0, (closer.turns + 2) % 4 * (closer.turns % 2)} - {closer.turns}:
-                readings += [
-                    self._read_lines(grey, self.finder.closer_look(grey, seen, other), level)
-                ]
-            if level == "auto" and len(grey) < _LARGEST_CROP:
-                readings.insert(0, Reading(tuple(self._read_whole(grey, level)), grey))
-        return max(readings, key=_sure_characters)
+        if _is_one_line(seen, grey):
+            crop = self._read_crop(grey, level, seen)
+            if crop.confidence > _PLAINLY_WRONG or len(crop.text) < _FEW_CHARACTERS:
+                return crop
+            page = self._read_page(grey, level, seen)
+            return max(crop, page, key=_sure_characters) if page.rotation else crop
+        page = self._read_page(grey, level, seen)
+        if level == "auto" and is_small and len(page.text) < _FEW_CHARACTERS:
+            # One word or letter in broken strokes can look like several lines, or a turned one.
+            return max(self._read_crop(grey, level, seen), page, key=_sure_characters)
+        return page
 
-    def _read_whole(self, grey: np.ndarray, level: str) -> list[Line]:
-        marks = find_marks(grey, self.model.description.preparation)
-        piece = self._piece(hardened(marks) if self._takes_shade else marks, marks)
-        return [line for line in self._read_pieces([piece], level) if line]
+    def _read_crop(self, grey: np.ndarray, level: str, seen: Look | None) -> Reading:
+        lines = self._read_pieces([whole_crop(grey, seen, self.finder)], level)
+        return Reading(tuple(filter(None, lines)), grey)
 
-    def _read_lines(self, grey: np.ndarray, seen: Look, level: str) -> Reading:
-        tracks = reading_order(seen.tracks, self.model.description.right_to_left)
-        cuts = list(cut_lines(grey, seen, tracks))
-        found = self._read_pieces([self._piece(cut.ink, cut.shade) for cut in cuts], level)
+    def _read_page(self, grey: np.ndarray, level: str, first: Look) -> Reading:
+        seen = self.finder.closer_look(grey, first, int(first.is_on_its_side))
+        cuts = without_show_through(self._cut(grey, seen), self._spell)
+        if is_upside_down(cuts, self._spell, UPRIGHT_ODDS if seen.turns == 0 else 1):
+            seen = self.finder.look(grey, seen.scale, seen.turns + 2)
+            cuts = without_show_through(self._cut(grey, seen), self._spell)
+        return self._read_lines(grey, cuts, level, -90 * seen.turns % 360)
+
+    def _cut(self, grey: np.ndarray, seen: Look) -> list[CutLine]:
+        tracks = reading_order(seen.tracks, seen.gaps, self.model.description.right_to_left)
+        return cut_lines(grey, seen, tracks)
+
+    def _spell(self, pieces: list[Piece]) -> list[Line | None]:
+        return self._read_pieces(pieces, "line", self._greedy)
+
+    def _read_lines(
+        self, grey: np.ndarray, cuts: list[CutLine], level: str, rotation: int
+    ) -> Reading:
+        found = self._read_pieces([cut.piece for cut in cuts], level)
         lines = tuple(
             on_page(line, cut, grey.shape)
             for line, cut in zip(found, cuts, strict=True)
             if line and not _is_scrap(line)
         )
-        return Reading(lines, grey, rotation=-90 * seen.turns % 360 if lines else 0)
+        return Reading(lines, grey, rotation=rotation if lines else 0)
 
-    def _piece(self, ink: np.ndarray, shade: np.ndarray) -> Piece:
-        box = (0, 0, ink.shape[1], len(ink))
-        return Piece(box, ink, shade=shade if self._takes_shade else None)
-
-    def _read_pieces(self, pieces: list[Piece], level: str) -> list[Line | None]:
+    def _read_pieces(
+        self, pieces: list[Piece], level: str, decoder: Decoder | None = None
+    ) -> list[Line | None]:
         """Return the reading of each piece, or None where the model finds no text."""
         if self.model.task == "detection":
             lines = read_by_detector(pieces, self.model, level)
         elif self.model.task == "character":
             lines = read_by_letter(pieces, self.model, level)
         else:
-            decoder = self._character_decoder if level == "char" else self._decoder
+            decoder = decoder or (self._character_decoder if level == "char" else self._decoder)
             lines = read_by_line(pieces, self.model, level, decoder)
         by_piece = {id(line.piece): line for line in lines}
         return [by_piece.get(id(piece)) for piece in pieces]
 
 
-def _is_crop(seen: Look, grey: np.ndarray) -> bool:
+def _is_one_line(seen: Look, grey: np.ndarray) -> bool:
     """Tell whether the image is cut to one level line already, and needs no more cutting."""
-    return len(grey) < _CROP_HEIGHTS * seen.height and len(reading_order(seen.tracks)) == 1
+    is_low = not seen.is_on_its_side and len(grey) < _CROP_HEIGHTS * seen.height
+    return is_low and len(reading_order(seen.tracks)) == 1
 
 
 def _fills(line: Line, grey: np.ndarray) -> bool:
@@ -127,7 +149,7 @@ def _is_scrap(line: Line) -> bool:
 
 def _sure_characters(reading: Reading) -> float:
     sure = sum(line.confidence**2 * len(line.text.replace(" ", "")) for line in reading.lines)
-    return sure / (_UPRIGHT_ODDS if reading.rotation else 1)
+    return sure / (UPRIGHT_ODDS**2 if reading.rotation else 1)
 
 
 def read(
@@ -157,7 +179,7 @@ def read(
     if scan.pages > 1:
         notice(f"Reading the first of {scan.pages} pages. `htrlib.read_pages` reads them all.")
     reading = Reader(model, decoder, lexicon, language, finder).read(scan.grey, level)
-    return replace(reading, path=_path(image), page=scan.number)
+    return replace(reading, path=_path(image), page=scan.number, source=image)
 
 
 def read_pages(
@@ -173,7 +195,9 @@ def read_pages(
     """Yield the reading of each page of a PDF or TIFF, holding one at a time. See `read`."""
     reader = Reader(model, decoder, lexicon, language, finder)
     for scan in load_pages(document):
-        yield replace(reader.read(scan.grey, level), path=_path(document), page=scan.number)
+        yield replace(
+            reader.read(scan.grey, level), path=_path(document), page=scan.number, source=document
+        )
 
 
 def _path(image: ImageLike) -> str | None:

@@ -3,6 +3,7 @@
 import base64
 import html
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,8 +11,10 @@ import cv2
 import numpy as np
 
 from htrlib.boxes import Box, enclose
-from htrlib.images import resize
+from htrlib.errors import HtrError
+from htrlib.images import ImageLike, resize
 from htrlib.page.pieces import Piece
+from htrlib.reading.documents import load_page
 from htrlib.strips import Points, as_points, corners, quarter_turn
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
@@ -70,6 +73,7 @@ class Reading:
     path: str | None = None
     page: int | None = None  # from 1, in a PDF or a TIFF of several
     rotation: int = 0  # turning the image clockwise by so many degrees makes its writing upright
+    source: ImageLike | None = field(default=None, repr=False, compare=False)  # what was read
 
     @property
     def level(self) -> str:
@@ -102,6 +106,15 @@ class Reading:
             "lines": lines,
         }
 
+    def in_colour(self) -> np.ndarray:
+        """Return the image as RGB: in its source's colours, if that is still there."""
+        with suppress(HtrError):
+            if self.source is not None:
+                pixels = load_page(self.source, self.path, self.page or 1, 1, colour=True).grey
+                if pixels.shape[:2] == self.image.shape:
+                    return pixels
+        return cv2.cvtColor(self.image, cv2.COLOR_GRAY2RGB)
+
     def upright(self) -> "Reading":
         """Return the reading with its image turned so that the writing is upright."""
         turns, shape = -self.rotation // 90, self.image.shape
@@ -122,7 +135,9 @@ class Reading:
             for one in self.lines
         )
         image = np.ascontiguousarray(np.rot90(self.image, turns))
-        return replace(self, lines=lines, image=image, rotation=0)
+        return replace(
+            self, lines=lines, image=image, rotation=0, source=None if turns else self.source
+        )
 
     def draw(self, width: int = 900) -> np.ndarray:
         """Return the image, at most `width` wide, with its words boxed: (height, width, 3) RGB."""

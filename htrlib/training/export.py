@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from htrlib.errors import HtrError, notice
+from htrlib.errors import HtrError, need_tensorflow, notice
 from htrlib.files import write_new
 from htrlib.models.catalog import look_up
 from htrlib.reading.model import METADATA_KEY, exported_copy
@@ -62,6 +62,7 @@ def _is_in_run(path: Path) -> bool:
 
 
 def _to_onnx(file: ModelFile) -> bytes:
+    need_tensorflow("Exporting")
     import onnx
     import onnxruntime
     import tensorflow as tf

@@ -82,7 +82,7 @@ class LinesTask(Task):
 
     def score(self, examples: list[Example], answers: list[np.ndarray]) -> dict[str, float]:
         truths = [self._view(example, None).tracks for example in examples]
-        figures = line_figures(truths, [trace_map(logits)[0] for logits in answers])
+        figures = line_figures(truths, list(map(trace_map, answers)))
         return {"error": 1 - figures["f1"]} | {f"val_{key}": figures[key] for key in figures}
 
     def _view(self, page: Example, seed: Seed | None) -> View:

@@ -16,7 +16,7 @@ from htrlib.data.fingerprint import SPLIT, differences, fingerprint
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, assign_splits, select, split_table
 from htrlib.data.synthetic.compose import favour_rare_letters, for_detector, letter_samples
-from htrlib.errors import HtrError, check_choice, notice
+from htrlib.errors import HtrError, check_choice, need_tensorflow, notice
 from htrlib.models.catalog import CATALOG, CUSTOM, look_up
 from htrlib.page.outlines import line_samples
 from htrlib.runs import model_file
@@ -52,6 +52,7 @@ def train(
     on_epoch: called with the history after each epoch has been saved.
     settings: any field of `Settings`, such as `epochs=5`, `minutes=10` or `seed=1`.
     """
+    need_tensorflow("Training")
     given = {name: value for name, value in settings.items() if value is not None}
     name, builder = _name_and_builder(model, task)
     samples = _gather(data, look_up(name).task)

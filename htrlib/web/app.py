@@ -13,6 +13,7 @@ from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from htrlib.data.formats.pairs import save_pair
+from htrlib.decoding.corpora import LANGUAGES
 from htrlib.errors import HtrError, check_choice
 from htrlib.labelling.copied_text import line_image
 from htrlib.labelling.corrections import correct_line, corrected
@@ -25,6 +26,9 @@ from htrlib.reading.result import DOUBTFUL, Reading
 MAX_UPLOAD_BYTES = 50 * 2**20
 MAX_DOWNLOAD_PAGES = 100
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
+# Not guessed from the ending: on Windows the registry may call a script plain text.
+_FILES = {"index.html": "text/html", "style.css": "text/css"}
+_FILES |= dict.fromkeys(("app.js", "picture.js", "storage.js"), "text/javascript")
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 Corrections = dict[int, list[str | None]]
@@ -32,15 +36,19 @@ Corrections = dict[int, list[str | None]]
 
 def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask:
     """Return the Flask app. `pairs` is where the lines go that a user chooses to save."""
-    app = Flask(__name__)
+    app = Flask(__name__, static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MAX_UPLOAD_BYTES
     saving = threading.Lock()
 
     def read_pages(first: int = 1) -> Iterator[tuple[Reading, int]]:
         data, name = _upload()
+        chosen = reader
+        if language := request.args.get("language"):  # a name only: never a file of this machine
+            check_choice("language", language, (*LANGUAGES, "none"))
+            chosen = reader.in_language(language)
         for scan in load_pages(data, name, first):
-            reading = reader.read(scan.grey, request.args.get("level", "auto"))
-            yield replace(reading, path=name, page=scan.number), scan.pages
+            reading = chosen.read(scan.grey, request.args.get("level", "auto"))
+            yield replace(reading, path=name, page=scan.number, source=data), scan.pages
 
     @app.before_request
     def refuse_other_sites() -> None:
@@ -60,8 +68,13 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
             abort(403, "Other web sites may not send to this server. Use its own page.")
 
     @app.get("/")
-    def page() -> Response:
-        return app.send_static_file("index.html")
+    @app.get("/static/<name>")
+    def page(name: str = "index.html") -> Response:
+        if name not in _FILES:
+            abort(404)
+        return Response(
+            (Path(__file__).parent / "static" / name).read_bytes(), mimetype=_FILES[name]
+        )
 
     @app.post("/api/read")
     def read() -> dict[str, Any]:
@@ -71,8 +84,9 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
         )
         answer = reading.to_dict() | ({"pages": pages} if reading.page else {})
         if "preview" in request.args:  # a browser cannot show HEIC, TIFF or PDF by itself
-            jpeg = base64.b64encode(to_jpeg(reading.image, 1600)).decode()
+            jpeg = base64.b64encode(to_jpeg(reading.in_colour(), 2400)).decode()
             answer |= {"preview": f"data:image/jpeg;base64,{jpeg}", "doubtful": DOUBTFUL}
+            answer["baselines"] = [line.baseline for line in reading.lines]
             answer["height"], answer["width"] = reading.image.shape
         return answer
 

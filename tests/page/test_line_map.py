@@ -16,10 +16,9 @@ def test_tight_curved_lines_come_back_from_their_map(turns):
     tracks = [Track(quarter_turn(one.points, (512, 512), turns), 26.0) for one in WAVES]
     logits = draw_map(tracks, np.zeros((512, 512), np.float32))
     logits[..., CORE] = 12 * logits[..., CORE] - 6
-    found, vote = trace_map(logits)
+    found = trace_map(logits)
     assert line_figures([tracks], [found])["f1"] == 1
     assert [one.height for one in found] == pytest.approx([26] * 3, rel=0.05)
-    assert vote / np.hypot(*vote) == pytest.approx(tracks[0].direction, abs=0.05)
 
 
 @pytest.mark.parametrize("turns", [1, 2, 3, -1])

@@ -9,7 +9,7 @@ import numpy as np
 from htrlib.data.augment import scenery
 from htrlib.data.batches import Example
 from htrlib.images import resize
-from htrlib.strips import Track, quarter_turn
+from htrlib.strips import Track, downwards, quarter_turn
 
 SIDE = 256
 
@@ -58,11 +58,11 @@ def random_view(page: PageExample, usual: float, rng: np.random.Generator, varie
         light = np.where(on_page, light, scenery.desk(light.shape, rng))
     if rng.random() < 0.06:  # chalk on a board
         light = np.clip(light.max() - light, 0, 1) * rng.uniform(0.7, 1.2) + rng.uniform(0.05, 0.3)
-    is_clean = rng.random() < 0.15
+    is_clean = rng.random() < 0.25
     grey = (255 * light).clip(0, 255) if is_clean else scenery.through_camera(light, size, rng)
     view = view._replace(grey=grey.astype(np.uint8))
     view = _curled(view, size, rng) if rng.random() < 0.3 else view
-    return _turned(view, int(rng.choice(4, p=[0.64, 0.11, 0.14, 0.11])))
+    return _turned(view, int(rng.choice(4, p=[0.79, 0.07, 0.07, 0.07])))
 
 
 def _turned(view: View, turns: int) -> View:
@@ -123,22 +123,34 @@ def _on_new_paper(
 ) -> tuple[View, np.ndarray]:
     """Return the view, and the light of its ink alone on other paper. Some are left blank."""
     behind, shape, chance = view.ink, view.ink.shape, rng.random()
-    if chance < 0.14:
+    if chance < 0.2:
         view = View(view.grey, np.zeros_like(behind), [])
     if chance < 0.03:
         return view, scenery.desk(shape, rng)
-    light = scenery.blank_paper(shape, rng) if rng.random() < 0.8 else np.ones(shape, np.float32)
+    light = scenery.blank_paper(shape, rng) if rng.random() < 0.7 else np.ones(shape, np.float32)
     strength = rng.triangular(0.2, 0.9, 1)
-    if chance < 0.11 or rng.random() < 0.2:
+    if chance < 0.17 or rng.random() < 0.25:
         light *= 1 - strength * _show_through(behind, size, rng)
+    if view.tracks and rng.random() < 0.3:
+        light *= 1 - _rules_under(view.tracks, rng)
     ink = scenery.pen_strokes(view.ink, size, rng)
     return view, _marked(light, None, size, degrees, 1, rng) * (1 - strength * ink)
+
+
+def _rules_under(tracks: list[Track], rng: np.random.Generator) -> np.ndarray:
+    """Return the ink of the lines that people write on, which touch the feet of their letters."""
+    rules, drop = np.zeros((SIDE, SIDE), np.uint8), rng.uniform(0.12, 0.4)
+    for track in tracks:
+        middle = track.points.mean(axis=0) + drop * track.height * downwards(track.direction)
+        ends = middle + np.outer((-1, 1), track.direction) * (track.length / 2 + 4 * track.height)
+        cv2.polylines(rules, [(16 * ends).astype(np.int32)], False, (255,), 1, cv2.LINE_AA, 4)
+    return rules * np.float32(rng.triangular(0.1, 0.3, 0.9) / 255)
 
 
 def _show_through(ink: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
     mirrored = np.roll(ink[:, ::-1], rng.integers(len(ink)), axis=0)
     blur = max(0.2, size * rng.uniform(-0.03, 0.05))
-    return cv2.GaussianBlur(mirrored, (0, 0), blur) * rng.uniform(0.05, 0.4)
+    return cv2.GaussianBlur(mirrored, (0, 0), blur) * rng.uniform(0.08, 0.4)
 
 
 def _marked(
@@ -150,13 +162,13 @@ def _marked(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Add ruling, dust, doodles and the ink `behind`, each at `odds` times its usual chance."""
-    if rng.random() < 0.55 * odds:
+    if rng.random() < 0.45 * odds:
         light = light * (1 - scenery.ruling(light.shape, size, degrees + rng.normal(), rng))
-    if rng.random() < 0.2 * odds:
+    if rng.random() < 0.3 * odds:
         light = light * (1 - scenery.dust(light.shape, size, rng))
     if rng.random() < 0.3 * odds:
         light = light * (1 - scenery.doodles(light.shape, size, rng))
-    if behind is not None and rng.random() < 0.2 * odds:
+    if behind is not None and rng.random() < 0.3 * odds:
         light = light * (1 - 0.4 * _show_through(behind, size, rng))
     return light
 

@@ -41,7 +41,7 @@ def ruling(shape: Shape, size: float, degrees: float, rng: np.random.Generator) 
 
 def dust(shape: Shape, size: float, rng: np.random.Generator) -> np.ndarray:
     """Return the ink of specks: from a few, to several beside each letter."""
-    count = int(np.prod(shape) / size**2 * np.exp(rng.uniform(np.log(0.05), np.log(25))))
+    count = int(np.prod(shape) / size**2 * np.exp(rng.uniform(np.log(0.3), np.log(25))))
     specks = np.zeros(shape, np.float32)
     places = rng.integers(specks.size, size=min(count, specks.size // 30))
     specks.ravel()[places] = rng.uniform(rng.uniform(0.3, 1), 1, len(places))

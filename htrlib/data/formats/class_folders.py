@@ -4,8 +4,15 @@ import re
 
 from htrlib.data.archives import File, comparable
 from htrlib.data.formats.iam import form_of
+from htrlib.data.formats.label_text import names_an_image
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
+
+_PLAIN_TEXT = ("txt", "lst", "dat", "gt", "tab", "label", "labels", "yaml", "yml", "toml", "")
+_MADE_FOR_DATA = (
+    "csv", "tsv", "json", "jsonl", "xml", "xls", "xlsx", "ods", "parquet", "arrow", "pkl", "npy",
+    "npz", "mat", "mdb", "db", "sqlite", "zip", "tgz", "tar", "gz",
+)  # fmt: skip
 
 
 def load_class_folders(files: list[File], problems: list[str]) -> list[Sample]:
@@ -17,12 +24,30 @@ def load_class_folders(files: list[File], problems: list[str]) -> list[Sample]:
     # "train" and "test", or IAM's forms, are folders of images too, but they are not classes.
     if len({*labels}) < 2 or any(split_named(label) or form_of(label) for label in {*labels}):
         return []
+    if possible_labels(files):
+        return []
     problems += [f"{file.path}: is in no class's folder." for file in images if not file.folder]
     return [
         Sample(comparable(file.path), label, file, split=split_named(file.folder))
         for file, label in zip(images, labels, strict=True)
         if label
     ]
+
+
+def possible_labels(files: list[File]) -> File | None:
+    """Return a file that may hold labels: it names images, shares a name, or is long enough."""
+    stems = {file.stem for file in files if file.is_image}
+    count = sum(file.is_image for file in files)
+    for file in files:
+        if file.is_image or re.match(r"(?i)readme|licen[cs]e|thumbs\.db|desktop\.ini", file.name):
+            continue
+        if file.suffix in _MADE_FOR_DATA or file.name.partition(".")[0] in stems:
+            return file
+        if file.suffix in _PLAIN_TEXT and (
+            names_an_image(file) or len(file.read().splitlines()) >= max(count / 2, 4)
+        ):
+            return file
+    return None
 
 
 def _label(folder: str) -> str:

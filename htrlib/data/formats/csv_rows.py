@@ -17,6 +17,8 @@ def read_rows(text: str, name: str) -> list[Row]:
     counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
     delimiter = max(counts, key=lambda mark: (counts[mark], -_first_place(lines, mark)))
     try:
+        if not _quotes_its_cells(text, delimiter):
+            return _parse(text, delimiter, csv.QUOTE_NONE)
         rows = _parse(text, delimiter, csv.QUOTE_MINIMAL)
         # A quoted cell that runs on over a whole row is a bare " that was meant as a label.
         swallowed = re.compile(rf"\n.*{re.escape(delimiter)}")
@@ -32,6 +34,17 @@ def read_rows(text: str, name: str) -> list[Row]:
         ]
     except csv.Error as error:
         raise HtrError(f"{name}: not a table ({error}). Save it as CSV.") from error
+
+
+def _quotes_its_cells(text: str, delimiter: str) -> bool:
+    """Tell whether quotes around a cell are the table's own, or belong to the label."""
+    mark = re.escape(delimiter)
+    quoted = re.findall(rf'(?m)(?:^|{mark}) *"((?:[^"]|""){{0,5000}}+)" *(?={mark}|$)', text)
+    if any(re.search(rf'{mark}|""|\n|\.\w{{3,4}}$', cell) for cell in quoted):
+        return True  # such a cell needs its quotes, or is a file's name, which has none of its own
+    # A program that quotes would have quoted any cell that has a quote inside it.
+    has_bare_quote = re.search(rf'(?m)(?:^|{mark}) *[^" \n{mark}][^"\n{mark}]*"', text)
+    return not has_bare_quote and (delimiter != "\t" or any("," in cell for cell in quoted))
 
 
 def _first_place(lines: list[str], mark: str) -> int:

@@ -71,7 +71,7 @@ def with_standard_splits(samples: list[Sample]) -> list[Sample]:
     table = _standard_forms()
     if not all(sample.form in table for sample in samples):
         return samples
-    known = [replace(one, writer=table[str(one.form)][0]) for one in samples]
+    known = [replace(one, writer=one.writer or table[str(one.form)][0]) for one in samples]
     standard = [replace(one, split=table[str(one.form)][1] or None) for one in known]
     return standard if any(sample.split == "train" for sample in standard) else known
 

@@ -6,6 +6,7 @@ import unicodedata
 
 from htrlib.data.archives import File
 from htrlib.errors import HtrError, notice
+from htrlib.images import SUFFIXES
 
 MAX_LABEL_BYTES = 256 * 2**20
 
@@ -21,6 +22,12 @@ _MARKS = [
 def read_text(file: File) -> str:
     """Return the text of a label file, with plain line ends and composed accents."""
     return decode_text(file.read(MAX_LABEL_BYTES), file.path)
+
+
+def names_an_image(file: File) -> bool:
+    """Tell whether the start of a text file has anything that looks like an image's name."""
+    start = file.read(MAX_LABEL_BYTES)[:20_000].replace(b"\0", b"").lower()
+    return any(suffix.encode() in start for suffix in SUFFIXES)
 
 
 def decode_text(data: bytes, name: str) -> str:

@@ -1,22 +1,21 @@
 """Pages whose lines are outlined: pair each label file with its image, whatever its format."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from htrlib.data.archives import File, comparable
 from htrlib.data.formats.alto import read_alto
 from htrlib.data.formats.gnhk import read_gnhk
 from htrlib.data.formats.iam import form_of
+from htrlib.data.formats.image_index import ImageIndex
 from htrlib.data.formats.label_text import MAX_LABEL_BYTES
 from htrlib.data.formats.page_xml import read_page_xml
 from htrlib.data.formats.xml_files import LabelledPage
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
 from htrlib.errors import HtrError
-from htrlib.images import image_size
+from htrlib.images import stored_shape
 from htrlib.strips import Outline, Points
 
 _ENOUGH_TO_TELL = 8192  # bytes at the start of a file, in which its format shows
@@ -24,10 +23,7 @@ _ENOUGH_TO_TELL = 8192  # bytes at the start of a file, in which its format show
 
 def load_outlined_pages(files: list[File], problems: list[str]) -> list[Sample]:
     """Return a sample for each page of ALTO, PAGE XML or GNHK's JSON."""
-    images: dict[str, list[File]] = defaultdict(list)
-    for file in files:
-        if file.is_image:
-            images[comparable(file.stem).lower()].append(file)
+    images = ImageIndex(files)
     samples: dict[str, Sample] = {}
     for label in files:
         if reader := _reader_of(label):
@@ -55,18 +51,14 @@ def _reader_of(label: File) -> Callable[[], LabelledPage] | None:
     return partial(read_gnhk, label) if b'"line_idx"' in start else None
 
 
-def _sample(page: LabelledPage, label: File, images: dict[str, list[File]]) -> Sample:
-    stems = (label.stem, Path(comparable(page.image_name)).stem)
-    found = next(filter(None, (images.get(comparable(stem).lower()) for stem in stems)), None)
-    if not found:
-        raise HtrError(f"{label.path}: no image of that name.")
-    folders = {*label.folder.split("/")}
-    image = max(found, key=lambda one: len(folders & {*one.folder.split("/")}))
+def _sample(page: LabelledPage, label: File, images: ImageIndex) -> Sample:
+    image = images.beside(label, page.image_name)
     lines = page.lines
     if not any(line.text for line in lines):
         raise HtrError(f"{label.path}: has no line with a text. Transcribe the page.")
     if all(page.size):  # the image may have been scaled since, or the unit may not be pixels
-        width, height = image_size(image.read(), image.path)
+        width, height, orientation = stored_shape(image.read(), image.path)
+        width, height = (height, width) if orientation > 4 else (width, height)
         across, down = width / page.size[0], height / page.size[1]
         if not 0.97 < across / down < 1.03:
             raise HtrError(

@@ -1,15 +1,17 @@
-"""Images with a CSV or TSV that gives each one's text."""
+"""Images with a table or a list that gives each one's text."""
 
 import re
 from collections import Counter, defaultdict
-from itertools import takewhile
+from collections.abc import Callable
 
 from htrlib.data.archives import File, comparable
 from htrlib.data.formats.csv_rows import Row, read_rows
 from htrlib.data.formats.iam import form_of
-from htrlib.data.formats.label_text import read_text
+from htrlib.data.formats.image_index import ImageIndex
+from htrlib.data.formats.label_text import names_an_image, read_text
+from htrlib.data.formats.lists import rows_of_json, rows_of_records, rows_of_text
 from htrlib.data.sample import Sample
-from htrlib.data.splits import split_named
+from htrlib.data.splits import split_in, split_named
 from htrlib.errors import HtrError
 from htrlib.text import clean_text
 
@@ -19,62 +21,38 @@ TEXT_HEADERS = (
 )  # fmt: skip
 _IMAGE_HEADERS = ("image", "img", "file", "filename", "file_name", "path", "image_path", "id")
 _WRITER_HEADERS = ("writer", "writer_id", "author")
-
-
-class _Images:
-    """Finds the image that a cell of one table means, though the path is from another machine."""
-
-    def __init__(self, files: list[File], table: File) -> None:
-        self._table = table
-        self._by_name: dict[str, list[File]] = defaultdict(list)
-        images = [file for file in files if file.is_image]
-        for image in images:
-            for name in (image.name, image.stem):
-                self._by_name[_parts(name)[0]].append(image)
-        self._folders = {_parts(image.folder)[0] for image in images}
-        self._has_own = any(image.path.startswith(f"{table.folder}/") for image in images)
-
-    def __contains__(self, cell: str) -> bool:
-        return _parts(cell)[0] in self._by_name
-
-    def find(self, cell: str) -> File:
-        name, *folders = _parts(cell)
-        found = self._by_name.get(name, [])
-        # A missing "val/7.png" must not be taken for "train/7.png".
-        if folders and folders[0] in self._folders:
-            found = [image for image in found if _parts(image.folder)[0] == folders[0]]
-        elif self._has_own:
-            found = [image for image in found if image.path.startswith(f"{self._table.folder}/")]
-        if not found:
-            raise HtrError(f'no image "{cell}". Fix the name, or remove the row.')
-        best, *others = sorted(found, key=lambda image: self._closeness(cell, image), reverse=True)
-        if others and self._closeness(cell, best) == self._closeness(cell, others[0]):
-            raise HtrError(f'"{cell}" could be {best.path} or {others[0].path}. Give its folder.')
-        return best
-
-    def _closeness(self, cell: str, image: File) -> tuple[bool, int, bool]:
-        exact = comparable(image.path) == f"{self._table.folder}/{comparable(cell)}".lstrip("/")
-        pairs = zip(_parts(cell)[1:], _parts(image.folder), strict=False)
-        same_folders = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
-        return exact, same_folders, _split_in(self._table.path) == _split_in(image.folder)
+_ROW_READERS: dict[str, Callable[[str, str], list[Row]]] = {
+    "csv": read_rows,
+    "tsv": read_rows,
+    "txt": rows_of_text,
+    "json": rows_of_json,
+    "jsonl": rows_of_records,
+}
 
 
 def load_tables(files: list[File], problems: list[str]) -> list[Sample]:
-    """Return the samples of every table that names images among `files`."""
+    """Return the samples of every table or list that names images among `files`."""
     samples: dict[str, Sample] = {}
-    for table in files:
-        if table.name.lower().endswith((".csv", ".tsv")):
-            for sample in _load_table(table, _Images(files, table), problems):
+    images = ImageIndex(files)
+    # A list is looked at only if there is no table: it may be a copy in another tool's format.
+    for endings in (("csv", "tsv"), ("jsonl", "json", "txt")):
+        for table in (file for file in files if file.suffix in endings):
+            for sample in _load_table(table, images, problems):
                 if samples.setdefault(sample.name, sample).text != sample.text:
                     raise HtrError(
                         f'{table.path}: "{sample.name}" is labelled both "{sample.text}" and '
                         f'"{samples[sample.name].text}". Remove one of the two rows.'
                     )
+        if samples:
+            break
     return list(samples.values())
 
 
-def _load_table(table: File, images: _Images, problems: list[str]) -> list[Sample]:
-    header, rows = _take_header(read_rows(read_text(table), table.path), images)
+def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sample]:
+    is_list = table.suffix not in ("csv", "tsv")
+    if is_list and (table.stem in images or not names_an_image(table)):
+        return []
+    header, rows = _take_header(_ROW_READERS[table.suffix](read_text(table), table.path), images)
     scores: Counter[int] = Counter()
     for _, cells in rows[:500]:
         # A row number can pass for "7.png" without its suffix, so a whole name counts for more.
@@ -90,7 +68,7 @@ def _load_table(table: File, images: _Images, problems: list[str]) -> list[Sampl
         try:
             if any(cells[len(header) or 2 :]):
                 raise HtrError("more cells than columns. Put quotes around a text with a comma.")
-            image = images.find(row[image_column])
+            image = images.named(row[image_column], table)
             if not (text := clean_text(row[text_column])):
                 raise HtrError("no text.")
         except HtrError as error:
@@ -98,7 +76,7 @@ def _load_table(table: File, images: _Images, problems: list[str]) -> list[Sampl
             continue
         named = dict(zip(header, cells, strict=False))
         writer = next(filter(None, map(named.get, _WRITER_HEADERS)), None)
-        split = split_named(named.get("split", "")) or _split_in(table.stem)
+        split = split_named(named.get("split", "")) or split_in(table.stem)
         split = split or split_named(f"{table.folder}/{image.folder}")
         samples.append(
             Sample(comparable(image.path), text, image, writer, form_of(image.stem), split)
@@ -106,7 +84,7 @@ def _load_table(table: File, images: _Images, problems: list[str]) -> list[Sampl
     return samples
 
 
-def _take_header(rows: list[Row], images: _Images) -> tuple[list[str], list[Row]]:
+def _take_header(rows: list[Row], images: ImageIndex) -> tuple[list[str], list[Row]]:
     """Return the header, if one comes before the first image, and the rows under it."""
     for index, (_, cells) in enumerate(rows):
         if any(cell in images for cell in cells):
@@ -132,12 +110,3 @@ def _text_column(table: File, header: list[str], rows: list[Row], image_column: 
             "header row."
         )
     return others[0]
-
-
-def _parts(path: str) -> list[str]:
-    """Return a path's names in lower case, from the last to the first."""
-    return comparable(path).lower().split("/")[::-1]
-
-
-def _split_in(name: str) -> str | None:
-    return split_named(re.sub(r"[_\W]", "/", name))

@@ -67,7 +67,9 @@ def read_voc(source: str | os.PathLike[str] | File) -> Annotation:
     file = source if isinstance(source, File) else File(Path(), str(source))
     root = parse_xml(file)
     if root.tag != "annotation":
-        raise HtrError(f"{file.path}: not a Pascal VOC file (no <annotation>). Remove it.")
+        raise HtrError(
+            f"{file.path}: <{root.tag[-40:]}> is not VOC, ALTO or PAGE XML. See docs/data.md."
+        )
     objects = [
         VocObject(
             _text(element, "name"),

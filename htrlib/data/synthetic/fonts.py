@@ -3,11 +3,10 @@
 import threading
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
-from HersheyFonts import HersheyFonts
 from PIL import Image, ImageDraw, ImageFont
 
 from htrlib.errors import HtrError, check_choice
@@ -67,7 +66,9 @@ def _outline_glyph(font: str, character: str) -> Glyph | None:
 
 
 @cache
-def _stroke_font(font: str) -> HersheyFonts:
+def _stroke_font(font: str) -> Any:
+    from HersheyFonts import HersheyFonts  # the install that only reads does not have it
+
     strokes = HersheyFonts()
     strokes.load_default_font(font)
     return strokes

@@ -94,7 +94,10 @@ def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
         turned = np.ascontiguousarray(np.rot90(page, turns))
         if not np.array_equal(found := answer(turned), page):
             # An answer that compares four readings is right too, for a reader that turns nothing.
-            with patch.object(Look, "upright_turns", 0):
+            with (
+                patch.object(Look, "is_on_its_side", False),
+                patch("htrlib.reading.reader.is_upside_down", lambda *_: False),
+            ):
                 found = answer(turned)
         require(
             found.shape == page.shape, f"Turned by {90 * turns} degrees, it came back on its side."

@@ -1,26 +1,22 @@
-// The server keeps nothing, so the page holds the file and sends it along with each request.
+// The server keeps nothing, so the page holds each file and sends it along with each request.
 // Text from the server only ever goes in through textContent, and so is never taken for HTML.
 "use strict";
 
-const byId = (id) => document.getElementById(id);
-let current = null; // { file, number, pages: Map of number to { answer, texts, ticked } }
+// A file is { id, blob, language, number, pages }. `number` is the page that is shown, and
+// `pages` is a Map from a number to { answer, texts, ticked }.
+let files = [];
+let current = null;
 let latest = 0; // an answer to an older request must not replace a newer one
+
+const shownPage = () => current.pages.get(current.number);
+const pageCount = (file) => file.pages.get(1)?.answer.pages || 1;
+const isChanged = (page, index) => page.ticked[index] || page.texts[index] !== page.answer.lines[index].text;
+const isCorrected = (file) => [...file.pages.values()].some((page) => page.texts.some((_, i) => isChanged(page, i)));
+const mayDiscard = (file) => !isCorrected(file) || confirm(`Throw away your corrections to ${file.blob.name}?`);
 
 function say(message, isError = false) {
   byId("status").textContent = message;
   byId("status").classList.toggle("error", isError);
-}
-
-async function send(route, file, corrections = {}) {
-  const body = new FormData();
-  body.append("image", file);
-  body.append("corrections", JSON.stringify(corrections));
-  const response = await fetch(route, { method: "POST", body }).catch(() => {
-    throw new Error("The server did not answer. Is it still running, and the file under 50 MB?");
-  });
-  if (response.ok) return response;
-  const answer = await response.json().catch(() => ({}));
-  throw new Error(answer.error || `The server refused the file (${response.statusText}).`);
 }
 
 const reporting = (action) => async (...given) => {
@@ -31,78 +27,165 @@ const reporting = (action) => async (...given) => {
   }
 };
 
-const show = reporting(async (file, number = 1, pages = new Map()) => {
-  if (!file) return;
+async function send(route, file, query = {}, corrections = {}) {
+  const body = new FormData();
+  body.append("image", file.blob);
+  body.append("corrections", JSON.stringify(corrections));
+  const address = `api/${route}?${new URLSearchParams({ ...query, language: file.language })}`;
+  const response = await fetch(address, { method: "POST", body, headers: { "X-Htrlib": "1" } }).catch(() => {
+    throw new Error("The server did not answer. Is it still running, and the file under 50 MB?");
+  });
+  if (response.ok) return response;
+  const answer = await response.json().catch(() => ({}));
+  throw new Error(answer.error || `The server refused the file (${response.status}).`);
+}
+
+async function readPage(file, number) {
+  if (file.pages.has(number)) return;
+  say(`Reading ${file.blob.name}…`);
+  const answer = await (await send("read", file, { preview: "", page: number })).json();
+  const texts = answer.lines.map((line) => line.text);
+  if (!file.pages.has(number)) file.pages.set(number, { answer, texts, ticked: texts.map(() => false) });
+  await keepFile(file);
+}
+
+const show = reporting(async (file, number = file?.number) => {
   const request = ++latest;
-  if (!pages.has(number)) {
-    say("Reading…");
-    const answer = await (await send(`api/read?preview&page=${number}`, file)).json();
-    const texts = answer.lines.map((line) => line.text);
-    pages.set(number, { answer, texts, ticked: texts.map(() => false) });
-  }
+  if (file) await readPage(file, number);
   if (request !== latest) return;
-  current = { file, number, pages };
-  draw(pages.get(number));
+  current = file;
+  byId("welcome").hidden = Boolean(file);
+  byId("result").hidden = !file;
+  if (!file) return say("");
+  file.number = number;
+  keepCorrections(file);
+  draw(shownPage());
 });
 
+// New files join those that are open, so that no correction is lost to them.
+async function openFiles(blobs) {
+  const [errors, before] = [[], files.length];
+  for (const [place, blob] of [...blobs].entries()) {
+    const id = `htrlib-${Date.now()}-${String(place).padStart(4, "0")}`;
+    const file = { id, blob, language: byId("language").value, number: 1, pages: new Map() };
+    try {
+      await readPage(file, 1);
+      files.push(file);
+      if (files.length === before + 1) await show(file);
+      else drawPager();
+    } catch (error) {
+      errors.push(error.message);
+    }
+  }
+  if (errors.length) say(errors.join(" "), true);
+  else if (files.length > before + 1) say(`${files.length - before} files read.`);
+}
+
 function draw(page) {
-  const { answer } = page;
   window.speechSynthesis?.cancel();
-  byId("preview").src = answer.preview;
-  byId("boxes").setAttribute("viewBox", `0 0 ${answer.width} ${answer.height}`);
-  byId("boxes").replaceChildren();
-  byId("lines").replaceChildren(...answer.lines.map((_, index) => drawLine(page, index)));
-  byId("pager").hidden = !(answer.pages > 1);
-  byId("place").textContent = `Page ${current.number} of ${answer.pages}`;
-  byId("previous").disabled = current.number === 1;
-  byId("next").disabled = current.number === answer.pages;
-  byId("welcome").hidden = true;
-  byId("result").hidden = false;
-  const count = answer.lines.length;
+  showPicture(page.answer);
+  byId("lines").replaceChildren(...page.answer.lines.map((_, index) => drawLine(page, index)));
+  byId("language").value = current.language;
+  drawPager();
+  const count = page.answer.lines.length;
   say(count ? `${count} line${count > 1 ? "s" : ""} read.` : "No writing was found.");
 }
 
-// One outline along the tops of the words and back along their bottoms follows a tilted line.
-function drawOutline(words, kind) {
-  const tops = words.flatMap(({ box: [left, top, right] }) => [[left, top], [right, top]]);
-  const bottoms = words.flatMap(({ box: [left, , right, bottom] }) => [[left, bottom], [right, bottom]]);
-  const outline = document.createElementNS(byId("boxes").namespaceURI, "polygon");
-  outline.setAttribute("points", [...tops, ...bottoms.reverse()].join(" "));
-  outline.setAttribute("class", kind);
-  return byId("boxes").appendChild(outline);
+function drawPager() {
+  const [place, pages] = [files.indexOf(current), pageCount(current)];
+  const ofFiles = files.length > 1 ? [`${current.blob.name} (${place + 1} of ${files.length})`] : [];
+  const ofPages = pages > 1 ? [`Page ${current.number} of ${pages}`] : [];
+  byId("place").textContent = [...ofFiles, ...ofPages].join(", ");
+  byId("pager").hidden = !byId("place").textContent;
+  byId("previous").disabled = place === 0 && current.number === 1;
+  byId("next").disabled = place === files.length - 1 && current.number === pages;
+}
+
+function turnPage(step) {
+  const number = current.number + step;
+  if (number >= 1 && number <= pageCount(current)) return show(current, number);
+  const other = files[files.indexOf(current) + step];
+  return show(other, step > 0 ? 1 : pageCount(other));
 }
 
 function drawLine(page, index) {
-  const line = page.answer.lines[index];
+  const [file, line] = [current, page.answer.lines[index]];
   const [row, editor, tick] = ["li", "div", "input"].map((tag) => document.createElement(tag));
-  const box = drawOutline(line.words, "line");
-  Object.assign(editor, { contentEditable: "plaintext-only", role: "textbox", spellcheck: false });
+  const outline = drawOutline(line.polygon, "line");
+  Object.assign(editor, { contentEditable: "plaintext-only", role: "textbox", spellcheck: false, dir: "auto" });
   editor.ariaLabel = `Line ${index + 1}`;
-  line.words.forEach((word, place) => {
-    const isDoubtful = word.confidence < page.answer.doubtful;
-    const part = document.createElement(isDoubtful ? "mark" : "span");
-    part.textContent = word.text;
-    if (word.nearest) part.title = `Not in the list. Nearest: ${word.nearest}`;
+  const doubtful = line.words.filter((word) => word.confidence < page.answer.doubtful);
+  doubtful.forEach((word) => drawOutline(corners(word.box), "doubtful"));
+  page.texts[index].split(" ").forEach((text, place) => {
+    const word = doubtful.find((one) => one.text === text);
+    const part = Object.assign(document.createElement(word ? "mark" : "span"), { textContent: text });
+    if (word?.nearest) part.title = `Not in the list. Nearest: ${word.nearest}`;
     editor.append(place ? " " : "", part);
-    if (isDoubtful) drawOutline([word], "doubtful");
   });
-  if (page.texts[index] !== line.text) editor.textContent = page.texts[index];
   Object.assign(tick, { type: "checkbox", checked: page.ticked[index] });
   tick.ariaLabel = `Line ${index + 1} is right`;
-  tick.onchange = () => (page.ticked[index] = tick.checked);
+  tick.onchange = () => {
+    page.ticked[index] = tick.checked;
+    keepCorrections(file);
+  };
   editor.oninput = () => {
     page.texts[index] = editor.textContent;
-    page.ticked[index] = tick.checked = true;
+    tick.checked = true;
+    tick.onchange();
   };
   editor.onkeydown = (event) => {
+    if (event.key === "Tab" && !event.shiftKey && selectNextDoubt()) event.preventDefault();
+    if (event.key === "Escape") byId("copy").focus();
     if (event.key !== "Enter") return;
     event.preventDefault();
-    row.nextElementSibling?.firstChild.focus();
+    (row.nextElementSibling?.querySelector("div") || byId("copy")).focus();
   };
-  editor.onfocus = editor.onblur = (event) => box.classList.toggle("current", event.type === "focus");
-  box.onclick = () => editor.focus();
+  editor.onfocus = async () => {
+    document.querySelector("polygon.current")?.classList.remove("current");
+    outline.classList.add("current");
+    // The close-up takes room. The text is held still on the screen, under the pointer.
+    const before = editor.getBoundingClientRect().top;
+    row.prepend(closeUp);
+    window.scrollBy(0, editor.getBoundingClientRect().top - before);
+    const placed = editor.getBoundingClientRect().top;
+    await drawCloseUp(index);
+    window.scrollBy(0, editor.getBoundingClientRect().top - placed);
+    keepInView();
+  };
+  outline.onclick = () => editor.focus();
   row.append(editor, tick);
   return row;
+}
+
+function selectNextDoubt() {
+  const selection = getSelection();
+  if (!selection.rangeCount) return false;
+  const here = selection.getRangeAt(0);
+  const isAhead = (mark) => {
+    const own = document.createRange();
+    own.selectNodeContents(mark);
+    const isAtCaret = here.collapsed && own.toString() && textBefore(own) === textBefore(here);
+    return isAtCaret || own.compareBoundaryPoints(Range.END_TO_START, here) > 0;
+  };
+  const next = [...byId("lines").querySelectorAll("mark")].find(isAhead);
+  next?.closest("div").focus();
+  if (next) selection.selectAllChildren(next);
+  return Boolean(next);
+}
+
+// The same place in the text can be named from several elements, so places are compared by this.
+function textBefore(range) {
+  const before = document.createRange();
+  before.setStart(byId("lines"), 0);
+  before.setEnd(range.startContainer, range.startOffset);
+  const row = range.startContainer.parentElement.closest("li");
+  return `${[...byId("lines").children].indexOf(row)} ${before.toString().length}`;
+}
+
+// A phone's keyboard covers the lower half of the screen, so there the line goes to the top.
+function keepInView() {
+  const row = document.activeElement.closest("li");
+  row?.scrollIntoView({ block: matchMedia("(max-width: 50rem)").matches ? "start" : "nearest" });
 }
 
 function corrections(counts) {
@@ -112,12 +195,11 @@ function corrections(counts) {
 
 byId("download").onclick = reporting(async () => {
   say("Making the file…");
-  const changed = corrections((page, i) => page.ticked[i] || page.texts[i] !== page.answer.lines[i].text);
-  const response = await send(`api/download/${byId("format").value}`, current.file, changed);
-  const suffix = response.headers.get("Content-Disposition").match(/\.\w+$/)[0];
+  const response = await send(`download/${byId("format").value}`, current, {}, corrections(isChanged));
+  const suffix = response.headers.get("Content-Disposition").match(/\.[\w.]+$/)[0];
   const link = document.createElement("a");
   link.href = URL.createObjectURL(await response.blob());
-  link.download = `${current.file.name.replace(/\.\w+$/, "")}-text${suffix}`;
+  link.download = `${current.blob.name.replace(/\.\w+$/, "")}-text${suffix}`;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
   say(`Downloaded ${link.download}.`);
@@ -127,18 +209,30 @@ byId("save").onclick = reporting(async () => {
   const ticked = corrections((page, index) => page.ticked[index]);
   if (!Object.values(ticked).flat().some(Boolean)) throw new Error("Tick or correct a line first.");
   say("Saving…");
-  const answer = await (await send("api/pairs", current.file, ticked)).json();
+  const answer = await (await send("pairs", current, {}, ticked)).json();
   say(`Saved ${answer.saved} line${answer.saved === 1 ? "" : "s"} in ${answer.folder}.`);
 });
+
+// `navigator.clipboard` is missing on a phone that reaches this server without encryption.
+byId("copy").onclick = () => {
+  document.oncopy = (event) => {
+    event.clipboardData.setData("text/plain", shownPage().texts.join("\n"));
+    event.preventDefault();
+  };
+  const isCopied = document.execCommand("copy");
+  document.oncopy = null;
+  say(isCopied ? "Copied this page's text." : "This browser does not allow copying.", !isCopied);
+};
 
 byId("listen").onclick = reporting(() => {
   const speech = window.speechSynthesis;
   if (!speech) throw new Error("This browser has no voice.");
   if (speech.speaking) return speech.cancel();
-  const utterance = new SpeechSynthesisUtterance(current.pages.get(current.number).texts.join(" "));
+  const utterance = new SpeechSynthesisUtterance(shownPage().texts.join(" "));
   // Some browsers' usual voice is on a server, and would be sent the text.
   const local = speech.getVoices().filter((voice) => voice.localService);
-  utterance.voice = local.find((voice) => voice.lang.startsWith("en")) || null;
+  const language = current.language.length === 2 ? current.language : "en";
+  utterance.voice = local.find((voice) => voice.lang.startsWith(language)) || null;
   utterance.onstart = () => (byId("listen").textContent = "Stop");
   utterance.onend = utterance.onerror = (event) => {
     byId("listen").textContent = "Listen";
@@ -147,17 +241,44 @@ byId("listen").onclick = reporting(() => {
   speech.speak(utterance);
 });
 
-byId("previous").onclick = () => show(current.file, current.number - 1, current.pages);
-byId("next").onclick = () => show(current.file, current.number + 1, current.pages);
+byId("language").onchange = reporting(async () => {
+  if (!current) return;
+  const [old, language] = [current, byId("language").value];
+  byId("language").value = old.language; // until the new reading is there
+  if (!mayDiscard(old)) return;
+  const again = { ...old, language, pages: new Map() };
+  await readPage(again, 1);
+  files = files.map((file) => (file.id === old.id ? again : file));
+  keepCorrections(again);
+  await show(again);
+});
+
+byId("close").onclick = async () => {
+  if (!mayDiscard(current)) return;
+  const place = files.indexOf(current);
+  await forget(files.splice(place, 1)[0]);
+  await show(files[place] || files.at(-1));
+};
+
+byId("previous").onclick = () => turnPage(-1);
+byId("next").onclick = () => turnPage(1);
 for (const input of [byId("file"), byId("camera")]) {
   input.onchange = () => {
-    show(input.files[0]);
+    openFiles(input.files);
     input.value = ""; // so that choosing the same file again counts as a change
   };
 }
-document.onpaste = (event) => void show(event.clipboardData.files[0]);
+document.onpaste = (event) => void openFiles(event.clipboardData.files);
 document.ondragover = document.ondragleave = document.ondrop = (event) => {
   event.preventDefault();
   document.body.classList.toggle("dragging", event.type === "dragover");
-  if (event.type === "drop") show(event.dataTransfer.files[0]);
+  if (event.type === "drop") openFiles(event.dataTransfer.files);
 };
+window.visualViewport?.addEventListener("resize", keepInView);
+window.onbeforeunload = (event) => {
+  if (!isKept && files.some(isCorrected)) event.preventDefault();
+};
+keptFiles().then(([kept, shown]) => {
+  files.unshift(...kept.filter((file) => !files.some((one) => one.id === file.id)));
+  if (!current && shown) show(shown);
+});

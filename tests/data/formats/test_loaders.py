@@ -53,20 +53,12 @@ def test_iam_lines_and_sentences(tmp_path, kind, row):
     assert (sample.text, sample.writer, sample.form) == ("A MOVE, M Ps.", "042", "a01-000u")
 
 
-def test_iam_words_take_writers_and_lists_from_the_lines_beside_them(tmp_path):
-    forms = {"a01-000": "train", "a01-001": "val", "a01-002": "test"}
-    write_files(
-        tmp_path / "iam-lines",
-        {f"splits/aachen/{split}.txt": form for form, split in forms.items()},
-    )
-    write_files(
-        tmp_path / "iam-lines", {"forms.txt": "\n".join(f"{form} {form[-3:]}" for form in forms)}
-    )
+def test_words_named_like_iams_keep_the_lists_that_come_with_them(tmp_path):
+    forms = {"z01-000": "train", "z01-001": "val", "z01-002": "test"}
+    lists = {f"splits/aachen/{split}.txt": form for form, split in forms.items()}
     rows = "\n".join(f"{form}-00-00 ok 1 2 3 4 5 NN word" for form in forms)
-    words = write_files(
-        tmp_path / "words", {"words.txt": rows} | {f"{form}-00-00.png": None for form in forms}
-    )
-    assert {sample.form: sample.split for sample in load_dataset(words)} == forms
+    write_files(tmp_path, lists | {"words.txt": rows} | {f"{one}-00-00.png": None for one in forms})
+    assert {sample.form: sample.split for sample in load_dataset(tmp_path)} == forms
 
 
 LABELS = {"0.png": "NA", "1.png": "007", "2.png": '"', "3.png": "café, au; lait", "4.png": "1.50"}

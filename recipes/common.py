@@ -1,0 +1,26 @@
+"""What the recipes share."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from htrlib import Sample
+from htrlib.runs import model_file
+from htrlib.runs.opening import list_checkpoints
+
+
+def drawn(samples: list[Sample], share: float) -> list[Sample]:
+    """Return the samples for training, each drawn `share` times in an epoch."""
+    return [replace(sample, split="train", share=share) for sample in samples]
+
+
+def font_files(fonts: Path, *listings: str) -> list[str]:
+    """Return the files in the folder `fonts` that lists beside this file name."""
+    names = " ".join(Path(__file__).with_name(one).read_text() for one in listings).split()
+    return [str(next(fonts.rglob(f"{name}-latin-400-normal.woff"))) for name in names]
+
+
+def save_last(run: Path) -> None:
+    """Write the averaged weights of a run's last checkpoint as `last.h5`."""
+    last = model_file.load(list_checkpoints(run)[0])
+    final = model_file.ModelFile(last.description, {"weights": last.arrays["average"]})
+    (run / "last.h5").write_bytes(model_file.to_bytes(final))

@@ -1,0 +1,39 @@
+"""Fine-tuning holds no surprises, and `line-reader`'s own ways of training work."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tensorflow as tf
+
+import htrlib
+from htrlib.models.crnn import as_blank, ctc_loss
+from htrlib.runs import open_model
+from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
+
+
+def test_a_run_that_only_harms_keeps_the_model_it_started_from(tmp_path, capsys):
+    words = [replace(one, split="val") for one in tiny_words()[:6]]
+    words += [replace(one, split="train", text="zqxj") for one in tiny_words()[6:14]]
+    htrlib.train("crnn", words, tmp_path, start_from="crnn", epochs=1, learning_rate=1.0)
+    said = capsys.readouterr().err
+    assert "Before training: val_loss" in said and "will decode with no language" in said
+    np.testing.assert_equal(*(open_model(one).arrays["weights"] for one in (tmp_path, "crnn")))
+
+
+def test_scenes_with_bare_paper_resume_exactly(tmp_path):
+    paper = htrlib.Sample("paper", "", np.full((40, 90), 200, np.uint8), split="train")
+    samples = [replace(one, split="train") for one in tiny_words()[:12]] + [paper]
+    for run, epochs in [("whole", 2), ("parts", 1), ("parts", 2)]:
+        htrlib.train("line-reader", samples, tmp_path / run, options=TINY_CRNN, epochs=epochs)
+    assert_same_run(tmp_path / "parts", tmp_path / "whole")
+
+
+def test_an_unlabelled_separator_costs_nothing_to_read_or_to_leave_out():
+    def loss(path, free):
+        logits = 30 * tf.one_hot([path], 3)
+        return float(ctc_loss(tf.constant([[1, 1]]), as_blank(logits, tf.constant([free])))[0])
+
+    is_free = [False, False, True]
+    assert [loss([1, 2, 1], is_free), loss([1, 0, 1], is_free)] == pytest.approx([0, 0], abs=1e-4)
+    assert loss([1, 2, 1], [False] * 3) > 20
