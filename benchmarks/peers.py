@@ -1,67 +1,68 @@
-"""Run htrlib, RapidOCR and Tesseract on the same test lines and pages, each as a whole process.
+"""Run htrlib and RapidOCR on the same images, each as a whole process, and Tesseract if here.
 
-python -m venv PEERS && PEERS/bin/pip install rapidocr onnxruntime; apt-get install tesseract-ocr
-python benchmarks/peers.py FOLDER_WITH_ZIPS PEERS/bin/python [LINES] [PAGES]
+python -m venv PEERS && PEERS/bin/pip install rapidocr onnxruntime
+python benchmarks/peers.py PEERS/bin/python DATA SPLIT page|line [MODEL ...]
 """
 
 import json
 import os
+import shutil
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
+import cv2
 from processes import HTR, measure
 
 import htrlib
-from htrlib.data.splits import select, shuffled
-from htrlib.evaluation.metrics import cer
+from htrlib.data import select
+from htrlib.evaluation import cer, word_f1
+from htrlib.page import line_samples
 
 # On lines it is told not to look for text, which is its fastest and most accurate setting there.
 RAPIDOCR = """
 import json, sys
 from rapidocr import RapidOCR
-engine, is_page = RapidOCR(params={"Global.log_level": "error"}), sys.argv[1] == "pages"
+engine, is_page = RapidOCR(params={"Global.log_level": "error"}), sys.argv[1] == "page"
 for path in sys.argv[2:]:
     found = engine(path, use_det=is_page, use_cls=False)
     print(json.dumps({"text": " ".join(found.txts or ())}))
 """
 
 
-def from_json(output: str) -> list[str]:
-    return [json.loads(row)["text"] for row in output.splitlines()]
+def saved(sample: htrlib.Sample, stem: Path) -> str:
+    """Write a sample's own file, or a PNG if it is cut from a page."""
+    is_file = hasattr(sample.image, "suffix")
+    path = stem.with_suffix(f".{sample.image.suffix}" if is_file else ".png")
+    path.write_bytes(sample.image.read() if is_file else cv2.imencode(".png", sample.load())[1])
+    return str(path)
 
 
-def main(data: Path, peers_python: str, lines: str = "660", pages: str = "73") -> None:
-    os.environ["OMP_THREAD_LIMIT"] = "1"  # Tesseract is slower with more
-    for kind, count in [("lines", int(lines)), ("pages", int(pages))]:
-        samples = shuffled(select(htrlib.load_dataset(data / f"iam-{kind}.zip"), "test"))[:count]
-        with tempfile.TemporaryDirectory() as folder:
-            paths = [f"{folder}/{number}.png" for number in range(len(samples))]
-            for path, sample in zip(paths, samples, strict=True):
-                Path(path).write_bytes(sample.image.read())
-            Path(folder, "list.txt").write_text("\n".join(paths))
-            tesseract = [
-                "tesseract",
-                f"{folder}/list.txt",
-                "-",
-                "--psm",
-                "7" if kind == "lines" else "6",
-            ]
-            readers: dict[str, tuple[list[str], Callable[[str], list[str]]]] = {
-                "htrlib": ([*HTR, "read", "--format", "json", *paths], from_json),
-                "RapidOCR": ([peers_python, "-c", RAPIDOCR, kind, *paths], from_json),
-                "Tesseract": (tesseract, lambda output: output.split("\f")),
-            }
-            for name, (command, texts) in readers.items():
-                output, seconds, megabytes = measure(command)
-                rate = cer([sample.text for sample in samples], texts(output)[: len(samples)])
-                print(
-                    f"{len(samples)} test {kind}, {name:10} CER {rate:6.2%}  "
-                    f"{len(samples) / seconds:6.2f} {kind}/s  {megabytes:5.0f} MB",
-                    flush=True,
-                )
+def main(folder: Path, peers_python: str, data: str, split: str, level: str, *models: str) -> None:
+    samples = select(htrlib.load_dataset(data), split)
+    samples = line_samples(samples) if level == "line" else samples
+    paths = [saved(sample, folder / str(number)) for number, sample in enumerate(samples)]
+    commands = {one: [*HTR, "read", "--format", "json", "--model", one, *paths] for one in models}
+    commands["RapidOCR"] = [peers_python, "-c", RAPIDOCR, level, *paths]
+    if shutil.which("tesseract"):
+        os.environ["OMP_THREAD_LIMIT"] = "1"  # it is slower with more
+        (folder / "list.txt").write_text("\n".join(paths))
+        mode = "7" if level == "line" else "6"
+        commands["Tesseract"] = ["tesseract", str(folder / "list.txt"), "-", "--psm", mode]
+    truths = [sample.text for sample in samples]
+    for name, command in commands.items():
+        output, seconds, megabytes = measure(command)
+        if name == "Tesseract":
+            texts = output.split("\f")[: len(samples)]
+        else:
+            texts = [json.loads(row)["text"] for row in output.splitlines()]
+        print(
+            f"{len(samples)} {split} {level}s, {name:12} CER {cer(truths, texts):6.2%}  word F1 "
+            f"{word_f1(truths, texts):5.1%}  {len(samples) / seconds:6.2f}/s  {megabytes:5.0f} MB",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), *sys.argv[2:])
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), *sys.argv[1:])

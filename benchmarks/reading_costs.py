@@ -10,6 +10,8 @@ import zipfile
 from itertools import cycle, islice
 from pathlib import Path
 
+import cv2
+import numpy as np
 from PIL import Image
 from processes import HTR, measure
 
@@ -24,6 +26,22 @@ def report(name: str, path: Path, repeats: int = 1) -> None:
     print(f"{name}: {statistics.median(seconds):.2f} s, {max(megabytes):.0f} MB", flush=True)
 
 
+def hard_photos(data: Path) -> dict[str, np.ndarray]:
+    """Return pictures with ten times the specks or the lines of another, and one of noise."""
+    rng, shape, photos = np.random.default_rng(0), (4000, 3000), {}
+    lines = select(htrlib.load_dataset(data / "iam-lines.zip"), "val")
+    for count in (6, 60):
+        photos[f"{count} lines"] = page = np.full(shape, 255, np.uint8)
+        for row, line in enumerate(lines[:count]):
+            page[20 + 66 * row : 80 + 66 * row, 900:2100] = cv2.resize(line.load(), (1200, 60))
+    for count in (5_000, 50_000):
+        specks = np.where(rng.random(shape) < count / 12e6, 40, 255).astype(np.uint8)
+        photos[f"6 lines, {count:,} specks"] = np.minimum(
+            photos["6 lines"], cv2.erode(specks, None)
+        )
+    return photos | {"noise": rng.integers(256, size=shape, dtype=np.uint8)}
+
+
 def main(data: Path, folder: Path) -> None:
     line = select(htrlib.load_dataset(data / "iam-lines.zip"), "test")[0]
     (folder / "line.png").write_bytes(line.image.read())
@@ -32,6 +50,9 @@ def main(data: Path, folder: Path) -> None:
         photos.extractall(folder)
     for photo in sorted(folder.rglob("*.jpg")):
         report(f"{photo.name}, 12 megapixels", photo)
+    for name, grey in hard_photos(data).items():
+        Image.fromarray(grey).save(folder / "hard.jpg")
+        report(f"{name}, 12 megapixels", folder / "hard.jpg")
     # Both PDFs have the same ten pages, so that they differ in length alone.
     pages = select(htrlib.load_dataset(data / "iam-pages.zip"), "test")[:10]
     images = [Image.fromarray(page.load()) for page in pages]

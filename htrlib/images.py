@@ -71,7 +71,7 @@ def stored_shape(data: bytes, name: str) -> tuple[int, int, int]:
         # Asking a PNG for its EXIF would decode it, so only what came before its pixels counts.
         has_exif = image.format != "PNG" or "exif" in image.info
         orientation = image.getexif().get(ExifTags.Base.Orientation) if has_exif else 1
-        return *image.size, orientation if orientation in range(1, 9) else 1
+        return *image.size, orientation if orientation and orientation in range(1, 9) else 1
 
 
 def count_frames(source: bytes | str | os.PathLike[str], name: str, most: int) -> int:

@@ -3,12 +3,13 @@
 Points are (x, y) in the page's pixels, and an array of them is (points, 2).
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
 import cv2
 import numpy as np
 
-from htrlib.boxes import Box
+from htrlib.boxes import Box, enclose
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
 _LONGEST_STRIP = 30_000  # OpenCV's remap takes no more than 32,767 columns
@@ -125,6 +126,11 @@ def corners(box: Box | tuple[float, ...]) -> Points:
     """Return a box as a polygon, clockwise from its top left."""
     x0, y0, x1, y1 = box
     return (x0, y0), (x1, y0), (x1, y1), (x0, y1)
+
+
+def box_around(points: Iterable[tuple[float, float]]) -> Box:
+    """Return the smallest box that holds points in whole pixels."""
+    return enclose((int(x), int(y), int(x), int(y)) for x, y in points)
 
 
 def envelope(ink: np.ndarray, window: int) -> np.ndarray:

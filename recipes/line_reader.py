@@ -16,6 +16,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import cv2
 import lettering
@@ -41,11 +42,13 @@ from htrlib.runs import model_file
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
-STAGES, EPOCHS = 12, 6  # a stage takes about 40 minutes on two cores
-# How often each is drawn in an epoch. A page's line comes in up to three cuts.
-SHARES = {
-    "iam-lines": 0.55, "iam-words": 0.3, "gnhk": 0.9, "copiste": 0.15, "peraire": 0.08,
-    "german-places": 0.4, "capitals": 1.3, "amounts": 1.3,
+STAGES, EPOCHS = 16, 5  # a stage takes about half an hour on two cores
+MOST_OF_A_SET = 6000  # each stage takes others
+# How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
+# three samples, in different cuts.
+SETS = {
+    "iam-lines": (0.55, 120), "iam-words": (0.35, 100), "gnhk": (0.9, 300), "copiste": (0.3, 60),
+    "peraire": (0.08, 0), "german-places": (0.4, 100), "capitals": (1.3, 100), "amounts": (1.3, 90),
 }  # fmt: skip
 CAPITALS_ONLY = ("permanent-marker", "rock-salt", "walter-turncoat")
 NO_LABEL = ("EMPTY", "UNREADABLE")
@@ -98,29 +101,21 @@ def page_lines(data: Path, name: str, cache: Path) -> list[Sample]:
 
 def real_samples(data: Path, runs: Path, stage: int) -> list[Sample]:
     samples = []
-    for name, share in SHARES.items():
-        whole = load_dataset(data / f"{name}.zip")
-        whole = [one for one in whole if one.text not in NO_LABEL]
+    for name, (share, checked) in SETS.items():
+        whole = [one for one in load_dataset(data / f"{name}.zip") if one.text not in NO_LABEL]
         if name == "amounts":
             whole = [replace(one, unlabelled=".,-=$/'* ") for one in whole]
-        taught = (
-            page_lines(data, name, runs / f"{name}.npz")
-            if whole[0].lines
-            else [one for one in select(whole, "train") if label(one.text)]
-        )
-        most = 7000 if name in ("iam-words", "copiste") else None  # others in each stage
-        chosen = shuffled(taught, stage)[:most]
-        samples += drawn(chosen, share * (len(taught) / len(chosen) if name == "copiste" else 1))
-        checks = [
-            replace(one, text=label(one.text) or "") for one in line_samples(select(whole, "val"))
-        ]
-        samples += [one for one in shuffled(checks) if one.text][
-            : 300 if name == "gnhk" else 100 * (name != "peraire")
-        ]
+        if whole[0].lines:
+            taught = page_lines(data, name, runs / f"{name}.npz")
+        else:
+            taught = [one for one in select(whole, "train") if label(one.text)]
+        samples += drawn(shuffled(taught, stage)[:MOST_OF_A_SET], share)
+        checks = [replace(one, text=label(one.text)) for one in line_samples(select(whole, "val"))]
+        samples += [one for one in shuffled(checks) if one.text][:checked]
     return samples
 
 
-def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 10_000) -> list[Sample]:
+def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9_000) -> list[Sample]:
     written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
     written = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
     printed = font_files(fonts, "print-fonts.txt")
@@ -130,7 +125,7 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 10_000) 
         if word.text.isalpha():
             hands[word.writer].append(word)
     rng, samples = random.Random(stage), []
-    for count_so_far in range(count):
+    for index in range(count):
         kind = rng.choices(["font", "print", "glyphs", "boxes", "words"], [40, 8, 27, 8, 17])[0]
         style = replace(random_style(rng.getrandbits(30), written), grain=0)
         if kind == "print":
@@ -159,9 +154,9 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 10_000) 
             and rng.random() < (0.5 if kind == "words" else 0.08)
         )
         struck = place if is_struck else None
-        text = " ".join(one for index, one in enumerate(texts) if index != struck)
+        text = " ".join(one for place, one in enumerate(texts) if place != struck)
         image = partial(draw, kind, tokens, style, glyphs, struck, rng.getrandbits(32))
-        samples.append(Sample(f"synthetic-{stage}-{count_so_far:05d}", text, image))
+        samples.append(Sample(f"synthetic-{stage}-{index:05d}", text, image))
     return drawn(samples, 0.5)
 
 
@@ -184,6 +179,24 @@ def draw(
     return lettering.as_line(pieces, struck, rng)
 
 
+def copy_what_fits(model: Any, old: list[np.ndarray]) -> None:
+    """Start a trial's network from `crnn`'s first five convolutions, and all that follows its last."""
+    new, front = model.get_weights(), 25
+    back = len(old) - front
+    for into, source in [
+        *zip(new[:front], old, strict=False),
+        *zip(new[-back:], old[-back:], strict=True),
+    ]:
+        if into.ndim == 2 and len(into) != len(
+            source
+        ):  # it joins the rows, of which there are more
+            rows = np.linspace(0, 3, len(into) // 128).round().astype(int)
+            source = source.reshape(4, 128, -1)[rows].reshape(into.shape)
+        into *= 0.1 if into.ndim > 1 else 1
+        into[tuple(map(slice, source.shape))] = source
+    model.set_weights(new)
+
+
 def from_crnn(path: Path) -> Path:
     """Write `crnn`'s weights as a `line-reader` with the whole alphabet to start from."""
     crnn, entry = open_model("crnn"), look_up("line-reader")
@@ -191,7 +204,13 @@ def from_crnn(path: Path) -> Path:
     alphabet = alphabet + sorted(set(ALPHABET) - set(alphabet))
     description = Description("line-reader", alphabet, entry.preparation, entry.options, "auto")
     model = build(description)
-    inherit_weights(model, crnn)
+    if (
+        entry.options["filters"] == crnn.description.options["filters"]
+        and entry.preparation.height == 32
+    ):
+        inherit_weights(model, crnn)
+    else:
+        copy_what_fits(model, list(crnn.arrays["weights"].values()))
     path.parent.mkdir(parents=True, exist_ok=True)
     weights = {"weights": model_file.numbered(model.get_weights())}
     path.write_bytes(model_file.to_bytes(ModelFile(description, weights)))
@@ -205,7 +224,7 @@ def main(data: Path, fonts: Path, runs: Path, first: int = 1, start: str | None 
         run = runs / f"line-reader-{stage:02d}"
         train(
             "line-reader", samples, run, start_from=before, epochs=EPOCHS, seed=stage,
-            learning_rate=0.0018 * 0.87 ** (stage - 1), cooldown_start=1, cooldown_end=EPOCHS,
+            learning_rate=0.0018 * 0.9 ** (stage - 1), cooldown_start=1, cooldown_end=EPOCHS,
             plateau_factor=1.0,
         )  # fmt: skip
         before = run

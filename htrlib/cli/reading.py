@@ -31,16 +31,9 @@ def read(options: Namespace) -> bool:
     folder = options.output_dir and Path(options.output_dir).expanduser()
     format = options.format or (format_of(output) if output else "text")
     problems: list[HtrError] = []
-    paths = list(
-        dict.fromkeys(found)
-        if (found := _inputs(options.images, folder, problems)) != options.images
-        else found
-    )
-    if (
-        output
-        and output.exists()
-        and any(Path(one).exists() and output.samefile(one) for one in paths)
-    ):
+    paths = _inputs(options.images, folder, problems)
+    is_there = output and output.exists()
+    if is_there and any(Path(one).exists() and output.samefile(one) for one in paths):
         raise HtrError(f"{output}: is also an input, and would be lost. Choose another --output.")
     if folder:
         _read_into(folder, paths, format, options, problems)
@@ -78,10 +71,10 @@ def _inputs(names: list[str], outputs: Path | None, problems: list[HtrError]) ->
         tops = map(
             Path, glob.glob(os.path.expanduser(name), recursive=True) if is_pattern else [name]
         )
-        found = sorted({str(one) for top in tops for one in _images_in(top, outputs)})
+        found = {str(one) for top in tops for one in _images_in(top, outputs)}
         if not found:
             _report(HtrError(f"{name}: no image or PDF is there. Check the path."), problems)
-        paths += found
+        paths += sorted(found - set(paths))
     return paths
 
 

@@ -63,7 +63,7 @@ def inherit_weights(model: keras.Model, parent: ModelFile) -> None:
             value = np.array(variable.numpy())
             if value.ndim == 1 and value.shape != old.shape:
                 value[:] = old.min()  # a new character starts out as unlikely as the rarest old one
-            value[(..., *map(slice, old.shape[-1:]))] = old
+            np.atleast_1d(value)[..., : np.atleast_1d(old).shape[-1]] = old
             variable.assign(value)
     except ValueError as error:
         raise HtrError(

@@ -18,6 +18,13 @@ from htrlib.runs.model_file import Description
 
 Builder = Callable[..., keras.Model]
 _WIDTHS = (256, 512)  # at which a reader's frames are counted
+_OUTPUT_ADVICE = {
+    "text": "(batch, frames, classes). Move the width first with Permute, join rows and channels "
+    "with Reshape, and end with Dense(classes)",
+    "character": "(batch, classes). Flatten or pool, and end with Dense(classes)",
+    "lines": f"(batch, rows / {STRIDE}, columns / {STRIDE}, classes). End at a stride of {STRIDE}, "
+    "with Conv2D(classes, 1)",
+}
 _builders: dict[str, Builder] = {}  # those given in this process, by their network's outline
 
 
@@ -25,8 +32,8 @@ def with_network(description: Description, builder: Builder) -> Description:
     """Return the description with the network that `builder` makes for it, if that is sound."""
     model, task = _call(builder, description), look_up(description.model).task
     _check_input(model, task, description.preparation.height)
-    network = {"outline": layer_list.outline(model), "layers": layer_list.describe(model)}
-    network |= _check_output(model, task, description)
+    network: dict[str, Any] = {"outline": layer_list.outline(model)}
+    network |= {"layers": layer_list.describe(model)} | _check_output(model, task, description)
     _builders[_key(network)] = builder
     return replace(description, network=network)
 
@@ -82,9 +89,7 @@ def _call(builder: Builder, description: Description) -> keras.Model:
         except TypeError:
             continue
         model = builder(*arguments[:count], **description.options)
-        if not isinstance(model, keras.Model) or (
-            not getattr(model, "_inbound_nodes", None) and not getattr(model, "_functional", None)
-        ):
+        if not isinstance(model, keras.Model) or not getattr(model, "inputs", None):
             raise HtrError(
                 f"The builder gave a {type(model).__name__}, with no input. Begin with "
                 "`keras.Input`, and end with `return keras.Model(image, logits)`."
@@ -125,20 +130,9 @@ def _check_output(model: keras.Model, task: str, description: Description) -> di
                 f"The model fails on an image of {rows} x {width}. In a Reshape, give the width "
                 f"as -1. Keras says: {' '.join(str(error).split())[:300]}"
             ) from error
-    shape = outputs[0].shape[1:]
-    wanted, advice = (
-        {
-            "text": ((shape[:1] or (0,))[0], classes),
-            "character": (classes,),
-        }.get(task, (rows // STRIDE, widths[0] // STRIDE, classes)),
-        {
-            "text": "(batch, frames, classes). Move the width first with Permute, join rows and "
-            "channels with Reshape, and end with Dense(classes)",
-            "character": "(batch, classes). Flatten or pool, and end with Dense(classes)",
-            "lines": f"(batch, rows / {STRIDE}, columns / {STRIDE}, classes). End at a stride of "
-            f"{STRIDE}, with Conv2D(classes, 1)",
-        }[task],
-    )
+    shape, advice = outputs[0].shape[1:], _OUTPUT_ADVICE[task]
+    places = {"text": shape[:1] or (0,), "lines": (rows // STRIDE, widths[0] // STRIDE)}
+    wanted = (*places.get(task, ()), classes)
     if shape != wanted:
         raise HtrError(
             f"For an image of {rows} x {widths[0]} and {classes} classes, the model gives "

@@ -4,6 +4,7 @@ Keras would import any module that a description names, and call what it finds t
 class and function is looked up in the lists below before Keras sees any of it.
 """
 
+import copy
 import json
 import re
 import sys
@@ -50,7 +51,8 @@ _PLAIN_DATA = (
     "__numpy__",
 )
 _NAMES_A_FUNCTION = ("activation", "initializer", "regularizer", "constraint")
-_NOT_THE_NETWORK = ("name", "dtype", "shared_object_id", "build_config", "compile_config")
+_NOT_ACTIVATIONS = ("get", "serialize", "deserialize")
+_NOT_THE_NETWORK = ("name", "dtype", "input_layers", "output_layers")
 
 
 def describe(model: keras.Model) -> dict[str, Any] | None:
@@ -67,7 +69,8 @@ def rebuild(layers: dict[str, Any]) -> keras.Model:
     """Return the described model, with fresh weights. Raise ValueError if it is not harmless."""
     if name := next(unlisted(layers), None):
         raise ValueError(f"it names {name}, which is not among the built-in layers that may load")
-    return keras.saving.deserialize_keras_object(layers, safe_mode=True)
+    # A copy, since Keras empties what it is given.
+    return keras.saving.deserialize_keras_object(copy.deepcopy(layers), safe_mode=True)
 
 
 def unlisted(part: Any) -> Iterator[str]:
@@ -109,50 +112,39 @@ def first_difference(then: list[dict[str, Any]], now: list[dict[str, Any]]) -> s
 
 
 def _settings(step: Any) -> dict[str, Any]:
+    """Return a layer's settings that are plain numbers and names, and those of a layer it wraps."""
     try:
         config = step.get_config()
     except NotImplementedError:
         return {}
-    plain = {}
-    for key, value in config.items():
-        if key in ("layer", "cell"):  # the layer inside a wrapper
-            plain |= {
-                f"{key}.{name}": one
-                for name, one in _settings(
-                    getattr(step, "forward_layer", None) or getattr(step, key)
-                ).items()
-            }
-        elif (
-            key not in _NOT_THE_NETWORK
-            and all(isinstance(one, str | int | float | None) for one in keras.tree.flatten(value))
-            and not isinstance(value, dict)
-            and key != "layers"
-        ):
-            plain[key] = json.loads(json.dumps(value))
+    plain = {
+        key: json.loads(json.dumps(value))
+        for key, value in config.items()
+        if key not in _NOT_THE_NETWORK and _is_plain(value)
+    }
+    if inner := getattr(step, "forward_layer", None) or getattr(step, "layer", None):
+        plain |= {f"its layer's {key}": value for key, value in _settings(inner).items()}
     return plain
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float | None)
 
 
 def _is_listed(part: dict[str, Any]) -> bool:
     module, name = part.get("module"), part.get("class_name")
-    if not isinstance(name, str) or not isinstance(module, str | None):
-        return False
-    if module is None:
-        return name in _PLAIN_DATA and not part.get("registered_name")
     if name == "function":
-        function = part.get("config")
-        is_listed = module == "keras.activations" and function in dir(keras.activations)
-        return (
-            is_listed
-            and re.fullmatch(r"(?!get|.*serialize)[a-z]\w*", str(function)) is not None
-            and part.get("registered_name") in (None, function)
-        )
-    if part.get("registered_name") not in (None, name):
-        return False
-    if module in _OPERATIONS:
-        kind = vars(sys.modules[module]).get(name)
-        return (
-            isinstance(kind, type)
-            and issubclass(kind, keras.Operation)
-            and kind.__module__ == module
-        )
-    return name in _CLASSES.get(module, "").split()
+        name = part.get("config")
+        is_activation = name in dir(keras.activations) and name not in _NOT_ACTIVATIONS
+        is_listed = module == "keras.activations" and is_activation and str(name)[0] != "_"
+    elif module is None:
+        is_listed = name in _PLAIN_DATA
+    elif module in _OPERATIONS:
+        kind = vars(sys.modules[module]).get(str(name))
+        is_listed = isinstance(kind, type) and issubclass(kind, keras.Operation)
+        is_listed = is_listed and kind.__module__ == module
+    else:
+        is_listed = name in _CLASSES.get(str(module), "").split()
+    return is_listed and part.get("registered_name") in (None, name)

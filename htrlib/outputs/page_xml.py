@@ -7,10 +7,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from htrlib.boxes import enclose
 from htrlib.errors import HtrError
 from htrlib.reading.result import Line, Reading, Word
-from htrlib.strips import Points, corners
+from htrlib.strips import Points, box_around, corners
 from htrlib.text import printable
 
 NAMESPACE = "http://schema.primaresearch.org/PAGE/gts/pagecontent/2019-07-15"
@@ -29,7 +28,7 @@ def to_page_xml(readings: Iterable[Reading]) -> bytes:
     name = printable(Path(reading.path or "").name)
     page = SubElement(root, "Page", imageFilename=name, imageWidth=width, imageHeight=height)
     if reading.lines:
-        whole = enclose(point * 2 for line in reading.lines for point in line.polygon)
+        whole = box_around(point for line in reading.lines for point in line.polygon)
         region = _outlined(page, "TextRegion", "region", corners(whole))
         for number, line in enumerate(reading.lines, start=1):
             row = _outlined(region, "TextLine", f"line{number}", line.polygon)

@@ -32,7 +32,7 @@ def without_clutter(
     ink = hardened(shade * (1 - trust + trust * np.minimum(strokes / _SURE, 1)))
     count, labels = cv2.connectedComponents((ink > 0).view(np.uint8))
     inked = np.flatnonzero(labels > 0)
-    owner = labels.ravel()[inked]
+    owner = labels.ravel()[inked].astype(int)
     is_doubtful = np.bincount(owner, strokes.ravel()[inked] - trust * _DOUBTFUL, count) < 0
     ink.ravel()[inked[is_doubtful[owner]]] = 0
     return ink, shade

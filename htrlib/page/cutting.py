@@ -137,7 +137,7 @@ def _own_ink(ink: np.ndarray, side: np.ndarray) -> np.ndarray:
     on_middle = blobs_in(labels[middle - body : middle + body])
     leaves = blobs_in(labels[side == 2]) | blobs_in(labels[[0, -1]])
     inked = np.flatnonzero(labels > 0)
-    owner, foreign = labels.ravel()[inked], side.ravel()[inked] > 0
+    owner, foreign = labels.ravel()[inked].astype(int), side.ravel()[inked] > 0
     is_nearer = np.bincount(owner, foreign - 0.5, count) < 0
     kept = np.where(on_middle[owner], ~(leaves[owner] & foreign), (is_nearer & ~leaves)[owner])
     ink.ravel()[inked[~kept]] = 0

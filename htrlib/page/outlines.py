@@ -4,7 +4,7 @@ Data sets draw outlines in their own ways, loose or tight. So each track is fitt
 inside its outline, and then means the same in all of them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -19,6 +19,7 @@ from htrlib.page.classical.flattening import flat_ink
 from htrlib.preparation import SPREADS_IN_A_HEIGHT, centre_line, writing_spread
 from htrlib.strips import Outline, Strip, Track, downwards, strip_along
 
+_HIGHEST = 300  # pixels; higher lines are scaled down
 _REACH = 0.9  # of a line image above and below its track, in heights
 
 
@@ -77,13 +78,13 @@ def line_samples(samples: Iterable[Sample]) -> list[Sample]:
         if not page.lines:
             lines.append(page)
             continue
-        cut = partial(_line_images, _Page(page))
+        key = partial(_cut_page, page)  # unlike a sample, it can be the key of a cache
         lines += [
             replace(
                 page,
                 name=f"{page.name}#{number + 1:03d}",
                 text=outline.text,
-                image=partial(_line_image, cut, number, page.name),
+                image=partial(_line_image, key, number, page.name),
                 lines=(),
             )
             for number, outline in enumerate(page.lines)
@@ -92,34 +93,32 @@ def line_samples(samples: Iterable[Sample]) -> list[Sample]:
     return lines
 
 
-class _Page:
-    """Holds a sample so that a cache can know it by identity."""
-
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+def _line_image(cut: Callable[[], list[np.ndarray | None]], number: int, name: str) -> np.ndarray:
+    if (image := _once(cut)[number]) is None:
+        raise HtrError(f"{name}: line {number + 1} lies outside the image. Was the image resized?")
+    return image
 
 
 @lru_cache(4)
-def _line_images(page: _Page) -> list[np.ndarray | None]:
-    grey = page.sample.load()
+def _once(cut: Callable[[], list[np.ndarray | None]]) -> list[np.ndarray | None]:
+    return cut()
+
+
+def _cut_page(page: Sample) -> list[np.ndarray | None]:
+    """Return each line level, with what lies outside its outline painted over."""
+    grey = page.load()
     grey = 255 - grey if is_light_on_dark(grey) else grey
-    tracks = page_tracks(page.sample, grey, flat_ink(grey))
-    images: list[np.ndarray | None] = []
-    for track, polygons in zip(tracks, line_polygons(page.sample.lines, grey), strict=True):
-        if track is None:
-            images.append(None)
-            continue
-        strip = strip_along(track, _REACH, margin=0.3)
-        level, room = strip.cut(grey), np.ones((round(track.height / 8) | 1,) * 2, np.uint8)
+
+    def level(track: Track, polygons: list[np.ndarray]) -> np.ndarray:
+        strip = strip_along(track, _REACH, margin=0.3, step=max(1, track.height / _HIGHEST))
+        pixels, room = strip.cut(grey), np.ones((strip.rows // 14 | 1,) * 2, np.uint8)
         inside = cv2.dilate(_inside(strip, polygons, grey.shape), room)
-        images.append(np.where(inside, level, estimate_paper(level)))
-    return images
+        return np.where(inside, pixels, estimate_paper(pixels))
 
-
-def _line_image(cut: partial[list[np.ndarray | None]], number: int, name: str) -> np.ndarray:
-    if (image := cut()[number]) is None:
-        raise HtrError(f"{name}: line {number + 1} lies outside the image. Was the image resized?")
-    return image
+    lines = zip(
+        page_tracks(page, grey, flat_ink(grey)), line_polygons(page.lines, grey), strict=True
+    )
+    return [track and level(track, polygons) for track, polygons in lines]
 
 
 def _inside(strip: Strip, polygons: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

@@ -26,7 +26,7 @@ from htrlib.reading.result import Line, Reading
 LEVELS = ("auto", "char", "word", "line", "page")
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _CROP_HEIGHTS = 2.5  # an image no more than so many lines high, with one line in it, is a crop
-_FEW_CHARACTERS = 15
+_FEW_CHARACTERS = 15  # fewer than these say little about which way is up
 _PLAINLY_WRONG = 0.45  # the confidence under which a line may be upside down
 
 
@@ -112,7 +112,8 @@ class Reader:
         lines = tuple(
             on_page(line, cut, grey.shape)
             for line, cut in zip(found, cuts, strict=True)
-            if line and not _is_scrap(line)
+            if line
+            and (not _is_scrap(line) or (len(cuts) == 1 and 5 * cut.track.height > len(grey)))
         )
         return Reading(lines, grey, rotation=rotation if lines else 0)
 

@@ -15,7 +15,7 @@ from htrlib.errors import HtrError
 from htrlib.images import ImageLike, resize
 from htrlib.page.pieces import Piece
 from htrlib.reading.documents import load_page
-from htrlib.strips import Points, as_points, corners, quarter_turn
+from htrlib.strips import Points, as_points, box_around, corners, quarter_turn
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
 
@@ -123,7 +123,7 @@ class Reading:
             return as_points(quarter_turn(np.reshape(points, (-1, 2)), shape, turns))
 
         def turned_word(word: Word) -> Word:
-            return replace(word, box=enclose(point * 2 for point in turned(corners(word.box))))
+            return replace(word, box=box_around(turned(corners(word.box))))
 
         lines = tuple(
             Line(

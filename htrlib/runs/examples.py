@@ -63,7 +63,7 @@ def kept_examples(folder: Path, start: ModelFile) -> Splits | None:
             return None
         stream, used = zlib.decompressobj(), 0
         pixels = np.frombuffer(
-            stream.decompress(file.arrays["examples"]["pixels"], 20 * MOST_BYTES), np.uint8
+            stream.decompress(file.arrays["examples"]["pixels"].data, 20 * MOST_BYTES), np.uint8
         )
 
         def image(entry: dict[str, Sequence[int]]) -> np.ndarray:

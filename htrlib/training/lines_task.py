@@ -36,7 +36,7 @@ class LinesTask(Task):
         scale = min(1.0, (_KEPT_PIXELS / whole.size) ** 0.5)
         grey = resize(whole, whole.shape[1] * scale, len(whole) * scale)
         if not sample.lines:  # a picture with no writing
-            blank, size = np.zeros_like(grey), self.description.preparation.height
+            blank, size = np.zeros_like(grey), float(self.description.preparation.height)
             return PageExample(grey, "", sample.share, strokes=blank, size=size)
         ink = flat_ink(grey)
         tracks = [track for track in page_tracks(sample, whole, ink) if track]

@@ -122,4 +122,4 @@ def prepare_examples(task: Task, samples: list[Sample]) -> tuple[list[Example], 
         )
     if not examples["val"]:
         notice("There are no validation samples, so the val figures are of the training samples.")
-    return examples["train"], examples["val"] or examples["train"]
+    return examples["train"], examples["val"] or [one for one in examples["train"] if one.share]

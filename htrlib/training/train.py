@@ -140,7 +140,7 @@ def _gather(data: Data, task: str, like: np.ndarray | None = None) -> list[Sampl
 
 
 def _as_begun(request: Request, data: Data, start: ModelFile) -> Request:
-    """A run of format 1 may have kept IAM forms that are in no list. It goes on with them."""
+    """A run of format 1 may have left out IAM forms that are in no list. It goes on without."""
     recorded = start.arrays["data"]["fingerprint"]
     if "few_shapes" in start.training["settings"] or not differences(
         recorded, request.fingerprint, request.samples

@@ -43,7 +43,8 @@ def in_a_scene(
         if rng.random() < 0.25:
             row = middle + side * size * rng.uniform(0.8, 1.3)
             ink = np.maximum(
-                ink, _neighbour(neighbours[rng.integers(len(neighbours))], ink.shape, row, size)
+                ink,
+                _neighbour(neighbours[int(rng.integers(len(neighbours)))], ink.shape, row, size),
             )
     light = _paper(ink.shape, papers, rng)
     if rng.random() < 0.25:
@@ -98,7 +99,7 @@ def _paper(
 ) -> np.ndarray:
     if not papers or rng.random() < 0.5:
         return scenery.blank_paper(shape, rng)
-    paper, scale = papers[rng.integers(len(papers))], rng.uniform(0.5, 1.3)
+    paper, scale = papers[int(rng.integers(len(papers)))], rng.uniform(0.5, 1.3)
     paper = resize(paper, scale * paper.shape[1], scale * len(paper))
     top, left = rng.integers(paper.shape)
     tiled = np.pad(paper, [(0, side) for side in shape], "symmetric")

@@ -85,7 +85,8 @@ def desk(shape: Shape, rng: np.random.Generator) -> np.ndarray:
         texture = np.sin(4 * texture) if rng.random() < 0.25 else texture
         light *= 1 + rng.uniform(0.02, 0.25) * texture
     for _ in range(rng.choice([0, 0, 2, 8])):
-        box = (rng.uniform(0, shape[::-1]), np.exp(rng.uniform(1.5, 5.5, 2)), rng.uniform(0, 90))
+        place, sides = rng.uniform(0, shape[::-1]), np.exp(rng.uniform(1.5, 5.5, 2))
+        box = (place.tolist(), sides.tolist(), rng.uniform(0, 90))
         cv2.fillConvexPoly(light, cv2.boxPoints(box).astype(np.int32), (rng.random(),))
     return light.clip(0.02, 1)
 

@@ -72,7 +72,7 @@ def with_standard_splits(samples: list[Sample]) -> list[Sample]:
     if not all(sample.form in table for sample in samples):
         return samples
     known = [replace(one, writer=one.writer or table[str(one.form)][0]) for one in samples]
-    standard = [replace(one, split=table[str(one.form)][1] or None) for one in known]
+    standard = [replace(one, split=table[str(one.form)][1]) for one in known]
     return standard if any(sample.split == "train" for sample in standard) else known
 
 
@@ -80,7 +80,10 @@ def with_standard_splits(samples: list[Sample]) -> list[Sample]:
 def _standard_forms() -> dict[str, list[str]]:
     rows = Path(__file__).with_name("iam_forms.csv").read_text(encoding="utf-8").splitlines()
     cells = (row.split(",") for row in rows if not row.startswith("#"))
-    return {form: facts for form, *facts in cells}
+    table = {form: facts for form, *facts in cells}
+    # A form that is in no list goes where its writer is, so that no writer is on two sides.
+    splits = {writer: split for writer, split in table.values() if split}
+    return {form: [writer, splits.get(writer, "train")] for form, (writer, _) in table.items()}
 
 
 def _rows(file: File) -> list[tuple[int, list[str]]]:

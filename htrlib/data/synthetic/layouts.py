@@ -50,7 +50,7 @@ def _lay_out(
     height, width = page.shape
     top = rng.uniform(0.5, 2) * _HEIGHT
     while top < height - 2 * _HEIGHT:
-        hand = hands[rng.integers(len(hands))]
+        hand = hands[int(rng.integers(len(hands)))]
         kind = rng.choice(["text", "heading", "notes"], p=[0.65, 0.2, 0.15])
         size = _HEIGHT * rng.uniform(*{"heading": (1.1, 2.2)}.get(kind, (0.75, 1.15)))
         columns = 1 if kind == "heading" else rng.choice([1, 2, 3], p=[0.35, 0.5, 0.15])
@@ -77,9 +77,9 @@ def _phrase(
     hand: Sequence[Sample], size: float, room: float, fills: bool, rng: np.random.Generator
 ) -> _Writing | None:
     """Return one sample of a hand, or if it `fills` the room, as many as that takes."""
-    phrase = _scaled(hand[rng.integers(len(hand))], size)
+    phrase = _scaled(hand[int(rng.integers(len(hand)))], size)
     while phrase and fills and phrase.ink.shape[1] < room - 2 * size and rng.random() < 0.9:
-        if more := _scaled(hand[rng.integers(len(hand))], size):
+        if more := _scaled(hand[int(rng.integers(len(hand)))], size):
             phrase = _joined(phrase, more, round(size * rng.uniform(0.3, 1)))
     if phrase is None or room < size:
         return None
@@ -113,7 +113,7 @@ def _paste(
     if writing.ink.max() < 0.3:
         return None
     matrix = cv2.getRotationMatrix2D((writing.ink.shape[1] / 2, writing.middle), degrees, 1)
-    matrix[:, 2] += start[0], start[1] - writing.middle
+    matrix[:, 2] += np.array([start[0], start[1] - writing.middle])
     np.maximum(page, cv2.warpAffine(writing.ink, matrix, page.shape[::-1]), out=page)
     polygon = envelope(writing.ink > 0.15, round(size / 2)) @ matrix[:, :2].T + matrix[:, 2]
     ends = np.array([(0, writing.middle, 1), (writing.ink.shape[1], writing.middle, 1)])

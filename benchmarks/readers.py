@@ -1,0 +1,37 @@
+"""Score a reader on the validation lines and crops of each set, by default decoding and greedily.
+
+python benchmarks/readers.py MODEL [SET ...]
+"""
+
+import sys
+from dataclasses import replace
+
+import htrlib
+from htrlib.data import select
+from htrlib.evaluation.metrics import cer, exact_match
+from htrlib.page import line_samples
+
+SETS = ("gnhk", "copiste", "german-places", "capitals", "amounts", "prescriptions", "iam-lines")
+
+
+def main(model: str, *names: str) -> None:
+    for name in names or SETS:
+        samples = line_samples(select(htrlib.load_dataset(name), "val"))
+        samples = [one for one in samples if one.text not in ("EMPTY", "UNREADABLE")]
+        samples = [replace(one, image=one.load()) for one in samples]
+        ways = {"default": {}, "greedy": {"decoder": "greedy"}}
+        ways |= {"fr": {"language": "fr"}} if name == "copiste" else {}
+        for way, options in ways.items():
+            result = htrlib.evaluate(model, samples, **options)
+            truths, texts = result.truths, result.readings
+            if name == "amounts":  # its labels leave out the separators
+                texts = ["".join(filter(str.isalnum, text)) for text in texts]
+            print(
+                f"{name:14} {len(truths):4} {way:8} CER {cer(truths, texts):6.2%}  "
+                f"exact {exact_match(truths, texts):5.1%}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
