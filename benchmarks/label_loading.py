@@ -35,6 +35,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for layout in ("csv", "txt", "VOC"):
             few, many = (seconds(layout, rows, Path(scratch)) for rows in (3_000, 30_000))
-            print(
-                f"{layout}: {few:.2f} s for 3,000 and {many:.2f} s for 30,000: {many / few:.1f} times"
-            )
+            print(f"{layout}: {few:.2f} s for 3,000 and {many:.2f} s for 30,000: {many / few:.1f}x")

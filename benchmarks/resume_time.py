@@ -36,5 +36,5 @@ if __name__ == "__main__":
         size, kept = Path(run, FILE_NAME).stat().st_size, seconds(sys.argv[1], run)
         Path(run, FILE_NAME).unlink()
         print(
-            f"{kept:.1f} s with the {size / 1e6:.0f} MB cache, {seconds(sys.argv[1], run):.1f} s without"
+            f"{kept:.1f} s with {size >> 20} MB of cache, {seconds(sys.argv[1], run):.1f} without"
         )

@@ -180,7 +180,7 @@ def draw(
 
 
 def copy_what_fits(model: Any, old: list[np.ndarray]) -> None:
-    """Start a trial's network from `crnn`'s first five convolutions, and all that follows its last."""
+    """Start a trial's network from `crnn`'s five convolutions, and from all that follows them."""
     new, front = model.get_weights(), 25
     back = len(old) - front
     for into, source in [

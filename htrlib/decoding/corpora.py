@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
+from importlib.util import find_spec
 from itertools import pairwise
 
 import numpy as np
@@ -45,7 +46,7 @@ def fitting_language(reading: str) -> Language | None:
 
     if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):
         return english()
-    best = max(LANGUAGES, key=fit)
+    best = max(LANGUAGES if find_spec("wordfreq") else ["en"], key=fit)
     return named_language(best) if fit(best) >= _LEAST_FIT else None
 
 

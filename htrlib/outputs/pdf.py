@@ -89,7 +89,7 @@ def _draw_page(canvas: Any, reading: Reading, is_kept: bool) -> None:
 
 def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> None:
     """Lay the words along the line in the paper's order, which is how a PDF holds any script."""
-    from reportlab.pdfbase.pdfmetrics import stringWidth
+    from reportlab.pdfbase.pdfmetrics import getFont, stringWidth
 
     x0, y0, x1, y1 = line.box
     level = (x0, 0.2 * y0 + 0.8 * y1), (x1, 0.2 * y0 + 0.8 * y1)
@@ -98,6 +98,10 @@ def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> N
     area = cv2.contourArea(np.array(line.polygon, np.float32))
     size = max(area / max(baseline.length, 1), 2)
     text.setFont("hidden", size)
+    face = getFont("hidden").face
+    for code in map(ord, turned(line.text)):  # unseen, any shape will do for one that it lacks
+        face.charToGlyph.setdefault(code, face.charToGlyph[ord("o")])
+        face.charWidths.setdefault(code, face.charWidths[ord("o")])
     main = int(abs(ahead[1]) > abs(ahead[0]))
     places = [np.reshape(word.box, (2, 2)).mean(axis=0) @ ahead for word in words]
     for count, index in enumerate(np.argsort(places), start=1):

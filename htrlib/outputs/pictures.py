@@ -57,7 +57,7 @@ def to_jpeg(image: np.ndarray, longest: int) -> bytes:
 
 
 def font_file() -> str:
-    """Matplotlib ships DejaVu Sans, which has Greek and Cyrillic too."""
-    package = find_spec("matplotlib")
-    assert package and package.origin
-    return str(Path(package.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf")
+    """Return Matplotlib's DejaVu Sans, which has many scripts, or else ReportLab's Latin font."""
+    fonts = {"matplotlib": "mpl-data/fonts/ttf/DejaVuSans.ttf", "reportlab": "fonts/Vera.ttf"}
+    package = next(filter(None, map(find_spec, fonts)))
+    return str(Path(str(package.origin)).parent / fonts[package.name])

@@ -124,17 +124,20 @@ def _shipped(path: Path) -> Model:
 
 
 def _exported(path: Path) -> Model:
-    import onnx
-    from google.protobuf.message import DecodeError
-
     data = read_bytes(path)
-    try:
-        graph = onnx.load_model_from_string(data)
-    except DecodeError as error:
-        raise HtrError(f"{path}: not an ONNX file, or a damaged one. Export it again.") from error
-    if _refers_outside(graph):
+    # ONNX names another file under the key "location". Without that word, there is none.
+    if b"location" in data and _names_a_file(data):
         raise HtrError(f"{path}: refers to other files, which is not allowed. Use `htr export`.")
     return _from_onnx(data, path)
+
+
+def _names_a_file(data: bytes) -> bool:
+    try:
+        import onnx
+
+        return _refers_outside(onnx.load_model_from_string(data))
+    except Exception:  # damaged, or onnx is not installed: either way it cannot be cleared
+        return True
 
 
 def _refers_outside(message: Any) -> bool:
@@ -163,7 +166,7 @@ def _from_onnx(data: bytes, path: Path) -> Model:
         )
     except Exception as error:  # ONNX Runtime's errors have no common base
         raise HtrError(
-            f"{path}: not a model exported by htrlib. Make one with `htr export`."
+            f"{path}: not an ONNX file from htrlib, or a damaged one. Make one with `htr export`."
         ) from error
     check_version(version, str(path))
     name = session.get_inputs()[0].name

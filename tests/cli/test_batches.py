@@ -90,6 +90,7 @@ def test_with_only_the_reading_packages_it_reads_and_says_what_training_needs(fo
 
     assert names("requirements-reading.txt") < names("requirements.txt")
     absent = "tensorflow keras h5py psutil HersheyFonts fontpkg pandas kaggle jaro IPython mltu"
+    absent += " matplotlib onnx wordfreq"
     code = (
         f"import sys; sys.modules.update(dict.fromkeys({absent.split()}))\n"
         "from htrlib.cli import main; from htrlib.outputs.formats import FORMATS\n"

@@ -61,9 +61,9 @@ def test_a_pdf_only_gains_hidden_text_along_its_lines(rotation, tmp_path):
 
 def test_a_photo_keeps_its_colour_and_any_script_copies_out_as_typed(tmp_path):
     blue = np.dstack([PAGE.image, PAGE.image, np.full_like(PAGE.image, 255)])
-    reading = corrected(htrlib.read(encoded(blue)), ["Größe été", "שלום", "مرحبا", ""])
+    reading = corrected(htrlib.read(encoded(blue)), ["Größe été", "שלום", "مرحبا", "手紙"])
     (page,) = pypdfium2.PdfDocument(htrlib.save(reading, tmp_path / "a.pdf"))
-    assert page.get_textpage().get_text_range().split() == ["Größe", "été", "שלום", "مرحبا"]
+    assert page.get_textpage().get_text_range().split() == ["Größe", "été", "שלום", "مرحبا", "手紙"]
     assert np.ptp(np.array(page.render().to_pil()), axis=2).max() > 150
 
 
