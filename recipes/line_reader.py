@@ -35,7 +35,6 @@ from htrlib.models.build import build, inherit_weights
 from htrlib.models.catalog import look_up
 from htrlib.page.classical.flattening import flat_ink
 from htrlib.page.cutting import cut_lines
-from htrlib.page.order import reading_order
 from htrlib.page.outlines import line_samples, page_tracks
 from htrlib.reading.model import load_finder
 from htrlib.runs import model_file
@@ -65,7 +64,7 @@ def cut_page(page: Sample) -> Iterator[tuple[str | None, np.ndarray]]:
     """Yield the text and image of each line as the finder cuts it, and with None bare paper."""
     grey, finder = page.load(), load_finder()
     seen = finder.closer_look(grey, finder.first_look(grey), 0)
-    found, truths = reading_order(seen.tracks, seen.gaps), page_tracks(page, grey, flat_ink(grey))
+    found, truths = seen.lines(), page_tracks(page, grey, flat_ink(grey))
     outlined = [pair for pair in zip(page.lines, truths, strict=True) if pair[1]]
     cuts = cut_lines(grey, seen, found)
     for true, own in match_lines([track for _, track in outlined], found):

@@ -1,5 +1,6 @@
 """Language models: of a language that is known by name, of any text, or of a mixture."""
 
+import math
 import re
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -16,7 +17,8 @@ from htrlib.text import clean_text
 
 LANGUAGES = ("en", "fr", "de", "es", "it", "pt", "nl")
 _PLAINLY_ENGLISH = 0.7  # if this share of the letters is in English words, no other is tried
-_LEAST_FIT = 0.25  # and under this share, no language is used
+_LEAST_FIT = 0.1  # and under this share, no language is used
+_RAREST = 1e-6  # the least frequency in wordfreq's small lists
 _FEW_WORDS = 3  # so few say little about the language, and may all be misread
 
 
@@ -44,9 +46,14 @@ def fitting_language(reading: str) -> Language | None:
         known = english_counts() if name == "en" else frequencies(name, "small")
         return sum(len(word) for word in words if word in known) / sum(map(len, words))
 
+    def evidence(name: str) -> float:
+        # A misread word is often some language's rare word, so common ones count for much more.
+        shares = frequencies(name, "small")
+        return sum(math.log(shares[word] / _RAREST) ** 2 for word in words if word in shares)
+
     if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):
         return english()
-    best = max(LANGUAGES if find_spec("wordfreq") else ["en"], key=fit)
+    best = max(LANGUAGES, key=evidence) if find_spec("wordfreq") else "en"
     return named_language(best) if fit(best) >= _LEAST_FIT else None
 
 

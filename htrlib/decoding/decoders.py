@@ -15,6 +15,7 @@ from htrlib.data.formats.csv_rows import read_rows
 from htrlib.data.formats.label_text import decode_text
 from htrlib.decoding.corpora import (
     LANGUAGES,
+    english,
     fitting_language,
     language_from_text,
     mix,
@@ -30,6 +31,7 @@ from htrlib.text import turned
 
 DECODERS = ("beam", "greedy")
 MAX_TEXT_BYTES = 64 * 2**20
+_WORDS_OF_A_PAGE = 30
 _LEXICON_HEADER = re.compile(
     r"(\w+ )?(name|word|text|label|entry|entrie|term|medicine|drug|brand|generic)s?"
 )
@@ -57,10 +59,10 @@ def make_decoder(
         decode = _load_lexicon(lexicon, alphabet, is_turned).words
     elif decoder == "beam" and not language and description.language == "auto":
         return partial(_in_fitting_language, alphabet)
+    elif decoder == "beam" and not language and description.language == "english":
+        return partial(_in_english_unless_foreign, alphabet)
     elif decoder == "beam":
-        # A model may come from anyone, so what it names is never taken for a file.
-        usual = "english" if description.language == "english" else "none"
-        chosen = _load_language(language or usual, is_turned)
+        chosen = _load_language(language or "none", is_turned)
         is_cautious = description.language == "auto"
         decode = partial(beam_words, alphabet=alphabet, language=chosen, is_cautious=is_cautious)
     return lambda lines: decode
@@ -69,6 +71,13 @@ def make_decoder(
 def _in_fitting_language(alphabet: Sequence[str], lines: Sequence[np.ndarray]) -> Decode:
     language = fitting_language(" ".join(greedy_decode(frames, alphabet) for frames in lines))
     return partial(beam_words, alphabet=alphabet, language=language, is_cautious=True)
+
+
+def _in_english_unless_foreign(alphabet: Sequence[str], lines: Sequence[np.ndarray]) -> Decode:
+    """A model that learnt English spells other languages roughly, so only a page of them tells."""
+    text = " ".join(greedy_decode(frames, alphabet) for frames in lines)
+    language = len(text.split()) >= _WORDS_OF_A_PAGE and fitting_language(text)
+    return partial(beam_words, alphabet=alphabet, language=language or english())
 
 
 def _load_lexicon(

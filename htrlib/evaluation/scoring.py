@@ -18,7 +18,6 @@ from htrlib.evaluation.average_precision import mean_average_precision
 from htrlib.evaluation.line_matching import line_figures
 from htrlib.page.classical.flattening import flat_ink
 from htrlib.page.finding import Finder
-from htrlib.page.order import reading_order
 from htrlib.page.outlines import line_samples, page_tracks
 from htrlib.reading.detect import detect
 from htrlib.reading.model import Model, ModelLike, load_finder, load_model
@@ -118,7 +117,7 @@ def _evaluate_finder(finder: Finder, samples: Sequence[Sample]) -> Evaluation:
         if (seen := finder.first_look(grey)).tracks:
             seen = finder.closer_look(grey, seen, int(seen.is_on_its_side))
         truths = [track for track in page_tracks(page, grey, flat_ink(grey)) if track]
-        return page, truths, reading_order(seen.tracks, seen.gaps)
+        return page, truths, seen.lines()
 
     scored, truths, found = _columns(find, samples)
     return Evaluation(scored, [], line_figures(truths, found))

@@ -73,14 +73,16 @@ def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> list[CutL
     return [cut(number, track) for number, track in enumerate(lines, start=1)]
 
 
-def whole_crop(grey: np.ndarray, seen: Look | None = None, finder: Finder | None = None) -> Piece:
-    """Return an image that is one word or line already. Only clutter that was `seen` goes."""
+def crop_versions(grey: np.ndarray, seen: Look | None, finder: Finder) -> list[Piece]:
+    """Return an image that is one word or line already: as it is, and without clutter `seen`."""
     shade = to_ink(darkness := find_darkness(grey), soft=True)
-    if not (seen and finder and seen.tracks and clutter(shade, _enlarged(seen, grey))):
-        return Piece((0, 0, grey.shape[1], len(grey)), hardened(shade), shade=shade)
-    closer = finder.closer_look(grey, seen, 0)
-    seen = closer if closer.tracks else seen
-    return _piece(*without_clutter(darkness, _enlarged(seen, grey), seen.height), seen.height)
+    versions = [Piece((0, 0, grey.shape[1], len(grey)), hardened(shade), shade=shade)]
+    if seen and seen.tracks and clutter(shade, _enlarged(seen, grey)):
+        closer = finder.closer_look(grey, seen, 0)
+        seen = closer if closer.tracks else seen
+        ink, shade = without_clutter(darkness, _enlarged(seen, grey), seen.height)
+        versions.append(_piece(ink, shade, seen.height))
+    return versions
 
 
 def _darkness(level: np.ndarray, strokes: np.ndarray, height: float) -> np.ndarray:

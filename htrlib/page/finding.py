@@ -9,12 +9,16 @@ import numpy as np
 
 from htrlib.images import resize
 from htrlib.page.line_map import finder_input, ink_of_map, trace_map
+from htrlib.page.order import reading_order
 from htrlib.strips import Track, quarter_turn, strip_along
 
 # The long side of a first look, in pixels. The others are for tiny writing, and for huge.
 _FIRST_LOOKS = (640, 1500, 200)
 _MOST_PIXELS = 2_500_000  # of a look, which bounds its time and memory
 _WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter between columns
+# Small print is under this share of the page's usual height, in lines of more heights than this,
+# some 80 characters. A note squeezed in by hand is as small, but never as long.
+_SMALL_PRINT, _LONG_PRINT = 0.6, 30
 _MOST_ENLARGED = 2.0
 _NEAR_ENOUGH = 1.25  # a look at lines within this factor of the best size is not repeated
 
@@ -38,6 +42,13 @@ class Look(NamedTuple):
         """Whether the lines run up or down the page, more than across it."""
         across, down = np.abs([one.direction * one.length for one in self.tracks]).sum(axis=0)
         return bool(down > across)
+
+    def lines(self, right_to_left: bool = False) -> list[Track]:
+        """Return the tracks joined into lines, in reading order, without a form's small print."""
+        if not (lines := reading_order(self.tracks, self.gaps, right_to_left)):
+            return []
+        small = _SMALL_PRINT * self.height
+        return [one for one in lines if one.height > small or one.length < _LONG_PRINT * one.height]
 
     def gaps(self, track: Track) -> np.ndarray:
         """Return the two ends of each wide space between the words of a track, (gaps, 2, 2)."""

@@ -10,7 +10,7 @@ import numpy as np
 from htrlib.decoding.decoders import DECODERS, Decoder, Sources, make_decoder
 from htrlib.errors import HtrError, check_choice, notice
 from htrlib.images import ImageLike
-from htrlib.page.cutting import CutLine, cut_lines, whole_crop
+from htrlib.page.cutting import CutLine, crop_versions, cut_lines
 from htrlib.page.finding import Look
 from htrlib.page.order import reading_order
 from htrlib.page.pieces import Piece
@@ -87,8 +87,10 @@ class Reader:
         return page
 
     def _read_crop(self, grey: np.ndarray, level: str, seen: Look | None) -> Reading:
-        lines = self._read_pieces([whole_crop(grey, seen, self.finder)], level)
-        return Reading(tuple(filter(None, lines)), grey)
+        # A word alone gives the finder little to go by, so the surer version is kept.
+        lines = self._read_pieces(crop_versions(grey, seen, self.finder), level)
+        readings = [Reading((line,) if line else (), grey) for line in lines]
+        return max(readings, key=_sure_characters)
 
     def _read_page(self, grey: np.ndarray, level: str, first: Look) -> Reading:
         seen = self.finder.closer_look(grey, first, int(first.is_on_its_side))
@@ -99,8 +101,7 @@ class Reader:
         return self._read_lines(grey, cuts, level, -90 * seen.turns % 360)
 
     def _cut(self, grey: np.ndarray, seen: Look) -> list[CutLine]:
-        tracks = reading_order(seen.tracks, seen.gaps, self.model.description.right_to_left)
-        return cut_lines(grey, seen, tracks)
+        return cut_lines(grey, seen, seen.lines(self.model.description.right_to_left))
 
     def _spell(self, pieces: list[Piece]) -> list[Line | None]:
         return self._read_pieces(pieces, "line", self._greedy)

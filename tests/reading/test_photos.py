@@ -91,3 +91,15 @@ def test_real_photos_of_notes_are_not_lost(real_data):
     pages = select(htrlib.load_dataset(real_data("gnhk")), "val")[::3]
     figures = htrlib.evaluate("crnn", pages).figures
     assert figures["pages_lost"] == 0 and figures["word_f1"] > 0.55
+
+
+def test_a_forms_small_print_is_left_out_but_a_small_note_is_not():
+    def with_heading(text):
+        line = write(text, Style("Delius", grain=0, wobble=0)).image
+        small = resize(line, line.shape[1] * 0.45, len(line) * 0.45)
+        page = np.pad(PAGE.image, ((60, 0), (0, 300)), constant_values=255)
+        page[15 : 15 + len(small), 20 : 20 + small.shape[1]] = small
+        return htrlib.read(page).text
+
+    assert with_heading(" ".join(ROWS[:3])) == PAGE.text
+    assert with_heading("on Monday morning") == f"on Monday morning\n{PAGE.text}"
