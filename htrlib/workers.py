@@ -18,7 +18,8 @@ from htrlib.errors import HtrError, progress_bar, report_skipped
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _job: list[Callable[[Any], Any]] = []  # in a worker process, the function that it was forked for
-_CHUNK = 16
+_CHUNK = 16  # items that a process is given at a time
+_WORTH_THREADS = 4  # items
 # The warning is for children that use the parent's threads, which ours never do.
 warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning, "multiprocessing")
 
@@ -66,6 +67,14 @@ def on_all_cores(
         yield from prefetch(_work, items, 2 * cores, workers)
     finally:
         cv2.setNumThreads(threads)
+
+
+def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Return `function(item)` for a page's lines: on threads, unless pages share the cores."""
+    if len(items) < _WORTH_THREADS or _job:
+        return list(map(function, items))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(function, items))
 
 
 def skipping(

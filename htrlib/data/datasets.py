@@ -1,5 +1,6 @@
 """From a name, folder or zip to samples: find the data and tell which layout it has."""
 
+import gc
 import os
 import posixpath
 import zipfile
@@ -102,11 +103,16 @@ def _files_at(path: Path) -> list[File]:
 
 
 def _load(files: list[File], part: str | None, problems: list[str]) -> list[Sample]:
-    for loader in LOADERS:
-        load = partial(load_emnist, part=part) if loader is load_emnist else loader
-        if samples := load(files, problems):
-            return samples
-    return []
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would search all the rows for cycles, again and again as they grow
+    try:
+        loaders = (
+            partial(load_emnist, part=part) if one is load_emnist else one for one in LOADERS
+        )
+        return next(filter(None, (load(files, problems) for load in loaders)), [])
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def for_task(data: str | os.PathLike[str], task: str) -> str | os.PathLike[str]:

@@ -1,13 +1,13 @@
 """How often words occur: English as symspellpy counted it, and other languages from wordfreq."""
 
+import io
 from functools import cache
 from importlib.util import find_spec
-from itertools import islice
 from pathlib import Path
 
 from htrlib.errors import HtrError
 
-_MOST_WORDS = 100_000
+_SMALL_LIST = 20_000  # words that each of wordfreq's small lists has at least
 
 
 @cache
@@ -18,17 +18,23 @@ def english_counts() -> dict[str, int]:
 
 
 @cache
-def frequencies(name: str, size: str) -> dict[str, float]:
-    """Return wordfreq's words, commonest first. It keeps them in bands of equal frequency."""
+def frequencies(name: str, most: int) -> dict[str, float]:
+    """Return about the `most` commonest words of a language, commonest first, with their shares."""
     import gzip
 
     import msgpack
 
-    _, *bands = msgpack.unpackb(
-        gzip.decompress(_file("wordfreq", f"data/{size}_{name}.msgpack.gz"))
-    )
-    words = ((word, 10 ** (-band / 100)) for band, own in enumerate(bands) for word in own)
-    return dict(islice(((word, share) for word, share in words if word.isalpha()), _MOST_WORDS))
+    file = _file("wordfreq", f"data/{'large' if most > _SMALL_LIST else 'small'}_{name}.msgpack.gz")
+    shares: dict[str, float] = {}
+    # After a header come lists of words, each rarer than the last by a hundredth of a power of 10.
+    bands = msgpack.Unpacker(gzip.GzipFile(fileobj=io.BytesIO(file)))
+    for band in range(-1, bands.read_array_header() - 1):
+        words = bands.unpack()
+        if band >= 0 and len(shares) < most:
+            shares.update(dict.fromkeys(filter(str.isalpha, words), 10 ** (-band / 100)))
+        elif band >= 0:
+            break
+    return shares
 
 
 @cache

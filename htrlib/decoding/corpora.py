@@ -18,7 +18,8 @@ from htrlib.text import clean_text
 LANGUAGES = ("en", "fr", "de", "es", "it", "pt", "nl")
 _PLAINLY_ENGLISH = 0.7  # if this share of the letters is in English words, no other is tried
 _LEAST_FIT = 0.1  # and under this share, no language is used
-_RAREST = 1e-6  # the least frequency in wordfreq's small lists
+_RAREST = 1e-6  # a word this rare is no evidence
+_TELLING_WORDS, _DICTIONARY_WORDS = 8_000, 70_000  # to tell a language by, and to decode with
 _FEW_WORDS = 3  # so few say little about the language, and may all be misread
 
 
@@ -33,7 +34,7 @@ def named_language(name: str) -> Language:
     """Return the model of one of `LANGUAGES`, or of "english"."""
     if name in ("en", "english"):
         return english()
-    return Language(frequencies(name, "large"), elides=name in ("fr", "it"))
+    return Language(frequencies(name, _DICTIONARY_WORDS), elides=name in ("fr", "it"))
 
 
 def fitting_language(reading: str) -> Language | None:
@@ -43,12 +44,12 @@ def fitting_language(reading: str) -> Language | None:
         return english()
 
     def fit(name: str) -> float:
-        known = english_counts() if name == "en" else frequencies(name, "small")
+        known = english_counts() if name == "en" else frequencies(name, _TELLING_WORDS)
         return sum(len(word) for word in words if word in known) / sum(map(len, words))
 
     def evidence(name: str) -> float:
         # A misread word is often some language's rare word, so common ones count for much more.
-        shares = frequencies(name, "small")
+        shares = frequencies(name, _TELLING_WORDS)
         return sum(math.log(shares[word] / _RAREST) ** 2 for word in words if word in shares)
 
     if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):

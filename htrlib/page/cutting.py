@@ -20,10 +20,12 @@ from htrlib.page.clutter import clutter, without_clutter
 from htrlib.page.finding import Finder, Look
 from htrlib.page.pieces import Piece
 from htrlib.strips import Strip, Track, strip_along
+from htrlib.workers import each
 
 REACH = 0.95  # of a strip above and below its track, in heights: room for long loops
 MARGIN = 0.6  # past its ends, for a full stop or a quotation mark
 _LARGEST = 150  # the page is halved until its lines are no higher, as more only costs time
+_MANY_PIXELS = 5_000_000  # in all the strips of a page
 _CELLS = 11  # to a line's height, in estimating the paper
 _BODY = 0.2  # how far from its track a line's small letters reach, in heights
 
@@ -43,13 +45,16 @@ def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> list[CutL
     """Return each of `lines`, which were joined from the tracks `seen`."""
     if not lines:
         return []
-    source = grey
-    while seen.height * source.shape[1] / grey.shape[1] > _LARGEST:
+    source, area = grey, 2 * REACH * sum(track.length * track.height for track in lines)
+    # A hairline reads better at full size, but on a full page that would take too long.
+    largest = _LARGEST if area < _MANY_PIXELS else _LARGEST / 2
+    while seen.height * source.shape[1] / grey.shape[1] > largest:
         source = resize(source, source.shape[1] / 2, len(source) / 2)
     scale, to_map = source.shape[1] / grey.shape[1], seen.scale / 2
     owners, distances = _territories(lines, seen)
 
-    def cut(number: int, track: Track) -> CutLine:
+    def cut(number: int) -> CutLine:
+        track = lines[number - 1]
         step = max(1 / scale, track.height / (2 * _LARGEST))
         strip = strip_along(track, REACH, MARGIN, step)
         level = strip.cut(source, scale)
@@ -70,7 +75,7 @@ def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> list[CutL
         piece = _piece(ink, shade, track.height / step)
         return CutLine(level, darkness, _contrast(darkness), piece, strip, track)
 
-    return [cut(number, track) for number, track in enumerate(lines, start=1)]
+    return each(cut, range(1, len(lines) + 1))
 
 
 def crop_versions(grey: np.ndarray, seen: Look | None, finder: Finder) -> list[Piece]:

@@ -20,7 +20,9 @@ _WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter betwee
 # some 80 characters. A note squeezed in by hand is as small, but never as long.
 _SMALL_PRINT, _LONG_PRINT = 0.6, 30
 _MOST_ENLARGED = 2.0
-_NEAR_ENOUGH = 1.25  # a look at lines within this factor of the best size is not repeated
+# A look at lines within this factor of the best size is not repeated. The second factor is for
+# writing that was far too small to measure at first.
+_NEAR_ENOUGH = (1.25, 1.6)
 
 
 class Look(NamedTuple):
@@ -76,9 +78,9 @@ class Finder(NamedTuple):
 
     def closer_look(self, grey: np.ndarray, seen: Look, turns: int) -> Look:
         """Return a look at the turned page, at the scale that suits the lines `seen` before."""
-        for _ in range(2):  # writing that was far too small to measure takes a second step
+        for near in _NEAR_ENOUGH:
             scale = _bounded(self.height / seen.height, grey)
-            if turns == seen.turns and 1 / _NEAR_ENOUGH < scale / seen.scale < _NEAR_ENOUGH:
+            if turns == seen.turns and 1 / near < scale / seen.scale < near:
                 break
             if not (seen := self.look(grey, scale, turns)).tracks:
                 break

@@ -20,6 +20,7 @@ from htrlib.reading.placing import word_boxes
 from htrlib.reading.result import DOUBTFUL, Line, Word
 from htrlib.runs.model_file import Description
 from htrlib.text import BLANK, CLOSING, clean_text, turned, typed_words
+from htrlib.workers import each
 
 _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
 _SMALLER = 0.85  # chosen on IAM's validation words
@@ -28,13 +29,14 @@ _SMALLER = 0.85  # chosen on IAM's validation words
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Decoder) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
-    shrunk = [line.shrunk or shrink(line.ink) for line in lines]
-    inputs = [
-        _prepared(line, small, description.preparation)
-        for line, small in zip(lines, shrunk, strict=True)
-    ]
-    outputs = model.probabilities([prepared.image for prepared in inputs])
-    decode = decoder(outputs)
+
+    def run(line: Piece) -> tuple[Shrunk, Prepared, np.ndarray]:
+        small = line.shrunk or shrink(line.ink)
+        prepared = _prepared(line, small, description.preparation)
+        return small, prepared, model.probabilities([prepared.image])[0]
+
+    ran = each(run, lines)
+    decode = decoder([probabilities for _, _, probabilities in ran])
 
     def words_in(probabilities: np.ndarray) -> list[Guess]:
         if level in ("char", "word"):
@@ -42,7 +44,7 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Deco
         return decode(probabilities)
 
     results = []
-    for line, small, prepared, probabilities in zip(lines, shrunk, inputs, outputs, strict=True):
+    for line, (small, prepared, probabilities) in zip(lines, ran, strict=True):
         guesses = words_in(probabilities) if prepared.image.any() else []
         if level != "char" and _size_is_in_doubt(guesses, description.preparation):
             smaller = _smaller(prepared)
