@@ -87,9 +87,14 @@ def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
 
     labels: (batch, longest label) int32, padded with 0. logits: (batch, frames, classes).
     """
+    labels = tf.convert_to_tensor(labels)
     batch, frames = tf.shape(logits)[0], tf.shape(logits)[1]
+    # The kernel refuses an empty label, whose only path is a blank in every frame.
+    is_empty = tf.equal(labels[:, :1], BLANK)
+    all_blank = -tf.reduce_sum(tf.nn.log_softmax(logits)[..., BLANK], axis=1)
+    labels = tf.concat([labels[:, :1] + tf.cast(is_empty, labels.dtype), labels[:, 1:]], axis=1)
     # Sparse labels select TensorFlow's compiled kernel; dense ones, a slow loop of operations.
-    return tf.nn.ctc_loss(
+    spelt = tf.nn.ctc_loss(
         tf.sparse.from_dense(labels),
         logits,
         label_length=None,
@@ -97,6 +102,7 @@ def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
         logits_time_major=False,
         blank_index=BLANK,
     )
+    return tf.where(is_empty[:, 0], all_blank, spelt)
 
 
 def as_blank(logits: tf.Tensor, free: tf.Tensor) -> tf.Tensor:

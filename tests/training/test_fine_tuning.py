@@ -37,3 +37,8 @@ def test_an_unlabelled_separator_costs_nothing_to_read_or_to_leave_out():
     is_free = [False, False, True]
     assert [loss([1, 2, 1], is_free), loss([1, 0, 1], is_free)] == pytest.approx([0, 0], abs=1e-4)
     assert loss([1, 2, 1], [False] * 3) > 20
+
+
+def test_a_line_that_is_all_struck_out_is_taught_as_blanks():
+    losses = ctc_loss(tf.constant([[0, 0], [1, 2]]), tf.zeros((2, 2, 3)))
+    assert losses.numpy() == pytest.approx([2 * np.log(3)] * 2)
