@@ -3,18 +3,23 @@
 import gc
 import os
 import posixpath
-import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from zipfile import is_zipfile
 
 import numpy as np
 
 from htrlib.data.archives import File, files_around, is_archive, list_files, unpacked
 from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.formats import iam
-from htrlib.data.formats.class_folders import load_class_folders, possible_labels
+from htrlib.data.formats.class_folders import (
+    MADE_FOR_DATA,
+    PLAIN_TEXT,
+    load_class_folders,
+    possible_labels,
+)
 from htrlib.data.formats.emnist import load_emnist
 from htrlib.data.formats.iam_pages import add_line_boxes, rebuilt_pages
 from htrlib.data.formats.outlined_pages import load_outlined_pages
@@ -33,7 +38,8 @@ from htrlib.data.synthetic.writing import (
 from htrlib.errors import HtrError, report_skipped
 
 # Each takes a data set's files, and a list to add problems to. The first to give samples is used.
-LOADERS: tuple[Callable[[list[File], list[str]], list[Sample]], ...] = (
+Loader = Callable[[list[File], list[str]], list[Sample]]
+LOADERS: tuple[Loader, ...] = (
     iam.load_iam,
     load_emnist,
     load_outlined_pages,
@@ -72,11 +78,14 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
     if not path.exists():
         path = download(needed_part(f"{data}#{part or ''}"))
     files, problems = _files_at(path), list[str]()
-    samples = _load(files, part, problems)
+    # The folders around a label file are not its labels, whatever the file holds.
+    loaders = [one for one in LOADERS if one is not load_class_folders or not _is_label_file(path)]
+    loaders = [partial(load_emnist, part=part) if one is load_emnist else one for one in loaders]
+    samples = _load(files, loaders, problems)
     for _ in range(_DEEPEST):  # archives are opened only if nothing outside them will do
         if not samples and (inner := [file for file in files if is_archive(file.name)]):
             files = [one for file in files for one in (unpacked(file) if file in inner else [file])]
-            samples = _load(files, part, problems := [])
+            samples = _load(files, loaders, problems := [])
     if samples:
         report_skipped(problems)
         samples = add_line_boxes(samples, files)
@@ -93,22 +102,22 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
 
 
 def _files_at(path: Path) -> list[File]:
-    if (
-        path.is_dir()
-        or path.suffix.lower() == ".zip"
-        or (zipfile.is_zipfile(path) and path.suffix.lower() not in (".xlsx", ".ods"))
-    ):
-        return list_files(path)
-    return [File(path.parent, path.name)] if is_archive(path.name) else files_around(path)
+    if _is_label_file(path):
+        return files_around(path)
+    is_tar = path.is_file() and is_archive(path.name) and path.suffix.lower() != ".zip"
+    return [File(path.parent, path.name)] if is_tar else list_files(path)
 
 
-def _load(files: list[File], part: str | None, problems: list[str]) -> list[Sample]:
+def _is_label_file(path: Path) -> bool:
+    if not path.is_file() or is_archive(path.name) or (path.suffix == "" and is_zipfile(path)):
+        return False
+    return path.suffix[1:].lower() in (*PLAIN_TEXT, *MADE_FOR_DATA)
+
+
+def _load(files: list[File], loaders: list[Loader], problems: list[str]) -> list[Sample]:
     was_collecting = gc.isenabled()
     gc.disable()  # it would search all the rows for cycles, again and again as they grow
     try:
-        loaders = (
-            partial(load_emnist, part=part) if one is load_emnist else one for one in LOADERS
-        )
         return next(filter(None, (load(files, problems) for load in loaders)), [])
     finally:
         if was_collecting:

@@ -89,7 +89,7 @@ def test_boxes_still_enclose_their_ink_after_every_augmentation(
 
 
 def test_random_augmentation_of_a_boxed_word_moves_its_boxes_with_it(monkeypatch):
-    monkeypatch.setattr(augment, "stray_lines", lambda ink, _: ink)
+    monkeypatch.setattr(augment.ink, "stray_lines", lambda ink, _: ink)
     word = write("boxed", Style(grain=0, spacing=6))
     prepared = prepare(find_ink(word.image), Preparation("letters", 48))
     before = [Letter(label, prepared.from_original(box)) for label, box in word.letters]

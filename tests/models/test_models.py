@@ -37,7 +37,7 @@ def test_crnns_give_the_frames_we_count_on_and_suit_cudnn(name, width, frames):
     model, height = built(name, 5), CATALOG[name].preparation.height
     logits = keras.tree.flatten(model(np.zeros((2, height, width, 1))))[0]
     assert logits.shape == (2, frames, 6)
-    assert len(frame_columns(name, height, width)) == frames
+    assert len(frame_columns(Description(name, [], CATALOG[name].preparation), width)) == frames
     needed = {
         "activation": "tanh",
         "recurrent_activation": "sigmoid",

@@ -8,8 +8,8 @@ from htrlib.data.formats.label_text import names_an_image
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
 
-_PLAIN_TEXT = ("txt", "lst", "dat", "gt", "tab", "label", "labels", "yaml", "yml", "toml", "")
-_MADE_FOR_DATA = (
+PLAIN_TEXT = ("txt", "lst", "dat", "gt", "tab", "label", "labels", "yaml", "yml", "toml", "")
+MADE_FOR_DATA = (
     "csv", "tsv", "json", "jsonl", "xml", "xls", "xlsx", "ods", "parquet", "arrow", "pkl", "npy",
     "npz", "mat", "mdb", "db", "sqlite", "zip", "tgz", "tar", "gz",
 )  # fmt: skip
@@ -41,9 +41,9 @@ def possible_labels(files: list[File]) -> File | None:
     for file in files:
         if file.is_image or re.match(r"(?i)readme|licen[cs]e|thumbs\.db|desktop\.ini", file.name):
             continue
-        if file.suffix in _MADE_FOR_DATA or file.name.partition(".")[0] in stems:
+        if file.suffix in MADE_FOR_DATA or file.name.partition(".")[0] in stems:
             return file
-        if file.suffix in _PLAIN_TEXT and (
+        if file.suffix in PLAIN_TEXT and (
             names_an_image(file) or len(file.read().splitlines()) >= max(count / 2, 4)
         ):
             return file

@@ -271,6 +271,12 @@ def test_an_unknown_layout_says_what_to_do(tmp_path):
         load_samples(write_files(tmp_path, {"train/a.png": None, "test/b.png": None}))
 
 
+def test_the_folders_around_a_label_file_are_not_taken_for_classes(tmp_path):
+    write_files(tmp_path, {"a/1.png": None, "b/2.png": None, "labels.txt": "to do"})
+    with pytest.raises(HtrError, match="no known layout"):
+        load_samples(tmp_path / "labels.txt")
+
+
 @pytest.mark.parametrize(
     "name, counts",
     [
