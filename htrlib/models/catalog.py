@@ -19,6 +19,8 @@ class Entry:
 
     task: "text", "character", "detection" or "lines".
     options go to the builder, and settings to the loop.
+    columns_in_a_frame: a reader's stride along the line.
+    columns_lost: to its convolutions with no padding.
     """
 
     builder: str
@@ -27,6 +29,8 @@ class Entry:
     settings: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
     language: str | None = None
+    columns_in_a_frame: float = 4.0
+    columns_lost: float = 0.0
 
 
 _PLAIN_ADAM = {"weight_decay": 0.0}
@@ -69,6 +73,7 @@ CATALOG = {
         "text",
         Preparation("height", 32, min_width=128),
         {**_PLAIN_ADAM, "learning_rate": 0.001, "batch_size": 4},
+        columns_lost=4.0,
     ),
     "resnet-crnn": Entry(
         "crnn.resnet_crnn",
@@ -131,7 +136,8 @@ def frame_columns(description: Description, width: int) -> np.ndarray:
     """Return the column of the input at the middle of each frame that a reader gives, (frames,)."""
     if description.model == "resnet-crnn":  # it reads its rows one after the other
         return np.tile(16 * np.arange(width // 16) + 8.0, description.preparation.height // 16)
-    step, lost = 4.0, 4.0 * (description.model == "vgg-crnn")  # to a convolution with no padding
+    entry = look_up(description.model)
+    step, lost = entry.columns_in_a_frame, entry.columns_lost
     if network := description.network:
         step = max(float(network.get("columns_in_a_frame", step)), 0.1)
         lost = max(float(network.get("columns_lost", 0)), -width)
