@@ -85,7 +85,8 @@ class Strip(NamedTuple):
         """Return the rows and the columns of the strip's pixels that are off a page of `shape`."""
 
         def is_off(points: np.ndarray) -> np.ndarray:
-            return ((points < -1) | (points > (shape[1] + 1, shape[0] + 1))).any(axis=-1)
+            x, y = points[..., 0], points[..., 1]
+            return (x < -1) | (y < -1) | (x > shape[1] + 1) | (y > shape[0] + 1)
 
         half = self.rows / 2 * self.down
         leaving = np.flatnonzero(is_off(self.centres - half) | is_off(self.centres + half))
