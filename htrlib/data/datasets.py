@@ -109,9 +109,10 @@ def _files_at(path: Path) -> list[File]:
 
 
 def _is_label_file(path: Path) -> bool:
-    if not path.is_file() or is_archive(path.name) or (path.suffix == "" and is_zipfile(path)):
+    suffix = path.suffix[1:].lower()
+    if not path.is_file() or is_archive(path.name):
         return False
-    return path.suffix[1:].lower() in (*PLAIN_TEXT, *MADE_FOR_DATA)
+    return suffix in (("xlsx", "ods") if is_zipfile(path) else (*PLAIN_TEXT, *MADE_FOR_DATA))
 
 
 def _load(files: list[File], loaders: list[Loader], problems: list[str]) -> list[Sample]:

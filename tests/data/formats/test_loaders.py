@@ -271,6 +271,13 @@ def test_an_unknown_layout_says_what_to_do(tmp_path):
         load_samples(write_files(tmp_path, {"train/a.png": None, "test/b.png": None}))
 
 
+@pytest.mark.parametrize("name", ["set", "set.dat", "set.bin"])
+def test_a_zip_opens_whatever_its_name(tmp_path, name):
+    folder = write_files(tmp_path / "in", {"a/1.png": None, "b/2.png": None})
+    shutil.move(shutil.make_archive(tmp_path / "set", "zip", folder), tmp_path / name)
+    assert sorted(texts(tmp_path / name).values()) == ["a", "b"]
+
+
 def test_the_folders_around_a_label_file_are_not_taken_for_classes(tmp_path):
     write_files(tmp_path, {"a/1.png": None, "b/2.png": None, "labels.txt": "to do"})
     with pytest.raises(HtrError, match="no known layout"):
