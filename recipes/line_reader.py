@@ -21,7 +21,7 @@ from typing import Any
 import cv2
 import lettering
 import numpy as np
-from common import drawn, font_files
+from common import drawn, font_files, save_last
 from texts import ALPHABET, number, personal, random_text, words
 
 from htrlib import Sample, load_dataset, train
@@ -41,7 +41,9 @@ from htrlib.runs import model_file
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
-STAGES, EPOCHS = 17, 6  # a stage takes about 40 minutes on two cores
+EPOCHS = 6  # in a stage, which takes about 40 minutes on two cores
+# In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
+CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (3, 0.0018), (3, 0.0015), (3, 0.0012))
 MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
 # three samples, in different cuts.
@@ -114,7 +116,7 @@ def real_samples(data: Path, runs: Path, stage: int) -> list[Sample]:
     return samples
 
 
-def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9_000) -> list[Sample]:
+def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 11_000) -> list[Sample]:
     written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
     written = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
     printed = font_files(fonts, "print-fonts.txt")
@@ -221,15 +223,16 @@ def from_crnn(path: Path) -> Path:
 def main(data: Path, fonts: Path, runs: Path, first: int = 1, start: str | None = None) -> None:
     cv2.setNumThreads(0)  # the network needs the cores, and OpenCV's idle threads would spin
     before = start or from_crnn(runs / "from-crnn.h5")
-    for stage in range(first, STAGES + 1):
+    stages = [(left, rate * left / n) for n, rate in CYCLES for left in range(n, 0, -1)]
+    for stage, (left, rate) in [*enumerate(stages, start=1)][first - 1 :]:
         samples = real_samples(data, runs, stage) + synthetic_samples(data, fonts, stage)
         run = runs / f"line-reader-{stage:02d}"
         train(
             "line-reader", samples, run, start_from=before, epochs=EPOCHS, seed=stage,
-            learning_rate=0.0018 * 0.9 ** (stage - 1), cooldown_start=1, cooldown_end=EPOCHS,
-            plateau_factor=1.0,
+            learning_rate=rate, cooldown_end=left * EPOCHS, plateau_factor=1.0,
         )  # fmt: skip
-        before = run
+        save_last(run)  # in mid-cycle, the best on validation may be where the stage began
+        before = run / "last.h5"
 
 
 if __name__ == "__main__":

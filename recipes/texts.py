@@ -35,7 +35,12 @@ CODE = (
 
 @cache
 def _faker(locale: str) -> Faker:
-    return Faker(locale)
+    fake = Faker(locale)
+    # Italy's cities come in another order in each process, which would stop a resume.
+    for provider in fake.providers:
+        if hasattr(provider, "cities"):
+            provider.cities = sorted(provider.cities)
+    return fake
 
 
 @cache
@@ -61,6 +66,20 @@ def prose(rng: random.Random) -> str:
     chosen = words(rng, language, rng.randint(1, 4))
     cased = [word.capitalize() if rng.random() < 0.25 else word for word in chosen]
     return " ".join(rng.choice(forms).format(word) for word in cased)
+
+
+def made_up(rng: random.Random) -> str:
+    """Return a name or two that no dictionary has, so that the reader must look at every letter."""
+
+    def name() -> str:
+        pieces = [words(rng, rng.choice(LOCALES)[:2], 1)[0] for _ in range(rng.randint(2, 3))]
+        starts = [0, *(rng.randrange(len(piece)) for piece in pieces[1:])]
+        letters = [*"".join(one[at : at + 3] for one, at in zip(pieces, starts, strict=True))]
+        if rng.random() < 0.4:  # x, z and q are too rare in words to be learnt from them
+            letters[rng.randrange(len(letters))] = rng.choice(string.ascii_lowercase)
+        return "".join(letters).capitalize() if rng.random() < 0.7 else "".join(letters)
+
+    return " ".join(name() for _ in range(rng.choice([1, 1, 2])))
 
 
 def personal(rng: random.Random) -> str:
@@ -102,7 +121,8 @@ def listed(rng: random.Random) -> str:
 def random_text(rng: random.Random) -> str:
     """Return a text of at most 45 characters, all of them in `ALPHABET`."""
     while True:
-        kind = rng.choices([prose, personal, code, number, listed], [30, 20, 17, 20, 13])[0]
+        kinds = [prose, personal, made_up, code, number, listed]
+        kind = rng.choices(kinds, [24, 17, 22, 12, 16, 9])[0]
         text = " ".join(kind(rng).split())
         text = text.upper() if kind is not code and rng.random() < 0.2 else text
         if len(text) <= 45 and set(text) <= set(ALPHABET):
