@@ -1,4 +1,4 @@
-"""Fine-tune the shipped crnn on 20 lines of one writer, and score that writer's other lines.
+"""Fine-tune the shipped reader on 20 lines of one writer, and score that writer's other lines.
 
 It takes the writers with the most lines, and trains on their first 20. The models are thrown away.
 
@@ -17,6 +17,8 @@ import htrlib
 from htrlib.data.formats.pairs import save_pair
 from htrlib.data.splits import select
 
+MODEL = "line-reader"
+
 
 def main(data: str, split: str = "test", writers: str = "5", minutes: str = "1") -> None:
     lines, cuts = select(htrlib.load_dataset(data), split), []
@@ -27,15 +29,15 @@ def main(data: str, split: str = "test", writers: str = "5", minutes: str = "1")
                 save_pair(line.load(), line.text, Path(folder, "lines"))
             start = time.perf_counter()
             htrlib.train(
-                "crnn",
+                MODEL,
                 f"{folder}/lines",
                 f"{folder}/run",
-                start_from="crnn",
+                start_from=MODEL,
                 minutes=float(minutes),
             )
             seconds = time.perf_counter() - start
             before, after = (
-                htrlib.evaluate(one, own[20:]).figures["cer"] for one in ("crnn", f"{folder}/run")
+                htrlib.evaluate(one, own[20:]).figures["cer"] for one in (MODEL, f"{folder}/run")
             )
         cuts.append(1 - after / before)
         print(

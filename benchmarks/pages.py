@@ -69,7 +69,7 @@ def main(data: Path, split: str = "test", *parts: str) -> None:
         compare_methods(pages, lines, words)
         compare_on_crowded_pages(data, split)
     if "grey" in parts:
-        grey = htrlib.evaluate("crnn", htrlib.load_dataset(data / "iam-grey-pages.zip"))
+        grey = htrlib.evaluate("line-reader", htrlib.load_dataset(data / "iam-grey-pages.zip"))
         print(
             "grey pages, whose black-and-white copies were trained on: CER "
             f"{grey.figures['cer']:.2%}"

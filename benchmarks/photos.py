@@ -63,7 +63,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("data")
     parser.add_argument("split")
-    parser.add_argument("--model", default="crnn")
+    parser.add_argument("--model", default="line-reader")
     parser.add_argument("--finder", default="line-finder")
     parser.add_argument("--overlays", type=Path)
     main(**vars(parser.parse_args()))

@@ -49,7 +49,7 @@ MOST_OF_A_SET = 6000  # each stage takes others
 # three samples, in different cuts.
 SETS = {
     "iam-lines": (0.7, 120), "iam-words": (0.45, 100), "gnhk": (0.9, 300), "copiste": (0.3, 60),
-    "peraire": (0.08, 0), "german-places": (0.4, 100), "capitals": (1.3, 100), "amounts": (1.3, 90),
+    "peraire": (0.08, 0), "german-places": (0.4, 100), "capitals": (1.4, 100), "amounts": (1.3, 90),
 }  # fmt: skip
 CAPITALS_ONLY = ("permanent-marker", "rock-salt", "walter-turncoat")
 NO_LABEL = ("EMPTY", "UNREADABLE")
@@ -110,6 +110,8 @@ def real_samples(data: Path, runs: Path, stage: int) -> list[Sample]:
             taught = page_lines(data, name, runs / f"{name}.npz")
         else:
             taught = [one for one in select(whole, "train") if label(one.text)]
+        if name == "capitals":  # a taller crop has several lines, and may be prepared as "NOM"
+            taught = [one for one in taught if len(one.load()) < 50]
         samples += drawn(shuffled(taught, stage)[:MOST_OF_A_SET], share)
         checks = [replace(one, text=label(one.text)) for one in line_samples(select(whole, "val"))]
         samples += [one for one in shuffled(checks) if one.text][:checked]

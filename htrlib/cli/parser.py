@@ -28,6 +28,7 @@ _EXAMPLES = {
     "download": ("download iam-words", "download emnist#digits --to datasets"),
     "train": (
         "train crnn --data iam-words --run checkpoints/words --epochs 20",
+        "train line-reader --from line-reader --data my-lines --run checkpoints/my-hand",
         "train my_model.py:build --set task=text --data my-lines --run checkpoints/mine",
     ),
     "read": ("read note.jpg", 'read "scans/*.pdf" --format pdf --output-dir searchable'),
@@ -223,7 +224,7 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     for command in (read, evaluate, serve):
-        command.add_argument("--model", default="crnn", help=_MODEL_HELP)
+        command.add_argument("--model", default="line-reader", help=_MODEL_HELP)
         command.add_argument(
             "--finder", default="line-finder", metavar="MODEL", help="the model that finds lines"
         )

@@ -26,7 +26,7 @@ def pair_lines(
     image: ImageLike,
     text: str,
     folder: str | os.PathLike[str],
-    model: ModelLike = "crnn",
+    model: ModelLike = "line-reader",
     *,
     finder: ModelLike = "line-finder",
 ) -> list[Sample]:

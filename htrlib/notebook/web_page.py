@@ -13,7 +13,7 @@ from htrlib.reading.result import Reading
 from htrlib.web.server import make_server
 
 
-def show_web_page(model: ModelLike = "crnn", pairs: str | Path = "corrections") -> str:
+def show_web_page(model: ModelLike = "line-reader", pairs: str | Path = "corrections") -> str:
     """Serve the page until the kernel ends, show it below the cell, and return its address."""
     on_colab = "google.colab" in sys.modules
     server, url = make_server(Reader(model), Path(pairs), proxied=on_colab)
@@ -38,7 +38,7 @@ def own_file(choice: str) -> Path | None:
     return Path(choice).expanduser() if choice else None
 
 
-def read_photo(choice: str = "upload", model: ModelLike = "crnn") -> Reading:
+def read_photo(choice: str = "upload", model: ModelLike = "line-reader") -> Reading:
     """Read a photo with no server. `choice` is its path, or on Colab "upload" to be asked."""
     if (path := own_file(choice)) is None:
         raise HtrError("No photo was chosen. Run the cell again, and choose one.")

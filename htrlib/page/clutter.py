@@ -19,16 +19,19 @@ _ALIKE = 1.8  # a blob within this factor of the usual speck is one too
 
 
 def without_clutter(
-    darkness: np.ndarray, strokes: np.ndarray, height: float
+    darkness: np.ndarray, strokes: np.ndarray, height: float, own: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ink that is writing, and the shade of every mark. All are (rows, columns)."""
-    shade = to_ink(darkness, soft=True)
+    """Return the ink that is writing, and the shade of every mark. All are (rows, columns).
+
+    own: where the pen is measured. Beside black print, pencil would be taken for a faint mark.
+    """
+    shade = to_ink(darkness, soft=True, strokes=own)
     if clutter(shade, strokes) and (dust := _dust(hardened(shade), strokes, height)) is not None:
         darkness = np.where(dust, np.uint8(PAPER), darkness)
-        shade = to_ink(darkness, soft=True)
+        shade = to_ink(darkness, soft=True, strokes=own)
     if not (trust := clutter(shade, strokes)):
         return hardened(shade), shade
-    shade = to_ink(darkness, soft=True, strokes=strokes > 0.5)
+    shade = to_ink(darkness, soft=True, strokes=(strokes > 0.5) & (own is None or own))
     ink = hardened(shade * (1 - trust + trust * np.minimum(strokes / _SURE, 1)))
     count, labels = cv2.connectedComponents((ink > 0).view(np.uint8))
     inked = np.flatnonzero(labels > 0)

@@ -71,8 +71,8 @@ def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> list[CutL
             ]
         )
         darkness = _darkness(level, strokes, track.height / step)
-        darkness[strip.beyond(grey.shape)] = 0  # a stroke at the edge was drawn out to a dash
-        ink, shade = without_clutter(darkness, strokes, track.height / step)
+        darkness[strip.beyond(grey.shape)] = PAPER  # a stroke at the edge was drawn out to a dash
+        ink, shade = without_clutter(darkness, strokes, track.height / step, side == 0)
         ink = _own_ink(ink, side)
         piece = _piece(ink, shade, track.height / step)
         return CutLine(level, darkness, _contrast(darkness), piece, strip, track)

@@ -33,13 +33,15 @@ def without_show_through(cuts: list[CutLine], spell: Spell) -> list[CutLine]:
     tried = sorted(faint[: max(len(faint) // 2, _LINES_TRIED)], key=lambda cut: cut.contrast)[
         :_LINES_TRIED
     ]
+    if not tried or _sense([cut.piece for cut in tried], spell) >= _PLAINLY_RIGHT:
+        return cuts
     # With all their ink: the finder doubts such strokes, and would have thinned them.
     shades = [to_ink(cut.darkness, soft=True) for cut in tried]
     pieces = [
         cut.piece._replace(ink=hardened(one), shade=one)
         for cut, one in zip(tried, shades, strict=True)
     ]
-    if not tried or (plain := _sense(pieces, spell)) >= _PLAINLY_RIGHT:
+    if (plain := _sense(pieces, spell)) >= _PLAINLY_RIGHT:
         return cuts
     mirrored = max(_sense(pieces, spell, 1, -1), _sense(pieces, spell, -1, 1))
     if mirrored <= UPRIGHT_ODDS * max(plain, _sense(pieces, spell, -1, -1)):

@@ -68,7 +68,7 @@ class Model:
 ModelLike: TypeAlias = str | os.PathLike[str] | Model
 
 
-def load_model(model: ModelLike = "crnn") -> Model:
+def load_model(model: ModelLike = "line-reader") -> Model:
     """Load a shipped model by name, a run folder's best model, or an `.h5` or `.onnx` file."""
     if isinstance(model, Model):
         return model

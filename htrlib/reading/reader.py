@@ -21,12 +21,14 @@ from htrlib.reading.documents import load_pages
 from htrlib.reading.flips import UPRIGHT_ODDS, is_upside_down, without_show_through
 from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.placing import on_page
-from htrlib.reading.result import Line, Reading
+from htrlib.reading.result import DOUBTFUL, Line, Reading
+from htrlib.strips import Track
 
 LEVELS = ("auto", "char", "word", "line", "page")
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _CROP_HEIGHTS = 2.5  # an image no more than so many lines high, with one line in it, is a crop
 _FEW_CHARACTERS = 15  # fewer than these say little about which way is up
+_CUT_OFF = 0.3  # heights from the middle of a line to the tops of its capitals, at the least
 _PLAINLY_WRONG = 0.45  # the confidence under which a line may be upside down
 
 
@@ -35,7 +37,7 @@ class Reader:
 
     def __init__(
         self,
-        model: ModelLike = "crnn",
+        model: ModelLike = "line-reader",
         decoder: str = "beam",
         lexicon: Sources = None,
         language: Sources = None,
@@ -115,6 +117,7 @@ class Reader:
             for line, cut in zip(found, cuts, strict=True)
             if line
             and (not _is_scrap(line) or (len(cuts) == 1 and 5 * cut.track.height > len(grey)))
+            and (line.confidence > DOUBTFUL or len(cuts) == 1 or not _is_cut_off(cut.track, grey))
         )
         return Reading(lines, grey, rotation=rotation if lines else 0)
 
@@ -149,6 +152,12 @@ def _is_scrap(line: Line) -> bool:
     return sum(map(str.isalnum, line.text)) <= 2 and line.confidence < 0.4 and not is_unlisted
 
 
+def _is_cut_off(track: Track, grey: np.ndarray) -> bool:
+    """Tell whether an edge of the image runs along a line, through its letters."""
+    to_edge = np.minimum(track.points, grey.shape[::-1] - track.points).min(axis=1)
+    return bool(np.median(to_edge) < _CUT_OFF * track.height)
+
+
 def _sure_characters(reading: Reading) -> float:
     sure = sum(line.confidence**2 * len(line.text.replace(" ", "")) for line in reading.lines)
     return sure / (UPRIGHT_ODDS**2 if reading.rotation else 1)
@@ -156,7 +165,7 @@ def _sure_characters(reading: Reading) -> float:
 
 def read(
     image: ImageLike,
-    model: ModelLike = "crnn",
+    model: ModelLike = "line-reader",
     *,
     level: str = "auto",
     decoder: str = "beam",
@@ -186,7 +195,7 @@ def read(
 
 def read_pages(
     document: ImageLike,
-    model: ModelLike = "crnn",
+    model: ModelLike = "line-reader",
     *,
     level: str = "auto",
     decoder: str = "beam",

@@ -103,3 +103,29 @@ def test_a_forms_small_print_is_left_out_but_a_small_note_is_not():
 
     assert with_heading(" ".join(ROWS[:3])) == PAGE.text
     assert with_heading("on Monday morning") == f"on Monday morning\n{PAGE.text}"
+
+
+def pencil(grey):
+    return 255 - (255 - grey) // 3
+
+
+@pytest.mark.parametrize("edge", ["top", "bottom"])
+def test_a_faint_line_at_the_edge_of_the_image_keeps_its_strokes(edge):
+    top, bottom = PAGE.lines[0][1], PAGE.lines[-1][3]
+    reading = htrlib.read(pencil(PAGE.image[top:] if edge == "top" else PAGE.image[:bottom]))
+    assert reading.text == PAGE.text
+
+
+@pytest.mark.parametrize("overlap", [8, 20])
+def test_pencil_close_under_black_ink_is_neither_faded_nor_taken_for_show_through(overlap):
+    first, second = (crop(PAGE.image, PAGE.lines[place]) for place in (0, 2))
+    page = np.full((400, PAGE.image.shape[1]), 255, np.uint8)
+    for top, line in [(100, cv2.erode(first, None)), (100 - overlap + len(first), pencil(second))]:
+        part = page[top : top + len(line), 40 : 40 + line.shape[1]]
+        np.minimum(part, line, out=part)
+    assert htrlib.read(page).lines[1].text == ROWS[2]
+
+
+def test_a_line_that_the_edge_cuts_past_reading_is_left_out():
+    _, top, _, bottom = PAGE.lines[0]
+    assert htrlib.read(PAGE.image[(top + bottom) // 2 :]).text == "\n".join(ROWS[1:])

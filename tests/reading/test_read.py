@@ -83,10 +83,10 @@ def test_a_model_cannot_name_a_file_as_its_language(tmp_path):
 def test_a_doubtful_word_with_no_tall_letter_is_read_again_smaller(monkeypatch):
     monkeypatch.setattr("htrlib.page.cutting.clutter", lambda *_: 0)  # one version of the word only
     word = write("cause", random_style(13), 13)
-    (found,) = htrlib.read(word.image).lines[0].words
+    (found,) = htrlib.read(word.image, "crnn").lines[0].words
     assert found.text == "cause" and iou([found.box], word.lines)[0, 0] > 0.9
     monkeypatch.setattr("htrlib.reading.by_line.DOUBTFUL", 0)
-    assert htrlib.read(word.image).text == "Cause"
+    assert htrlib.read(word.image, "crnn").text == "Cause"
 
 
 def test_a_loose_crop_is_read_for_its_middle_line():
