@@ -154,7 +154,7 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 11_000) 
         is_struck = (
             len(texts) > 1
             and len(texts[place]) > 2
-            and rng.random() < (0.5 if kind == "words" else 0.08)
+            and rng.random() < (0.7 if kind == "words" else 0.12)
         )
         struck = place if is_struck else None
         text = " ".join(one for place, one in enumerate(texts) if place != struck)

@@ -24,6 +24,8 @@ from htrlib.workers import each
 
 _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
 _SMALLER = 0.85  # chosen on IAM's validation words
+# Chosen on the validation lines of the sets that `line-reader` learnt from.
+_FRAMES_OF_A_LETTER, _ROOMIER, _MOST_STRETCH = 2.45, 1.25, 1.4
 
 
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Decoder) -> list[Line]:
@@ -33,7 +35,11 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Deco
     def run(line: Piece) -> tuple[Shrunk, Prepared, np.ndarray]:
         small = line.shrunk or shrink(line.ink)
         prepared = _prepared(line, small, description.preparation)
-        return small, prepared, model.probabilities([prepared.image])[0]
+        probabilities = model.probabilities([prepared.image])[0]
+        if description.preparation.method == "shade" and (room := _room(probabilities)) < 1:
+            prepared = _scaled(prepared, min(_ROOMIER / room, _MOST_STRETCH), 1)
+            probabilities = model.probabilities([prepared.image])[0]
+        return small, prepared, probabilities
 
     ran = each(run, lines)
     decode = decoder([probabilities for _, _, probabilities in ran])
@@ -47,7 +53,7 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Deco
     for line, (small, prepared, probabilities) in zip(lines, ran, strict=True):
         guesses = words_in(probabilities) if prepared.image.any() else []
         if level != "char" and _size_is_in_doubt(guesses, description.preparation):
-            smaller = _smaller(prepared)
+            smaller = _scaled(prepared, _SMALLER, _SMALLER)
             again = words_in(model.probabilities([smaller.image])[0])
             if _least_confidence(again) > _least_confidence(guesses):
                 prepared, guesses = smaller, again
@@ -93,11 +99,23 @@ def _least_confidence(guesses: Sequence[Guess]) -> float:
     return min((one.confidence for one in guesses), default=0.0)
 
 
-def _smaller(prepared: Prepared) -> Prepared:
+def _room(probabilities: np.ndarray) -> float:
+    """Return the frames that a letter has, over those that it needs.
+
+    Under 1 the writing is cramped, and CTC drops letters. Preparation cannot always tell,
+    because the strokes of a thick pen run together.
+    """
+    path = probabilities.argmax(axis=1)
+    steps = np.diff(np.flatnonzero((path != BLANK) & (np.diff(path, prepend=BLANK) != 0)))
+    steps = steps[steps < 3 * _FRAMES_OF_A_LETTER]  # longer ones cross a gap
+    return float(steps.mean()) / _FRAMES_OF_A_LETTER if len(steps) > 2 else 1.0
+
+
+def _scaled(prepared: Prepared, across: float, down: float) -> Prepared:
     height, width = prepared.image.shape
-    matrix = np.array([[_SMALLER, 0, 0], [0, _SMALLER, (1 - _SMALLER) * (height - 1) / 2]])
-    image = cv2.warpAffine(prepared.image, matrix, (round(width * _SMALLER), height))
-    return prepared._replace(image=image, step=prepared.step / _SMALLER)
+    matrix = np.array([[across, 0, 0], [0, down, (1 - down) * (height - 1) / 2]])
+    image = cv2.warpAffine(prepared.image, matrix, (round(width * across), height))
+    return prepared._replace(image=image, step=prepared.step / across)
 
 
 def _columns(prepared: Prepared, description: Description) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import htrlib
-from htrlib.boxes import crop
+from htrlib.boxes import crop, enclose, iou
 from htrlib.data.synthetic.writing import Style, write
 from tests.helpers import PAGE, ROWS
 
@@ -34,3 +34,14 @@ def test_a_struck_line_is_left_out():
     middle = (top + bottom) // 2
     struck = cv2.line(PAGE.image.copy(), (left, middle), (right, middle), 0, 4)
     assert htrlib.read(struck).text.splitlines() == [*ROWS[:2], ROWS[3]]
+
+
+def test_cramped_writing_is_read_again_wider_and_keeps_its_boxes(monkeypatch):
+    monkeypatch.setattr("htrlib.preparation._widening", lambda *_: 0.55)  # as a thick pen can cause
+    writing = write("a little bottle of milk will fill it", STYLE)
+    reading = htrlib.read(writing.image)
+    assert reading.text == writing.text
+    bottle = enclose([letter.box for letter in writing.letters[7:13]])
+    assert iou([reading.lines[0].words[2].box], [bottle])[0, 0] > 0.8
+    monkeypatch.setattr("htrlib.reading.by_line._room", lambda _: 1.0)
+    assert htrlib.read(writing.image).confidence < reading.confidence - 0.1

@@ -83,7 +83,7 @@ def strike_out(ink: np.ndarray, size: float, rng: np.random.Generator) -> np.nda
         count = 2 + int((columns[-1] - columns[0]) / step) if len(columns) else 0
         x = np.linspace(columns[0], columns[-1], count) if count else np.zeros(2)
         y = np.interp(x, np.arange(len(centre)), centre) + size * rng.normal(0, 0.04, len(x))
-        y += size * (0.22 * is_scribble * (-1) ** np.arange(len(x)) + rng.normal(0.02, 0.05))
+        y += size * (0.22 * is_scribble * (-1) ** np.arange(len(x)) + rng.normal(0.01, 0.07))
         points = (16 * np.stack([x, y], axis=1)).astype(np.int32)
         cv2.polylines(canvas, [points], False, (255,), pen, cv2.LINE_AA, 4)
     return canvas / np.float32(255) * ink.max()
