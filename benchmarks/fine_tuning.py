@@ -1,8 +1,8 @@
-"""Fine-tune the shipped reader on 20 lines of one writer, and score that writer's other lines.
+"""Fine-tune a shipped reader on 20 lines of one writer, and score that writer's other lines.
 
 It takes the writers with the most lines, and trains on their first 20. The models are thrown away.
 
-python benchmarks/fine_tuning.py iam-lines [SPLIT] [WRITERS] [MINUTES]
+python benchmarks/fine_tuning.py iam-lines [SPLIT] [WRITERS] [MINUTES] [MODEL]
 """
 
 import sys
@@ -17,10 +17,14 @@ import htrlib
 from htrlib.data.formats.pairs import save_pair
 from htrlib.data.splits import select
 
-MODEL = "line-reader"
 
-
-def main(data: str, split: str = "test", writers: str = "5", minutes: str = "1") -> None:
+def main(
+    data: str,
+    split: str = "test",
+    writers: str = "5",
+    minutes: str = "1",
+    model: str = "line-reader",
+) -> None:
     lines, cuts = select(htrlib.load_dataset(data), split), []
     for writer, _ in Counter(line.writer for line in lines).most_common(int(writers)):
         own = [line for line in lines if line.writer == writer]
@@ -29,15 +33,15 @@ def main(data: str, split: str = "test", writers: str = "5", minutes: str = "1")
                 save_pair(line.load(), line.text, Path(folder, "lines"))
             start = time.perf_counter()
             htrlib.train(
-                MODEL,
+                model,
                 f"{folder}/lines",
                 f"{folder}/run",
-                start_from=MODEL,
+                start_from=model,
                 minutes=float(minutes),
             )
             seconds = time.perf_counter() - start
             before, after = (
-                htrlib.evaluate(one, own[20:]).figures["cer"] for one in (MODEL, f"{folder}/run")
+                htrlib.evaluate(one, own[20:]).figures["cer"] for one in (model, f"{folder}/run")
             )
         cuts.append(1 - after / before)
         print(

@@ -21,6 +21,9 @@ def main(model: str, *names: str) -> None:
         samples = [replace(one, image=one.load()) for one in samples]
         ways = {"default": {}, "greedy": {"decoder": "greedy"}}
         ways |= {"fr": {"language": "fr"}} if name == "copiste" else {}
+        if name == "prescriptions":
+            names = {one.text for one in select(htrlib.load_dataset(name), "train")}
+            ways["lexicon"] = {"lexicon": sorted(names)}
         for way, options in ways.items():
             result = htrlib.evaluate(model, samples, **options)
             truths, texts = result.truths, result.readings
