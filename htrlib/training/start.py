@@ -1,5 +1,6 @@
 """Where a run starts: from nothing, from another model, or from its own last checkpoint."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -31,10 +32,10 @@ class Request:
     start_from: str | Path | None
     builder: Callable[..., Any] | None = None
 
-    def settings(self) -> Settings:
+    def settings(self, is_new_script: bool = False) -> Settings:
         """Return the model's usual settings, overridden by those given."""
         usual = dict(look_up(self.model).settings)
-        if self.start_from:  # trained weights need a gentler hand
+        if self.start_from and not is_new_script:  # trained weights need a gentler hand
             usual["learning_rate"] = usual.get("learning_rate", Settings.learning_rate) / 4
         if "minutes" in self.given:
             usual["epochs"] = None
@@ -66,7 +67,7 @@ def new_run(request: Request) -> ModelFile:
         preparation = replace(entry.preparation, height=height)
         description = replace(description, preparation=preparation, options=options)
     arrays = {"data": {"fingerprint": request.fingerprint}}
-    parent_alphabet = None
+    parent_alphabet, is_new_script = None, False
     if request.start_from:
         parent = open_model(request.start_from)
         old = parent.description
@@ -80,6 +81,10 @@ def new_run(request: Request) -> ModelFile:
         added = [character for character in alphabet if character not in old.alphabet]
         if added:
             notice(f"The alphabet grows by {len(added)}: {' '.join(added)}")
+        letters = Counter("".join(labels).replace(" ", ""))
+        is_new_script = (
+            entry.task == "text" and sum(letters[one] for one in added) > letters.total() / 2
+        )
         description = replace(old, alphabet=old.alphabet + added)
         arrays["weights"], parent_alphabet = parent.arrays["weights"], len(old.alphabet)
     if entry.task == "text":
@@ -102,7 +107,7 @@ def new_run(request: Request) -> ModelFile:
 
         description = with_network(description, request.builder)
     training = {
-        "settings": asdict(request.settings()),
+        "settings": asdict(request.settings(is_new_script)),
         "given": sorted(request.given),
         "parent": request.start_from
         and {"name": Path(request.start_from).name, "alphabet_size": parent_alphabet},

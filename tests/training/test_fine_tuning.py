@@ -7,8 +7,10 @@ import pytest
 import tensorflow as tf
 
 import htrlib
+from htrlib.data.fingerprint import fingerprint
 from htrlib.models.crnn import as_blank, ctc_loss
 from htrlib.runs import open_model
+from htrlib.training.start import Request, new_run
 from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
 
 
@@ -42,3 +44,13 @@ def test_an_unlabelled_separator_costs_nothing_to_read_or_to_leave_out():
 def test_a_line_that_is_all_struck_out_is_taught_as_blanks():
     losses = ctc_loss(tf.constant([[0, 0], [1, 2]]), tf.zeros((2, 2, 3)))
     assert losses.numpy() == pytest.approx([2 * np.log(3)] * 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "rate"),
+    [("řeka", {}, 0.0005), ("река 5", {}, 0.002), ("река", {"learning_rate": 0.01}, 0.01)],
+)
+def test_only_a_new_script_is_learnt_at_the_full_rate(text, given, rate):
+    samples = [replace(one, split="train", text=text) for one in tiny_words()[:2]]
+    request = Request("line-reader", samples, fingerprint(samples), given, {}, "line-reader")
+    assert new_run(request).training["settings"]["learning_rate"] == rate
