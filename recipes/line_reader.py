@@ -48,7 +48,7 @@ MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
 # three samples, in different cuts.
 SETS = {
-    "iam-lines": (0.7, 120), "iam-words": (0.45, 100), "gnhk": (0.9, 300), "copiste": (0.3, 60),
+    "iam-lines": (0.7, 120), "iam-words": (1.2, 100), "gnhk": (0.9, 300), "copiste": (0.3, 60),
     "peraire": (0.08, 0), "german-places": (0.4, 100), "capitals": (1.4, 100), "amounts": (1.3, 90),
 }  # fmt: skip
 CAPITALS_ONLY = ("permanent-marker", "rock-salt", "walter-turncoat")

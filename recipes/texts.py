@@ -77,7 +77,7 @@ def made_up(rng: random.Random) -> str:
         letters = [*"".join(one[at : at + 3] for one, at in zip(pieces, starts, strict=True))]
         if rng.random() < 0.4:  # x, z and q are too rare in words to be learnt from them
             letters[rng.randrange(len(letters))] = rng.choice(string.ascii_lowercase)
-        return "".join(letters).capitalize() if rng.random() < 0.7 else "".join(letters)
+        return "".join(letters).capitalize() if rng.random() < 0.5 else "".join(letters)
 
     return " ".join(name() for _ in range(rng.choice([1, 1, 2])))
 

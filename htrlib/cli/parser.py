@@ -28,7 +28,6 @@ _EXAMPLES = {
     "download": ("download iam-words", "download emnist#digits --to datasets"),
     "train": (
         "train crnn --data iam-words --run checkpoints/words --epochs 20",
-        "train line-reader --from line-reader --data my-lines --run checkpoints/my-hand",
         "train my_model.py:build --set task=text --data my-lines --run checkpoints/mine",
     ),
     "read": ("read note.jpg", 'read "scans/*.pdf" --format pdf --output-dir searchable'),
