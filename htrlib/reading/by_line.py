@@ -26,17 +26,21 @@ _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read 
 _SMALLER = 0.85  # chosen on IAM's validation words
 # Chosen on the validation lines of the sets that `line-reader` learnt from.
 _FRAMES_OF_A_LETTER, _ROOMIER, _MOST_STRETCH = 2.45, 1.25, 1.4
+_LAST_LATIN = "\u024f"
 
 
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Decoder) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
+    # Another script has another pitch: stretched, Arabic reads worse.
+    is_latin = all(one <= _LAST_LATIN for one in description.alphabet if one.isalpha())
+    may_stretch = is_latin and description.preparation.method == "shade"
 
     def run(line: Piece) -> tuple[Shrunk, Prepared, np.ndarray]:
         small = line.shrunk or shrink(line.ink)
         prepared = _prepared(line, small, description.preparation)
         probabilities = model.probabilities([prepared.image])[0]
-        if description.preparation.method == "shade" and (room := _room(probabilities)) < 1:
+        if may_stretch and (room := _room(probabilities)) < 1:
             prepared = _scaled(prepared, min(_ROOMIER / room, _MOST_STRETCH), 1)
             probabilities = model.probabilities([prepared.image])[0]
         return small, prepared, probabilities

@@ -1,5 +1,7 @@
 """What the default reader knows beyond English prose. The writing here is synthetic."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -45,3 +47,11 @@ def test_cramped_writing_is_read_again_wider_and_keeps_its_boxes(monkeypatch):
     assert iou([reading.lines[0].words[2].box], [bottle])[0, 0] > 0.8
     monkeypatch.setattr("htrlib.reading.by_line._room", lambda _: 1.0)
     assert htrlib.read(writing.image).confidence < reading.confidence - 0.1
+
+
+def test_a_reader_of_another_script_does_not_stretch(monkeypatch):
+    monkeypatch.setattr("htrlib.reading.by_line._room", lambda _: pytest.fail("it was measured"))
+    model = htrlib.load_model()
+    alphabet = [one.replace("ÿ", "я") for one in model.description.alphabet]
+    other = replace(model, description=replace(model.description, alphabet=alphabet))
+    assert htrlib.read(PAGE.image, other).text == PAGE.text
