@@ -13,6 +13,7 @@ from pathlib import Path
 
 import cv2
 from processes import HTR, measure
+from readers import labelled, like_labels
 
 import htrlib
 from htrlib.data import select
@@ -40,8 +41,7 @@ def saved(sample: htrlib.Sample, stem: Path) -> str:
 
 def main(folder: Path, peers_python: str, data: str, split: str, level: str, *models: str) -> None:
     samples = select(htrlib.load_dataset(data), split)
-    samples = line_samples(samples) if level == "line" else samples
-    samples = [one for one in samples if one.text not in ("EMPTY", "UNREADABLE")]
+    samples = labelled(line_samples(samples) if level == "line" else samples)
     paths = [saved(sample, folder / str(number)) for number, sample in enumerate(samples)]
     commands = {one: [*HTR, "read", "--format", "json", "--model", one, *paths] for one in models}
     commands["RapidOCR"] = [peers_python, "-c", RAPIDOCR, level, *paths]
@@ -57,8 +57,7 @@ def main(folder: Path, peers_python: str, data: str, split: str, level: str, *mo
             texts = output.split("\f")[: len(samples)]
         else:
             texts = [json.loads(row)["text"] for row in output.splitlines()]
-        if data == "amounts":  # its labels leave out the separators
-            texts = ["".join(filter(str.isalnum, text)) for text in texts]
+        texts = like_labels(texts, data)
         print(
             f"{len(samples)} {split} {level}s, {name:12} CER {cer(truths, texts):6.2%}  word F1 "
             f"{word_f1(truths, texts):5.1%}  {len(samples) / seconds:6.2f}/s  {megabytes:5.0f} MB",

@@ -22,7 +22,8 @@ import cv2
 import lettering
 import numpy as np
 from common import drawn, font_files, save_last
-from texts import ALPHABET, number, personal, random_text, words
+from splicing import Hand, collect_hands, spliced
+from texts import ALPHABET, made_up, number, personal, prose, random_text, words
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select, shuffled
@@ -48,7 +49,7 @@ MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
 # three samples, in different cuts.
 SETS = {
-    "iam-lines": (0.7, 120), "iam-words": (1.2, 100), "gnhk": (0.9, 300), "copiste": (0.3, 60),
+    "iam-lines": (0.7, 120), "iam-words": (1.1, 100), "gnhk": (0.9, 300), "copiste": (0.3, 60),
     "peraire": (0.08, 0), "german-places": (0.4, 100), "capitals": (1.4, 100), "amounts": (1.3, 90),
 }  # fmt: skip
 CAPITALS_ONLY = ("permanent-marker", "rock-salt", "walter-turncoat")
@@ -118,7 +119,7 @@ def real_samples(data: Path, runs: Path, stage: int) -> list[Sample]:
     return samples
 
 
-def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 11_000) -> list[Sample]:
+def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9000) -> list[Sample]:
     written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
     written = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
     printed = font_files(fonts, "print-fonts.txt")
@@ -160,7 +161,7 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 11_000) 
         text = " ".join(one for place, one in enumerate(texts) if place != struck)
         image = partial(draw, kind, tokens, style, glyphs, struck, rng.getrandbits(32))
         samples.append(Sample(f"synthetic-{stage}-{index:05d}", text, image))
-    return drawn(samples, 0.5)
+    return drawn(samples, 0.45)
 
 
 def draw(
@@ -180,6 +181,34 @@ def draw(
     gap = X_HEIGHT * rng.uniform(0, 0.25)
     pieces = [lettering.side_by_side(one, [gap + rng.uniform(-2, 3) for _ in one]) for one in spelt]
     return lettering.as_line(pieces, struck, rng)
+
+
+def real_hands(data: Path, runs: Path) -> tuple[list[Hand], Hand]:
+    """Return the letters of the training writers, for `spliced_samples`."""
+    lines = select(load_dataset(data / "iam-lines.zip"), "train")[::2]
+    lines += select(load_dataset(data / "german-places.zip"), "train")[::4]
+    for name, step in (("gnhk", 1), ("copiste", 13)):
+        lines += page_lines(data, name, runs / f"{name}.npz")[::step]
+    return collect_hands([line for line in lines if line.text])
+
+
+def spliced_samples(
+    hands: list[Hand], everyone: Hand, stage: int, count: int = 9000
+) -> list[Sample]:
+    def draw(text: str, seed: int) -> np.ndarray:
+        rng = random.Random(seed)
+        hand = rng.choice(hands)
+        pieces = [(spliced(word, hand, everyone, rng), 0) for word in text.split()]
+        return lettering.as_line(pieces, None, rng)
+
+    rng = random.Random(stage)
+    texts = [rng.choice([made_up, made_up, made_up, personal, prose])(rng) for _ in range(count)]
+    samples = [
+        Sample(f"spliced-{stage}-{index:05d}", text, partial(draw, text, rng.getrandbits(32)))
+        for index, text in enumerate(texts)
+        if all(one in everyone for one in text.replace(" ", ""))
+    ]
+    return drawn(samples, 0.45)
 
 
 def copy_what_fits(model: Any, old: list[np.ndarray]) -> None:
@@ -226,8 +255,10 @@ def main(data: Path, fonts: Path, runs: Path, first: int = 1, start: str | None 
     cv2.setNumThreads(0)  # the network needs the cores, and OpenCV's idle threads would spin
     before = start or from_crnn(runs / "from-crnn.h5")
     stages = [(left, rate * left / n) for n, rate in CYCLES for left in range(n, 0, -1)]
+    hands = real_hands(data, runs)
     for stage, (left, rate) in [*enumerate(stages, start=1)][first - 1 :]:
         samples = real_samples(data, runs, stage) + synthetic_samples(data, fonts, stage)
+        samples += spliced_samples(*hands, stage)
         run = runs / f"line-reader-{stage:02d}"
         train(
             "line-reader", samples, run, start_from=before, epochs=EPOCHS, seed=stage,

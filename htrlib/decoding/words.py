@@ -11,6 +11,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from htrlib.decoding.ctc import FLOOR, Span, beam_search, force_align, greedy_spans
 from htrlib.decoding.language_model import Language
@@ -50,11 +51,16 @@ def beam_words(
     """Return the likeliest words. Confidence is a word's share among its rivals, cut by how
     unclear its letters are: the language may be sure of a word that the ink hardly shows.
 
-    is_cautious: keep the language away from numbers, addresses and words that it does not know.
+    is_cautious: keep the language away from numbers, addresses and words that it does not know,
+        and let it change little of a word that stands alone.
     """
     stretches = split_at_spaces(probabilities, alphabet)
-    choose = _cautious_choices if is_cautious else _choices
-    choices = [choose(probabilities[start:end], alphabet, language) for start, end in stretches]
+    choices = [
+        _cautious_choices(probabilities[start:end], alphabet, language, len(stretches) == 1)
+        if is_cautious
+        else _choices(probabilities[start:end], alphabet, language)
+        for start, end in stretches
+    ]
     if language:
         choices = _in_context(choices, language)
     guesses = []
@@ -126,7 +132,7 @@ def _choices(
 
 
 def _cautious_choices(
-    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None
+    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None, is_alone: bool
 ) -> dict[str, float]:
     plain = _spelt(greedy_spans(probabilities, alphabet))
     if (
@@ -135,7 +141,13 @@ def _cautious_choices(
         and sum(map(str.isdigit, plain)) <= sum(map(str.isalpha, plain))
     ):
         shares = _choices(probabilities, alphabet, language)
-        if language.knows(next(iter(shares))):
+        best = next(iter(shares))
+        # With no sentence around it, a word is often a name: "Ketozol" must not become "before".
+        most_changes = (1 if plain[:1].isupper() else 2) if is_alone else math.inf
+        if (
+            language.knows(best)
+            and Levenshtein.distance(best.lower(), plain.lower()) <= most_changes
+        ):
             return shares
     return _choices(probabilities, alphabet, None, _LIKELY)
 

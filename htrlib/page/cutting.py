@@ -101,7 +101,7 @@ def crop_versions(grey: np.ndarray, seen: Look | None, finder: Finder) -> list[P
 
 def _middle_line(seen: Look, height: int) -> slice | None:
     """Return the rows of the line nearest the middle, if a loose crop has caught others too."""
-    if len(seen.tracks) < 2 or len(lines := reading_order(seen.tracks)) < 2:
+    if len(lines := reading_order(seen.tracks)) < 2:
         return None
     own = min(lines, key=lambda line: abs(line.points[:, 1].mean() - height / 2))
     rows, reach = own.points[:, 1], 0.55 * own.height

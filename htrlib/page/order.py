@@ -28,8 +28,8 @@ def reading_order(
 
     gaps: gives a track's wide spaces, where it is cut if it has jumped a gutter.
     """
-    if not tracks:
-        return []
+    if len(tracks) < 2:
+        return list(tracks)
     ahead = np.sum([track.direction * track.length for track in tracks], axis=0)
     ahead /= max(np.hypot(*ahead), 1e-6)
     height = float(np.median([track.height for track in tracks]))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from htrlib.boxes import Box, enclose, ink_box, shift
-from htrlib.decoding.ctc import Span
+from htrlib.decoding.ctc import Span, greedy_spans
 from htrlib.decoding.decoders import Decoder
 from htrlib.decoding.words import Guess
 from htrlib.images import stroke_width
@@ -26,23 +26,22 @@ _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read 
 _SMALLER = 0.85  # chosen on IAM's validation words
 # Chosen on the validation lines of the sets that `line-reader` learnt from.
 _FRAMES_OF_A_LETTER, _ROOMIER, _MOST_STRETCH = 2.45, 1.25, 1.4
-_LAST_LATIN = "\u024f"
 
 
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Decoder) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
-    # Another script has another pitch: stretched, Arabic reads worse.
-    is_latin = all(one <= _LAST_LATIN for one in description.alphabet if one.isalpha())
-    may_stretch = is_latin and description.preparation.method == "shade"
+    may_stretch = description.preparation.method == "shade"
 
     def run(line: Piece) -> tuple[Shrunk, Prepared, np.ndarray]:
         small = line.shrunk or shrink(line.ink)
         prepared = _prepared(line, small, description.preparation)
         probabilities = model.probabilities([prepared.image])[0]
-        if may_stretch and (room := _room(probabilities)) < 1:
-            prepared = _scaled(prepared, min(_ROOMIER / room, _MOST_STRETCH), 1)
-            probabilities = model.probabilities([prepared.image])[0]
+        if may_stretch and (room := _room(probabilities, description.alphabet)) < 1:
+            wider = _scaled(prepared, min(_ROOMIER / room, _MOST_STRETCH), 1)
+            again = model.probabilities([wider.image])[0]
+            if _sureness(again) > _sureness(probabilities):
+                return small, wider, again
         return small, prepared, probabilities
 
     ran = each(run, lines)
@@ -103,14 +102,18 @@ def _least_confidence(guesses: Sequence[Guess]) -> float:
     return min((one.confidence for one in guesses), default=0.0)
 
 
-def _room(probabilities: np.ndarray) -> float:
+def _sureness(probabilities: np.ndarray) -> float:
+    """Return the log probability of the likeliest path."""
+    return float(np.log(probabilities.max(axis=1)).sum())
+
+
+def _room(probabilities: np.ndarray, alphabet: Sequence[str]) -> float:
     """Return the frames that a letter has, over those that it needs.
 
     Under 1 the writing is cramped, and CTC drops letters. Preparation cannot always tell,
     because the strokes of a thick pen run together.
     """
-    path = probabilities.argmax(axis=1)
-    steps = np.diff(np.flatnonzero((path != BLANK) & (np.diff(path, prepend=BLANK) != 0)))
+    steps = np.diff([span.start for span in greedy_spans(probabilities, alphabet)])
     steps = steps[steps < 3 * _FRAMES_OF_A_LETTER]  # longer ones cross a gap
     return float(steps.mean()) / _FRAMES_OF_A_LETTER if len(steps) > 2 else 1.0
 

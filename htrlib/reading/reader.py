@@ -139,7 +139,7 @@ class Reader:
 def _is_one_line(seen: Look, grey: np.ndarray) -> bool:
     """Tell whether the image is cut to one level line already, and needs no more cutting."""
     is_low = not seen.is_on_its_side and len(grey) < _CROP_HEIGHTS * seen.height
-    return is_low and (len(seen.tracks) == 1 or len(reading_order(seen.tracks)) == 1)
+    return is_low and len(reading_order(seen.tracks)) == 1
 
 
 def _fills(line: Line, grey: np.ndarray) -> bool:

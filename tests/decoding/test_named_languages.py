@@ -44,6 +44,20 @@ def test_a_language_mends_its_own_words_also_after_an_apostrophe():
     assert decoded(SENTENCES["fr"], {36: "o"}) == SENTENCES["fr"]
 
 
+@pytest.mark.parametrize(
+    ("text", "doubts", "expected"),
+    [
+        ("Window", {1: "u"}, "Window"),
+        ("Window", {1: "u", 4: "a"}, "Wundaw"),
+        ("window", {1: "u", 4: "a"}, "window"),
+        ("window", {1: "u", 2: "r", 4: "a"}, "wurdaw"),
+        ("open the Window", {10: "u", 13: "a"}, "open the Window"),
+    ],
+)
+def test_a_word_alone_is_changed_less_than_one_in_a_sentence(text, doubts, expected):
+    assert decoded(text, doubts) == expected
+
+
 def test_no_language_is_used_where_none_fits():
     assert fitting_language("přijďte zítra odpoledne všichni společně") is None
     assert decoded("good", {0: "9", 1: "0", 2: "0"}) == "900d"

@@ -1,7 +1,5 @@
 """What the default reader knows beyond English prose. The writing here is synthetic."""
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 import pytest
@@ -45,13 +43,15 @@ def test_cramped_writing_is_read_again_wider_and_keeps_its_boxes(monkeypatch):
     assert reading.text == writing.text
     bottle = enclose([letter.box for letter in writing.letters[7:13]])
     assert iou([reading.lines[0].words[2].box], [bottle])[0, 0] > 0.8
-    monkeypatch.setattr("htrlib.reading.by_line._room", lambda _: 1.0)
+    monkeypatch.setattr("htrlib.reading.by_line._room", lambda *_: 1.0)
     assert htrlib.read(writing.image).confidence < reading.confidence - 0.1
 
 
-def test_a_reader_of_another_script_does_not_stretch(monkeypatch):
-    monkeypatch.setattr("htrlib.reading.by_line._room", lambda _: pytest.fail("it was measured"))
-    model = htrlib.load_model()
-    alphabet = [one.replace("ÿ", "я") for one in model.description.alphabet]
-    other = replace(model, description=replace(model.description, alphabet=alphabet))
-    assert htrlib.read(PAGE.image, other).text == PAGE.text
+def test_a_wider_reading_that_is_less_sure_is_not_kept(monkeypatch):
+    image = write("a little bottle of milk will fill it", STYLE).image
+    monkeypatch.setattr("htrlib.reading.by_line._room", lambda *_: 1.0)
+    plain = htrlib.read(image)
+    monkeypatch.setattr("htrlib.reading.by_line._room", lambda *_: 0.3)
+    monkeypatch.setattr("htrlib.reading.by_line._MOST_STRETCH", 4)
+    again = htrlib.read(image)
+    assert (again.text, again.confidence) == (plain.text, plain.confidence)
