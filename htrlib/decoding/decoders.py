@@ -31,7 +31,7 @@ from htrlib.text import turned
 
 DECODERS = ("beam", "greedy")
 MAX_TEXT_BYTES = 64 * 2**20
-_WORDS_OF_A_PAGE = 30
+_WORDS_OF_A_PAGE, _VERSIONS_OF_A_CROP = 30, 3
 _LEXICON_HEADER = re.compile(
     r"(\w+ )?(name|word|text|label|entry|entrie|term|medicine|drug|brand|generic)s?"
 )
@@ -69,8 +69,12 @@ def make_decoder(
 
 
 def _in_fitting_language(alphabet: Sequence[str], lines: Sequence[np.ndarray]) -> Decode:
-    language = fitting_language(" ".join(greedy_decode(frames, alphabet) for frames in lines))
-    return partial(beam_words, alphabet=alphabet, language=language, is_cautious=True)
+    texts = [greedy_decode(frames, alphabet) for frames in lines]
+    language = fitting_language(" ".join(texts))
+    is_alone = len(texts) <= _VERSIONS_OF_A_CROP and not any(" " in text.strip() for text in texts)
+    return partial(
+        beam_words, alphabet=alphabet, language=language, is_cautious=True, is_alone=is_alone
+    )
 
 
 def _in_english_unless_foreign(alphabet: Sequence[str], lines: Sequence[np.ndarray]) -> Decode:

@@ -47,16 +47,17 @@ def beam_words(
     alphabet: Sequence[str],
     language: Language | None,
     is_cautious: bool = False,
+    is_alone: bool = False,
 ) -> list[Guess]:
     """Return the likeliest words. Confidence is a word's share among its rivals, cut by how
     unclear its letters are: the language may be sure of a word that the ink hardly shows.
 
-    is_cautious: keep the language away from numbers, addresses and words that it does not know,
-        and let it change little of a word that stands alone.
+    is_cautious: keep the language away from numbers, addresses and words that it does not know.
+    is_alone: nothing else shows that the language fits, so a cautious one changes little.
     """
     stretches = split_at_spaces(probabilities, alphabet)
     choices = [
-        _cautious_choices(probabilities[start:end], alphabet, language, len(stretches) == 1)
+        _cautious_choices(probabilities[start:end], alphabet, language, is_alone)
         if is_cautious
         else _choices(probabilities[start:end], alphabet, language)
         for start, end in stretches

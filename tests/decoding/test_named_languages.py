@@ -56,6 +56,7 @@ def test_a_language_mends_its_own_words_also_after_an_apostrophe():
 )
 def test_a_word_alone_is_changed_less_than_one_in_a_sentence(text, doubts, expected):
     assert decoded(text, doubts) == expected
+    assert decoded(text, doubts, "en") == text
 
 
 def test_no_language_is_used_where_none_fits():
