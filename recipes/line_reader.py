@@ -263,6 +263,7 @@ def main(data: Path, fonts: Path, runs: Path, first: int = 1, start: str | None 
         train(
             "line-reader", samples, run, start_from=before, epochs=EPOCHS, seed=stage,
             learning_rate=rate, cooldown_end=left * EPOCHS, plateau_factor=1.0,
+            fixed_statistics=left == 1,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
         before = run / "last.h5"

@@ -64,7 +64,8 @@ CATALOG = {
         "crnn.crnn",
         "text",
         Preparation("shade", 32),
-        {"learning_rate": 0.002, "batch_size": 12, "epochs": 40, "scenery": True, "rehearse": True},
+        {"learning_rate": 0.002, "batch_size": 12, "epochs": 40}
+        | {"scenery": True, "rehearse": True, "fixed_statistics": True},
         {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1},
         language="auto",
     ),

@@ -37,9 +37,9 @@ class Learner:
             self.optimizer.build(self.model.trainable_variables)
         for layer in self.model._flatten_layers():
             if isinstance(layer, keras.layers.BatchNormalization):
-                layer.synchronized = (
-                    team.replicas > 1
-                )  # statistics of the whole batch, as on one device
+                layer.synchronized = team.replicas > 1  # of the whole batch, as on one device
+                if settings.fixed_statistics:
+                    _fix_statistics(layer)
         with _policy(self.precision):
             self.average = build(task.description)
         self._restore(start)
@@ -174,6 +174,17 @@ class Learner:
         elif (backbone := start.description.options.get("backbone")) in BACKBONES:
             load_imagenet(self.model, backbone)
         self.average.set_weights(self.model.get_weights())
+
+
+def _fix_statistics(layer: keras.layers.BatchNormalization) -> None:
+    """Normalise by the stored mean and variance, as in reading. Scale and offset go on learning.
+
+    A batch holds images of like width, so its own statistics tell a comma from a "1".
+    """
+    learning = layer.trainable_weights
+    layer.trainable = False
+    for weight in learning:
+        weight.trainable = True
 
 
 def _overflowing_together(gradients: list[tf.Tensor]) -> list[tf.Tensor]:

@@ -37,6 +37,7 @@ class Settings:
     scenery: bool = False
     rehearse: bool = False
     few_shapes: bool = False
+    fixed_statistics: bool = False
 
     def __post_init__(self) -> None:
         limits = ("epochs", "minutes", "patience", "limit")

@@ -37,6 +37,8 @@ class Request:
         usual = dict(look_up(self.model).settings)
         if self.start_from and not is_new_script:  # trained weights need a gentler hand
             usual["learning_rate"] = usual.get("learning_rate", Settings.learning_rate) / 4
+        else:  # there are no statistics yet of writing like this
+            usual.pop("fixed_statistics", None)
         if "minutes" in self.given:
             usual["epochs"] = None
         return make_settings(usual | self.given)

@@ -8,8 +8,10 @@ import tensorflow as tf
 
 import htrlib
 from htrlib.data.fingerprint import fingerprint
+from htrlib.models.build import build
 from htrlib.models.crnn import as_blank, ctc_loss
-from htrlib.runs import open_model
+from htrlib.runs import model_file, open_model
+from htrlib.runs.opening import list_checkpoints
 from htrlib.training.start import Request, new_run
 from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
 
@@ -47,10 +49,34 @@ def test_a_line_that_is_all_struck_out_is_taught_as_blanks():
 
 
 @pytest.mark.parametrize(
-    ("text", "given", "rate"),
-    [("řeka", {}, 0.0005), ("река 5", {}, 0.002), ("река", {"learning_rate": 0.01}, 0.01)],
+    ("text", "given", "expected"),
+    [
+        ("řeka", {}, (0.0005, True)),
+        ("река 5", {}, (0.002, False)),
+        ("река", {"learning_rate": 0.01, "fixed_statistics": True}, (0.01, True)),
+    ],
 )
-def test_only_a_new_script_is_learnt_at_the_full_rate(text, given, rate):
+def test_only_a_new_script_is_learnt_at_the_full_rate_with_new_statistics(text, given, expected):
     samples = [replace(one, split="train", text=text) for one in tiny_words()[:2]]
     request = Request("line-reader", samples, fingerprint(samples), given, {}, "line-reader")
-    assert new_run(request).training["settings"]["learning_rate"] == rate
+    settings = new_run(request).training["settings"]
+    assert (settings["learning_rate"], settings["fixed_statistics"]) == expected
+
+
+def test_fixed_statistics_stay_while_all_else_learns_and_resumes(tmp_path):
+    samples = [replace(one, split="train") for one in tiny_words()[:12]]
+    htrlib.train("line-reader", samples, tmp_path / "first", options=TINY_CRNN, epochs=1)
+    tuning = {"start_from": tmp_path / "first", "rehearse": False}
+    for run, epochs in [("whole", 2), ("parts", 1), ("parts", 2)]:
+        htrlib.train("line-reader", samples, tmp_path / run, epochs=epochs, **tuning)
+    assert_same_run(tmp_path / "parts", tmp_path / "whole")
+    first, last = (
+        open_model(tmp_path / "first"),
+        model_file.load(list_checkpoints(tmp_path / "whole")[0]),
+    )
+    weights = build(first.description).weights
+    pairs = zip(first.arrays["weights"].values(), last.arrays["current"].values(), strict=True)
+    for weight, (before, after) in zip(weights, pairs, strict=True):
+        assert np.array_equal(before, after) == weight.name.startswith("moving_"), weight.path
+        if weight.name == "moving_mean":
+            assert before.any()
