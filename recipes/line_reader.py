@@ -44,7 +44,7 @@ from htrlib.runs.opening import open_model
 
 EPOCHS = 6  # in a stage, which takes about 40 minutes on two cores
 # In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
-CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (3, 0.0018), (3, 0.0015), (3, 0.0012))
+CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (3, 0.0015), (3, 0.0012))
 MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
 # three samples, in different cuts.

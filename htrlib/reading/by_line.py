@@ -26,18 +26,20 @@ _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read 
 _SMALLER = 0.85  # chosen on IAM's validation words
 # Chosen on the validation lines of the sets that `line-reader` learnt from.
 _FRAMES_OF_A_LETTER, _ROOMIER, _MOST_STRETCH = 2.45, 1.25, 1.4
+_MOSTLY = 0.6  # of a line's ink; in training photos, no line that is not struck has more unspelt
+_LONG_LINE, _SHORT = 8, 4  # in heights, and in letters
 
 
 def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Decoder) -> list[Line]:
     """Return the reading of each line in which the model finds any text."""
     description = model.description
-    may_stretch = description.preparation.method == "shade"
+    is_shade = description.preparation.method == "shade"
 
     def run(line: Piece) -> tuple[Shrunk, Prepared, np.ndarray]:
         small = line.shrunk or shrink(line.ink)
         prepared = _prepared(line, small, description.preparation)
         probabilities = model.probabilities([prepared.image])[0]
-        if may_stretch and (room := _room(probabilities, description.alphabet)) < 1:
+        if is_shade and (room := _room(probabilities, description.alphabet)) < 1:
             wider = _scaled(prepared, min(_ROOMIER / room, _MOST_STRETCH), 1)
             again = model.probabilities([wider.image])[0]
             if _sureness(again) > _sureness(probabilities):
@@ -60,8 +62,12 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Deco
             again = words_in(model.probabilities([smaller.image])[0])
             if _least_confidence(again) > _least_confidence(guesses):
                 prepared, guesses = smaller, again
+        columns = _columns(prepared, description)
+        if is_shade and guesses and _is_mostly_struck(guesses, prepared, columns):
+            guesses = [
+                one for one in guesses if one.confidence >= DOUBTFUL or len(one.text) > _SHORT
+            ]
         if guesses:
-            columns = _columns(prepared, description)
             boxes = word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
             boxes = [_tightened(box, small.step, line.ink) for box in boxes]
             words = [
@@ -96,6 +102,17 @@ def _size_is_in_doubt(guesses: Sequence[Guess], settings: Preparation) -> bool:
     if settings.method not in ("writing", "shade") or any(one.nearest for one in guesses):
         return False
     return len(guesses) in (1, 2) and _least_confidence(guesses) < DOUBTFUL
+
+
+def _is_mostly_struck(guesses: Sequence[Guess], prepared: Prepared, columns: np.ndarray) -> bool:
+    """The network spells nothing where writing is struck out, but for a doubtful "the" or so."""
+    height, width = prepared.image.shape
+    ink, reach = prepared.image.sum(axis=0, dtype=float), height / 3
+    unspelt, places = ink.copy(), (columns - prepared.left) / prepared.step
+    for one in guesses:
+        first, last = places[one.start] - reach, places[one.end - 1] + reach
+        unspelt[max(round(first), 0) : round(last)] = 0
+    return width > _LONG_LINE * height and unspelt.sum() > _MOSTLY * ink.sum()
 
 
 def _least_confidence(guesses: Sequence[Guess]) -> float:

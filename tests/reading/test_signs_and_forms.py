@@ -7,6 +7,10 @@ import pytest
 import htrlib
 from htrlib.boxes import crop, enclose, iou
 from htrlib.data.synthetic.writing import Style, write
+from htrlib.decoding.words import Guess
+from htrlib.page.cutting import crop_versions
+from htrlib.reading.by_line import read_by_line
+from htrlib.reading.model import load_finder
 from tests.helpers import PAGE, ROWS
 
 STYLE = Style("Kalam", grain=0)
@@ -34,6 +38,28 @@ def test_a_struck_line_is_left_out():
     middle = (top + bottom) // 2
     struck = cv2.line(PAGE.image.copy(), (left, middle), (right, middle), 0, 4)
     assert htrlib.read(struck).text.splitlines() == [*ROWS[:2], ROWS[3]]
+
+
+@pytest.mark.parametrize(
+    ("word", "confidence", "share", "is_kept"),
+    [
+        ("a", 0.3, 0.1, False),
+        ("a", 0.9, 0.1, True),
+        ("Smyth", 0.3, 0.1, True),
+        ("a", 0.3, 0.6, True),
+    ],
+)
+def test_a_short_doubtful_word_goes_if_the_rest_of_its_line_is_unspelt(
+    word, confidence, share, is_kept
+):
+    def decode(frames):
+        return [Guess(word, 0, round(share * len(frames)), confidence)]
+
+    image = write("walking through narrow streets towards home", STYLE).image
+    model = htrlib.load_model("line-reader")
+    pieces = crop_versions(image, None, load_finder())
+    lines = read_by_line(pieces, model, "line", lambda _: decode)
+    assert [line.text for line in lines] == [word] * is_kept
 
 
 def test_cramped_writing_is_read_again_wider_and_keeps_its_boxes(monkeypatch):
