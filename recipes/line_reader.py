@@ -43,7 +43,8 @@ from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
 EPOCHS = 6  # in a stage, which takes about 40 minutes on two cores
-# In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
+# In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end:
+# its last stage fixes the batch statistics, so that the network learns as it will read.
 CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (3, 0.0015), (3, 0.0012))
 MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
