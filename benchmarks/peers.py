@@ -52,6 +52,7 @@ def main(folder: Path, peers_python: str, data: str, split: str, level: str, *mo
         commands["Tesseract"] = ["tesseract", str(folder / "list.txt"), "-", "--psm", mode]
     truths = [sample.text for sample in samples]
     for name, command in commands.items():
+        measure([part for part in command if part not in paths[2:]])  # to fill the disk's cache
         output, seconds, megabytes = measure(command)
         if name == "Tesseract":
             texts = output.split("\f")[: len(samples)]

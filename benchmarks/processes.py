@@ -1,10 +1,14 @@
 """Time a command as a whole process, and take its peak memory. Needs Linux's GNU time."""
 
+import os
 import subprocess
 import sys
 import time
 
 HTR = [sys.executable, "-m", "htrlib"]
+# pip compiles what it installs, and uv leaves that to the first run. If bytecode may not be kept,
+# every start compiles NumPy again, which doubles the time of the imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def measure(command: list[str]) -> tuple[str, float, float]:
