@@ -14,6 +14,7 @@ from htrlib.strips import Track, quarter_turn, strip_along
 
 # The long side of a first look, in pixels. The others are for tiny writing, and for huge.
 _FIRST_LOOKS = (640, 1500, 200)
+_STRIP_ROWS = 32  # the fewest that the network takes
 _MOST_PIXELS = 2_500_000  # of a look, which bounds its time and memory
 _WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter between columns
 # Small print is under this share of the page's usual height, in lines of more heights than this,
@@ -68,10 +69,12 @@ class Finder(NamedTuple):
 
     def first_look(self, grey: np.ndarray) -> Look:
         """Return a look at the page as it lies, at the first scale that shows any writing."""
-        scales = dict.fromkeys(
-            _bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_LOOKS
-        )
-        for scale in scales:
+        scales = [_bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_LOOKS]
+        if _is_white_strip(grey) and (low := _STRIP_ROWS / len(grey)) < scales[0]:
+            seen = self.look(grey, low, 0)  # a third of the cost, and enough to tell one line
+            if len(seen.lines()) == 1 and seen.height > len(grey) / 3:
+                return seen
+        for scale in dict.fromkeys(scales):
             if (seen := self.look(grey, scale, 0)).tracks:
                 break
         return seen
@@ -99,6 +102,11 @@ class Finder(NamedTuple):
         ]
         strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
         return Look(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns)
+
+
+def _is_white_strip(grey: np.ndarray) -> bool:
+    """Tell a likely line of a scan. On a photo's paper, the clutter needs a finer look."""
+    return grey.shape[1] > 6 * len(grey) and bool(np.mean(grey[::4, ::4] > 245) > 0.6)
 
 
 def _bounded(scale: float, grey: np.ndarray) -> float:

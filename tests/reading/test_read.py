@@ -12,6 +12,7 @@ from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.writing import Style, random_style, write
 from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink, to_grey
+from htrlib.reading.model import load_finder
 from htrlib.reading.result import Line, Reading, Word
 from tests.helpers import characters
 
@@ -92,3 +93,14 @@ def test_a_doubtful_word_with_no_tall_letter_is_read_again_smaller(monkeypatch):
 def test_a_loose_crop_is_read_for_its_middle_line():
     crop = write("name\ngarden\ndate of birth", Style(grain=0)).image
     assert htrlib.read(crop, level="word").text == "garden"
+
+
+@pytest.mark.parametrize(
+    ("rows", "paper", "is_low"), [(1, 255, True), (1, 200, False), (2, 255, False)]
+)
+def test_only_one_line_of_a_scan_gets_a_low_first_look(rows, paper, is_low):
+    text = "\n".join(["we went down to the river and sat there until the sun had set"] * rows)
+    strip = np.minimum(write(text, Style("Kalam", grain=0)).image, paper)
+    strip = strip[:, : 11 * len(strip)]
+    assert (load_finder().first_look(strip).scale * len(strip) < 33) == is_low
+    assert [line.text[:19] for line in htrlib.read(strip).lines] == [text[:19]] * rows
