@@ -70,16 +70,32 @@ def side_by_side(pieces: Sequence[Piece], gaps: Sequence[float]) -> Piece:
     return np.hstack(inks), above
 
 
-def as_line(words: list[Piece], struck: int | None, rng: random.Random) -> np.ndarray:
-    """Return grey pixels of the words, one of which may be `struck` out."""
+def as_line(words: list[Piece], rng: random.Random, struck: range = range(0)) -> np.ndarray:
+    """Return grey pixels of the words, with one strike through those at the places `struck`."""
     size = max(writing_height(ink) for ink, _ in words if ink.any())
-    if struck is not None:
-        ink, baseline = words[struck]
-        strokes = strike_out(ink, size, np.random.default_rng(rng.getrandbits(32)))
-        words[struck] = np.maximum(ink, strokes), baseline
     gap = size * rng.uniform(0.25, 0.6)
-    ink, _ = side_by_side(words, [gap * rng.uniform(0.8, 1.3) for _ in words])
-    return to_grey(np.pad(ink, 6))
+
+    def joined(pieces: list[Piece]) -> Piece:
+        return side_by_side(pieces, [gap * rng.uniform(0.8, 1.3) for _ in pieces[1:]] + [0])
+
+    if struck:
+        ink, baseline = joined(words[struck.start : struck.stop])
+        strokes = strike_out(ink, size, np.random.default_rng(rng.getrandbits(32)))
+        words = [
+            *words[: struck.start],
+            (np.maximum(ink, strokes), baseline),
+            *words[struck.stop :],
+        ]
+    ink = np.pad(joined(words)[0], 6)
+    if not struck and rng.random() < 0.25:
+        ink = with_marker(ink, size * rng.uniform(0.07, 0.115))
+    return to_grey(ink)
+
+
+def with_marker(ink: np.ndarray, pen: float) -> np.ndarray:
+    """Return the ink with strokes `pen` wide, which fill small loops as a felt pen does."""
+    distance = cv2.distanceTransform((ink < 0.5).astype(np.uint8), cv2.DIST_L2, 3)
+    return np.maximum(ink, np.clip((pen - stroke_width(ink)) / 2 + 1 - distance, 0, 1))
 
 
 def in_boxes(characters: list[Piece], rng: random.Random) -> np.ndarray:

@@ -42,10 +42,10 @@ from htrlib.runs import model_file
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
-EPOCHS = 6  # in a stage, which takes about 40 minutes on two cores
-# In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end:
-# its last stage fixes the batch statistics, so that the network learns as it will read.
-CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (3, 0.0015), (3, 0.0012))
+# In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
+CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (3, 0.0013), (3, 0.001))
+EPOCHS = (6,) * 8 + (8,) * 5  # of each stage; one takes five to seven minutes on two cores
+FIRST_FIXED = 7  # from this stage the batch statistics are fixed: it learns as it will read
 MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
 # three samples, in different cuts.
@@ -146,34 +146,40 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9000) ->
             tokens = [rng.choice(choices).split()[0][:14]]
         if kind == "words":  # every writer equally often, in an order that nobody wrote
             hand = rng.choice(list(hands.values()))
-            tokens = [*rng.choices(hand, [len(one.text) for one in hand], k=rng.randint(2, 5))]
+            tokens = [*rng.choices(hand, [len(one.text) for one in hand], k=rng.randint(2, 6))]
         texts = [token if isinstance(token, str) else token.text for token in tokens]
         if set("".join(texts)) - set(ALPHABET) or (
             kind != "words" and not lettering.can_draw(style.font, "".join(texts))
         ):
             continue
-        place = rng.randrange(len(texts))
-        is_struck = (
-            len(texts) > 1
-            and len(texts[place]) > 2
-            and rng.random() < (0.7 if kind == "words" else 0.12)
+        struck = (
+            some_words(texts, rng)
+            if rng.random() < (0.8 if kind == "words" else 0.14)
+            else range(0)
         )
-        struck = place if is_struck else None
-        text = " ".join(one for place, one in enumerate(texts) if place != struck)
+        text = " ".join(one for place, one in enumerate(texts) if place not in struck)
         image = partial(draw, kind, tokens, style, glyphs, struck, rng.getrandbits(32))
         samples.append(Sample(f"synthetic-{stage}-{index:05d}", text, image))
     return drawn(samples, 0.45)
 
 
+def some_words(texts: list[str], rng: random.Random) -> range:
+    """Return the places of a run of words to strike out: never all, and never a lone mark."""
+    count = rng.choice([1, rng.randrange(len(texts))])
+    first = rng.randint(0, len(texts) - count)
+    can_be_struck = count < len(texts) and len("".join(texts[first : first + count])) > 2
+    return range(first, first + count) if can_be_struck else range(0)
+
+
 def draw(
-    kind: str, tokens: list, style: Style, glyphs: lettering.Glyphs, struck: int | None, seed: int
+    kind: str, tokens: list, style: Style, glyphs: lettering.Glyphs, struck: range, seed: int
 ) -> np.ndarray:
     rng = random.Random(seed)
     if kind == "words":
-        return lettering.as_line(list(map(lettering.real_word, tokens)), struck, rng)
+        return lettering.as_line(list(map(lettering.real_word, tokens)), rng, struck)
     if kind in ("font", "print"):
         return lettering.as_line(
-            [lettering.in_font(one, style, rng) for one in tokens], struck, rng
+            [lettering.in_font(one, style, rng) for one in tokens], rng, struck
         )
     glyphs = {} if kind == "boxes" and rng.random() < 0.3 else glyphs
     spelt = [[lettering.in_glyphs(one, glyphs, style, rng) for one in token] for token in tokens]
@@ -181,7 +187,7 @@ def draw(
         return lettering.in_boxes(spelt[0], rng)
     gap = X_HEIGHT * rng.uniform(0, 0.25)
     pieces = [lettering.side_by_side(one, [gap + rng.uniform(-2, 3) for _ in one]) for one in spelt]
-    return lettering.as_line(pieces, struck, rng)
+    return lettering.as_line(pieces, rng, struck)
 
 
 def real_hands(data: Path, runs: Path) -> tuple[list[Hand], Hand]:
@@ -200,7 +206,7 @@ def spliced_samples(
         rng = random.Random(seed)
         hand = rng.choice(hands)
         pieces = [(spliced(word, hand, everyone, rng), 0) for word in text.split()]
-        return lettering.as_line(pieces, None, rng)
+        return lettering.as_line(pieces, rng)
 
     rng = random.Random(stage)
     texts = [rng.choice([made_up, made_up, made_up, personal, prose])(rng) for _ in range(count)]
@@ -260,11 +266,11 @@ def main(data: Path, fonts: Path, runs: Path, first: int = 1, start: str | None 
     for stage, (left, rate) in [*enumerate(stages, start=1)][first - 1 :]:
         samples = real_samples(data, runs, stage) + synthetic_samples(data, fonts, stage)
         samples += spliced_samples(*hands, stage)
-        run = runs / f"line-reader-{stage:02d}"
+        run, epochs = runs / f"line-reader-{stage:02d}", EPOCHS[stage - 1]
         train(
-            "line-reader", samples, run, start_from=before, epochs=EPOCHS, seed=stage,
-            learning_rate=rate, cooldown_end=left * EPOCHS, plateau_factor=1.0,
-            fixed_statistics=left == 1,
+            "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
+            learning_rate=rate, cooldown_end=left * epochs, plateau_factor=1.0,
+            fixed_statistics=stage >= FIRST_FIXED,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
         before = run / "last.h5"

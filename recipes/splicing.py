@@ -81,10 +81,13 @@ def collect_hands(lines: Sequence[Sample]) -> tuple[list[Hand], Hand]:
 
 def spliced(word: str, hand: Hand, everyone: Hand, rng: random.Random) -> np.ndarray:
     """Return the ink of a word, in `hand` where that has the letters."""
-    pieces = []
+    ink, crowding = np.zeros((HEIGHT, 0), np.uint8), rng.choice([0, 0, 2, 4])
     while word:
         runs = [word[:length] for length in range(rng.randint(2, LONGEST_RUN), 0, -1)]
         source, run = next((one, run) for one in (hand, everyone) for run in runs if run in one)
-        pieces.append(rng.choice(source[run]))
+        piece = rng.choice(source[run])
+        shared = min(rng.randint(0, crowding), ink.shape[1], piece.shape[1] // 3)  # columns
+        ink = np.pad(ink, ((0, 0), (0, piece.shape[1] - shared)))
+        ink[:, -piece.shape[1] :] = np.maximum(ink[:, -piece.shape[1] :], piece)
         word = word[len(run) :]
-    return np.hstack(pieces) / np.float32(255)
+    return ink / np.float32(255)
