@@ -43,8 +43,8 @@ from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
 # In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
-CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (3, 0.0013), (3, 0.001))
-EPOCHS = (6,) * 8 + (8,) * 5  # of each stage; one takes five to seven minutes on two cores
+CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (5, 0.0013), (1, 0.0005))
+EPOCHS = (6,) * 8 + (8, 7, 7, 7, 8)  # of each stage; one takes five to seven minutes on two cores
 FIRST_FIXED = 7  # from this stage the batch statistics are fixed: it learns as it will read
 MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
@@ -120,8 +120,8 @@ def real_samples(data: Path, runs: Path, stage: int) -> list[Sample]:
     return samples
 
 
-def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9000) -> list[Sample]:
-    written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
+def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 13000) -> list[Sample]:
+    written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt", "reader-fonts.txt")]
     written = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
     printed = font_files(fonts, "print-fonts.txt")
     emnist = select(load_dataset(f"{data / 'emnist.zip'}#byclass"), "train")
@@ -131,7 +131,7 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9000) ->
             hands[word.writer].append(word)
     rng, samples = random.Random(stage), []
     for index in range(count):
-        kind = rng.choices(["font", "print", "glyphs", "boxes", "words"], [40, 8, 27, 8, 17])[0]
+        kind = rng.choices(["font", "print", "glyphs", "boxes", "words"], [52, 7, 23, 7, 15])[0]
         style = replace(random_style(rng.getrandbits(30), written), grain=0)
         if kind == "print":
             style = Style(rng.choice(printed), stroke=rng.uniform(-1, 0), wobble=0, grain=0)
@@ -160,7 +160,7 @@ def synthetic_samples(data: Path, fonts: Path, stage: int, count: int = 9000) ->
         text = " ".join(one for place, one in enumerate(texts) if place not in struck)
         image = partial(draw, kind, tokens, style, glyphs, struck, rng.getrandbits(32))
         samples.append(Sample(f"synthetic-{stage}-{index:05d}", text, image))
-    return drawn(samples, 0.45)
+    return drawn(samples, 0.37)
 
 
 def some_words(texts: list[str], rng: random.Random) -> range:
