@@ -189,7 +189,8 @@ def _main_rows(ink: np.ndarray) -> slice:
         valleys = highest_beyond - 2 * outwards > 0.1 * profile[peak]
         return int(np.where(valleys, outwards, np.inf).argmin()) if valleys.any() else len(outwards)
 
-    return slice(peak + 1 - rows_kept(profile[peak::-1]), peak + rows_kept(profile[peak:]))
+    rows = slice(peak + 1 - rows_kept(profile[peak::-1]), peak + rows_kept(profile[peak:]))
+    return rows if ink[rows].any() else slice(None)  # the blur can peak beside a thin rule
 
 
 def _without_cutting_letters(ink: np.ndarray, rows: slice) -> slice:

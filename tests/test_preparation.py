@@ -48,7 +48,7 @@ def test_columns_lead_back_to_the_original(method):
     st.integers(1, 40),
     st.integers(1, 300),
     st.floats(0, 1),
-    st.sampled_from(["writing", "height", "square"]),
+    st.sampled_from(["writing", "height", "square", "letters", "shade"]),
 )
 def test_any_ink_gives_an_input_of_the_right_height(height, width, density, method):
     ink = (np.random.default_rng(width).random((height, width)) < density).astype(np.float32)
@@ -56,6 +56,14 @@ def test_any_ink_gives_an_input_of_the_right_height(height, width, density, meth
     assert prepared.image.dtype == np.uint8
     assert len(prepared.image) == 32
     assert np.isfinite([prepared.left, prepared.step]).all()
+
+
+@pytest.mark.parametrize("method", ["writing", "shade"])
+@pytest.mark.parametrize("height", [16, 20, 24, 40])
+def test_a_gap_between_two_rules_is_not_taken_for_the_line(method, height):
+    ink = np.zeros((height, 6 * height), np.float32)
+    ink[0, : 4 * height] = ink[-1, :height] = 1
+    assert prepare(ink, Preparation(method, 32)).image.any()
 
 
 @pytest.mark.parametrize("font", ["Delius", "Kalam", "Indie Flower"])
