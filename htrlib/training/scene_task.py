@@ -40,7 +40,7 @@ class SceneTask(TextTask):
         if rng.random() < (0.25 if example.is_scan else 0.5):
             return example.ink, example.text
         # A single mark with a line through it could as well be another mark.
-        is_struck = len(example.text) > 3 and rng.random() < 0.07
+        is_struck = len(example.text) > 3 and rng.random() < 0.09
         grey, own = in_a_scene(example, self._lines, self._papers, is_struck, rng)
         marks = find_marks(grey, self.description.preparation)
         if rng.random() < 0.6:  # as on a page, where the finder says which marks are strokes

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import htrlib
 from htrlib.boxes import Letter, crop, ink_box
 from htrlib.data import augment
+from htrlib.data.augment.lines import _along_a_ruler
 from htrlib.data.batches import Example, bucket_by_width, draw_epoch
 from htrlib.data.sample import Sample
 from htrlib.data.synthetic.compose import compose_words, favour_rare_letters, letter_samples
@@ -167,3 +168,13 @@ def test_buckets_hold_every_example_once_with_little_padding():
     assert sorted(int(one.text) for batch in batches for one in batch) == list(range(2000))
     padded = sum(len(batch) * max(one.image.size for one in batch) for batch in batches)
     assert padded < 1.1 * sum(one.image.size for one in examples)
+
+
+@pytest.mark.parametrize("slope", [-0.05, 0, 0.05])
+def test_a_strike_along_a_ruler_crosses_sloping_writing_from_end_to_end(slope):
+    rows, columns = np.mgrid[:120, :600]
+    ink = (np.abs(rows - 60 - slope * (columns - 300)) < 15).astype(np.float32)
+    for seed in range(20):
+        x, y = _along_a_ruler(ink, np.random.default_rng(seed)).T
+        assert x.tolist() == [0, 599]
+        assert np.abs(y - 60 - slope * (x - 300)).max() < 9
