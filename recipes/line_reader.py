@@ -44,7 +44,7 @@ from htrlib.runs.opening import open_model
 
 # In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
 CYCLES = ((1, 0.0018), (1, 0.0016), (3, 0.002), (2, 0.0018), (5, 0.0013), (1, 0.0005))
-EPOCHS = (6,) * 8 + (8, 7, 9, 8, 11)  # of each stage; one takes four to seven minutes on two cores
+EPOCHS = (6,) * 8 + (8, 7, 7, 8, 6)  # of each stage; one takes four to seven minutes on two cores
 FIRST_FIXED = 7  # from this stage the batch statistics are fixed: it learns as it will read
 MOST_OF_A_SET = 6000  # each stage takes others
 # How often a sample is drawn in an epoch, and how many are for validation. A page's line is up to
