@@ -75,12 +75,12 @@ def in_a_scene(
 def strike_out(ink: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
     """Return the strokes with which a writer crosses out all of `ink`: lines, or a scribble."""
     columns = np.flatnonzero(ink.max(axis=0) > 0.5 * ink.max())
-    centre, canvas = centre_line(ink + 1e-6, 6 * size), np.zeros(ink.shape, np.uint8)
+    canvas = np.zeros(ink.shape, np.uint8)
     pen = max(1, round(size * rng.uniform(0.03, 0.075)))
     if len(columns) > 1 and rng.random() < 0.4:
         cv2.polylines(canvas, [_along_a_ruler(ink, rng)], False, (255,), pen, cv2.LINE_AA)
         return canvas / np.float32(255) * ink.max()
-    is_scribble = rng.random() < 0.35
+    centre, is_scribble = centre_line(ink + 1e-6, 6 * size), rng.random() < 0.35
     for _ in range(rng.choice([1, 1, 1, 2, 2, 3])):
         step = size * (rng.uniform(0.08, 0.25) if is_scribble else rng.choice([2, 2, 100]))
         count = 2 + int((columns[-1] - columns[0]) / step) if len(columns) else 0
