@@ -71,9 +71,11 @@ def cut_lines(grey: np.ndarray, seen: Look, lines: Sequence[Track]) -> list[CutL
             ]
         )
         darkness = _darkness(level, strokes, track.height / step)
-        darkness[strip.beyond(grey.shape)] = PAPER  # a stroke at the edge was drawn out to a dash
+        is_off_page = np.zeros(level.shape, bool)
+        is_off_page[strip.beyond(grey.shape)] = True
+        darkness[is_off_page] = PAPER  # a stroke at the edge was drawn out to a dash
         ink, shade = without_clutter(darkness, strokes, track.height / step, side == 0)
-        ink = _own_ink(ink, side)
+        ink = _own_ink(ink, side, is_off_page)
         piece = _piece(ink, shade, track.height / step)
         return CutLine(level, darkness, _contrast(darkness), piece, strip, track)
 
@@ -148,11 +150,12 @@ def _territories(lines: Sequence[Track], seen: Look) -> tuple[np.ndarray, np.nda
     return numbers[np.minimum(nearest, len(numbers) - 1)], distances * (2 / seen.scale)
 
 
-def _own_ink(ink: np.ndarray, side: np.ndarray) -> np.ndarray:
+def _own_ink(ink: np.ndarray, side: np.ndarray, is_off_page: np.ndarray) -> np.ndarray:
     """Return a strip's ink without its neighbours'.
 
     A blob on the line's middle stays whole, so a "g" keeps its tail, unless it runs on into
-    another line. A blob off the middle, such as a dot, goes to the line that it is nearer to.
+    another line. A blob off the middle, such as a dot, goes to the line that it is nearer to,
+    unless the page's edge cuts it: then it is part of a line beyond the page.
     side: 0 where this line is the nearest, 1 where another is, and 2 on that one's middle.
     """
     count, labels = cv2.connectedComponents((ink > 0).view(np.uint8))
@@ -163,6 +166,8 @@ def _own_ink(ink: np.ndarray, side: np.ndarray) -> np.ndarray:
     middle, body = len(ink) // 2, max(1, round(len(ink) * _BODY / (2 * REACH)))
     on_middle = blobs_in(labels[middle - body : middle + body])
     leaves = blobs_in(labels[side == 2]) | blobs_in(labels[[0, -1]])
+    if is_off_page.any():
+        leaves |= blobs_in(labels[cv2.dilate(is_off_page.view(np.uint8), np.ones((3, 1))) > 0])
     inked = np.flatnonzero(labels > 0)
     owner, foreign = labels.ravel()[inked].astype(int), side.ravel()[inked] > 0
     is_nearer = np.bincount(owner, foreign - 0.5, count) < 0

@@ -126,6 +126,17 @@ def test_pencil_close_under_black_ink_is_neither_faded_nor_taken_for_show_throug
     assert htrlib.read(page).lines[1].text == ROWS[2]
 
 
+@pytest.mark.parametrize("edge", ["top", "bottom"])
+def test_what_the_edge_leaves_of_another_line_is_not_this_lines_ink(edge):
+    top, bottom = PAGE.lines[0][1] - 7, PAGE.lines[-1][3] + 7
+    clean, place = PAGE.image[top:bottom], 0 if edge == "top" else -1
+    page = clean.copy()
+    tips = page[:5] if edge == "top" else page[-5:]
+    tips[:, np.arange(page.shape[1]) % 30 < 12] = 0
+    inks = [htrlib.read(one).lines[place].piece.ink.sum() for one in (clean, page)]
+    assert 0.9 < inks[1] / inks[0] < 1.05
+
+
 def test_a_line_that_the_edge_cuts_past_reading_is_left_out():
     _, top, _, bottom = PAGE.lines[0]
     assert htrlib.read(PAGE.image[(top + bottom) // 2 :]).text == "\n".join(ROWS[1:])
