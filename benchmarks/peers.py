@@ -13,10 +13,9 @@ from pathlib import Path
 
 import cv2
 from processes import HTR, measure
-from readers import labelled, like_labels
+from readers import held_out, labelled, like_labels
 
 import htrlib
-from htrlib.data import select
 from htrlib.evaluation import cer, word_f1
 from htrlib.page import line_samples
 
@@ -40,7 +39,7 @@ def saved(sample: htrlib.Sample, stem: Path) -> str:
 
 
 def main(folder: Path, peers_python: str, data: str, split: str, level: str, *models: str) -> None:
-    samples = select(htrlib.load_dataset(data), split)
+    samples = held_out(data, split)
     samples = labelled(line_samples(samples) if level == "line" else samples)
     paths = [saved(sample, folder / str(number)) for number, sample in enumerate(samples)]
     commands = {one: [*HTR, "read", "--format", "json", "--model", one, *paths] for one in models}

@@ -19,8 +19,9 @@ from htrlib.reading.result import Reading
 from htrlib.training.export import export
 from htrlib.training.status import status
 from htrlib.training.train import train
+from htrlib.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "HtrError", "Reading", "Sample", "detect", "download", "evaluate", "export", "load_dataset",
     "load_model", "pair_lines", "read", "read_pages", "save", "save_report", "status", "train",

@@ -1,13 +1,25 @@
 """How htrlib speaks to its user: one error type, and notices and bars on standard error."""
 
+import os
+import re
 import sys
 from collections.abc import Collection, Iterable, Sequence
 from importlib.util import find_spec
 from typing import Any, TextIO
 
+# Lines of information, and the CUDA build's complaints of plugins that it registers twice.
+_START_UP = re.compile(
+    rb"I\d{4} |[\d-]+ [\d:.]+: I |WARNING: All log messages|To enable the following instructions"
+    rb"|.*(Unable to register cu\w+ factory|computation placer already registered)"
+)
+
 
 class HtrError(Exception):
     """A problem the user can fix. The message names the cause and the fix in one line."""
+
+
+class ModelError(HtrError):
+    """The model is at fault, so the next image would fare no better."""
 
 
 def check_choice(kind: str, value: str, choices: Collection[str]) -> None:
@@ -23,6 +35,24 @@ def need_tensorflow(purpose: str) -> None:
             f"{purpose} needs TensorFlow, which is not installed. In the course's folder, run "
             "`pip install .`; where TensorFlow has no wheel, such as on an Intel Mac, use Colab."
         )
+
+
+def import_tensorflow_quietly() -> None:
+    """Import TensorFlow without its start-up notices. All else that it writes is passed on."""
+    if "tensorflow" in sys.modules:
+        return
+    import tempfile
+
+    with tempfile.TemporaryFile() as written:
+        kept = os.dup(2)
+        os.dup2(written.fileno(), 2)
+        try:
+            import tensorflow  # noqa: F401
+        finally:
+            os.dup2(kept, 2)
+            os.close(kept)
+            written.seek(0)
+            os.write(2, b"".join(line for line in written if not _START_UP.match(line)))
 
 
 def notice(message: str) -> None:

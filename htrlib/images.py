@@ -9,6 +9,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
@@ -40,14 +41,19 @@ warnings.filterwarnings("ignore", module="PIL.TiffImagePlugin")  # a damaged fil
 
 
 def load_image(
-    source: ImageLike, name: str | None = None, frame: int = 0, colour: bool = False
+    source: ImageLike,
+    name: str | None = None,
+    frame: int = 0,
+    colour: bool = False,
+    darken_colours: bool = False,
 ) -> np.ndarray:
     """Return a path, bytes, array or PIL image as upright grey pixels, (height, width) uint8.
 
     name: what messages call it. frame: which page of a TIFF file, from 0.
     colour: give RGB, (height, width, 3), to show to a person.
+    darken_colours: keep a light pen's contrast. By its brightness, yellow is nearly white.
     """
-    convert = _to_colour if colour else _to_grey
+    convert = _to_colour if colour else _to_darker_grey if darken_colours else _to_grey
     if isinstance(source, np.ndarray):
         return convert(_from_array(source))
     if isinstance(source, Image.Image):
@@ -57,7 +63,8 @@ def load_image(
             image.seek(frame)
         if image.width * image.height > MAX_PIXELS:
             raise Image.DecompressionBombError
-        image.draft(None if colour else "L", None)  # a JPEG's colours need not be decoded at all
+        if convert is _to_grey:
+            image.draft("L", None)  # a JPEG's colours need not be decoded at all
         ImageOps.exif_transpose(image, in_place=True)
         return convert(image)
 
@@ -72,6 +79,16 @@ def stored_shape(data: bytes, name: str) -> tuple[int, int, int]:
         has_exif = image.format != "PNG" or "exif" in image.info
         orientation = image.getexif().get(ExifTags.Base.Orientation) if has_exif else 1
         return *image.size, orientation if orientation and orientation in range(1, 9) else 1
+
+
+def pixel_shape(source: bytes | str | os.PathLike[str], frame: int = 0) -> float:
+    """Return how many times as high as wide a file's pixels are: about 2 in a fax."""
+    with _opened(source, None) as image:
+        image.seek(frame)
+        across, down = map(float, image.info.get("dpi") or image.info.get("resolution") or (1, 1))
+        if image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8):
+            across, down = down, across
+    return across / down if 0 < across < 10 * down < 100 * across else 1.0
 
 
 def count_frames(source: bytes | str | os.PathLike[str], name: str, most: int) -> int:
@@ -157,6 +174,19 @@ def _to_grey(image: Image.Image) -> np.ndarray:
     if visible.size and visible.min() > 160 and alpha.min() < 128:  # a light pen on no paper
         return 255 - alpha
     return 255 - cv2.multiply(255 - grey, alpha, scale=1 / 255)
+
+
+def _to_darker_grey(image: Image.Image) -> np.ndarray:
+    """Return the mean of each pixel's brightness and its darkest channel."""
+    if image.mode in ("1", "L", "LA") or image.mode.startswith(("I", "F")):
+        return _to_grey(image)
+    if image.has_transparency_data:
+        red, green, blue, alpha = image.convert("RGBA").split()
+        darker = Image.fromarray(_to_darker_grey(Image.merge("RGB", (red, green, blue))))
+        return _to_grey(Image.merge("LA", (darker, alpha)))
+    image = image if image.mode == "RGB" else image.convert("RGB")
+    darkest = reduce(cv2.min, map(np.asarray, image.split()))
+    return cv2.addWeighted(np.asarray(image.convert("L")), 0.5, darkest, 0.5, 0)
 
 
 def _to_colour(image: Image.Image) -> np.ndarray:

@@ -76,6 +76,22 @@ class Strip(NamedTuple):
         """
         offsets = np.arange(self.rows, dtype=np.float32)[:, None] - (self.rows - 1) / 2
         centres, down = self.centres * scale - 0.5, self.down * scale
+        if max(image.shape) > _LONGEST_STRIP:  # nor a larger image, so it is given a part
+            reach = np.abs(down).max() * self.rows / 2 + 2
+            start = (centres.min(axis=0) - reach).clip(0, np.subtract(image.shape[::-1], 1))
+            (left, top), (right, bottom) = (
+                start.astype(int),
+                (centres.max(axis=0) + reach).astype(int),
+            )
+            if max(right - left, bottom - top) > _LONGEST_STRIP and len(centres) > 1:
+                halves = zip(
+                    np.array_split(self.centres, 2), np.array_split(self.down, 2), strict=True
+                )
+                return np.hstack(
+                    [Strip(*half, self.rows).cut(image, scale, outside, nearest) for half in halves]
+                )
+            image = image[top : max(bottom, top + 1), left : max(right, left + 1)]
+            centres = centres - np.array([left, top], np.float32)
         x, y = (offsets * down[:, axis] + centres[:, axis] for axis in (0, 1))
         border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
         blending = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR

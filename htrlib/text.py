@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 BLANK = 0  # class 0 is CTC's blank; character i of the alphabet is class i + 1
+STRUCK = "▬"  # what `line-reader` spells for each word that is struck out
 CLOSING = r"(?i)[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't"  # written with no space before them
 _STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
 _UNMIRRORED = str.maketrans(")]}>»", "([{<«")

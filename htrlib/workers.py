@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import cv2
 
-from htrlib.errors import HtrError, progress_bar, report_skipped
+from htrlib.errors import HtrError, ModelError, progress_bar, report_skipped
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,10 +24,10 @@ _WORTH_THREADS = 4  # items
 warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning, "multiprocessing")
 
 
-def usable_cores() -> int:
-    """Return how many cores this process may use, up to four."""
+def usable_cores(most: int = 4) -> int:
+    """Return how many cores this process may use, up to `most`."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(4, cores or 1)
+    return min(most, cores or 1)
 
 
 def prefetch(
@@ -48,14 +48,14 @@ def prefetch(
 
 
 def on_all_cores(
-    function: Callable[[Item], Result], items: Iterable[Item], forks: bool
+    function: Callable[[Item], Result], items: Iterable[Item], forks: bool, cores: int | None = None
 ) -> Iterator[Result]:
     """Yield `function(item)` in order, from threads, or if it `forks`, from processes.
 
     Only one thread at a time runs Python, so processes are quicker. But they take time to start,
     only Linux forks safely, and `function` must not run TensorFlow in them.
     """
-    cores = usable_cores()
+    cores = cores or usable_cores()
     if not forks or sys.platform != "linux":
         yield from prefetch(function, items, cores + 1, ThreadPoolExecutor(cores))
         return
@@ -85,6 +85,8 @@ def skipping(
     def attempt(item: Item) -> Result | HtrError:
         try:
             return make(item)
+        except ModelError:
+            raise
         except HtrError as error:
             return error
 

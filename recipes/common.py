@@ -22,5 +22,7 @@ def font_files(fonts: Path, *listings: str) -> list[str]:
 def save_last(run: Path) -> None:
     """Write the averaged weights of a run's last checkpoint as `last.h5`."""
     last = model_file.load(list_checkpoints(run)[0])
-    final = model_file.ModelFile(last.description, {"weights": last.arrays["average"]})
+    final = model_file.ModelFile(
+        last.description, {"weights": last.arrays["average"]}, keras=last.keras
+    )
     (run / "last.h5").write_bytes(model_file.to_bytes(final))

@@ -1,42 +1,41 @@
-"""Short trials of `line-reader`'s input and network, each for the same time. Run again to resume.
+"""One equal-time trial of a network for `line-reader`. Start all of them at once, for equal load.
 
-python recipes/compare_readers.py FOLDER_WITH_ZIPS RUNS MINUTES [TRIAL ...]
-
-Each starts from as much of `crnn`'s weights as fits it, which favours those most like `crnn`.
+python recipes/compare_readers.py FOLDER_WITH_ZIPS FONTS RUNS START_FROM TRIAL MINUTES
 """
 
 import sys
 from dataclasses import replace
 from pathlib import Path
 
-from line_reader import from_crnn, real_samples
+import cv2
+from common import save_last
+from line_reader import Stages, grown
 
 from htrlib import train
-from htrlib.models.catalog import CATALOG
+from htrlib.models.catalog import look_up
 from htrlib.preparation import Preparation
 
-USUAL = CATALOG["line-reader"]
+DEEP = {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1, "blocks": [1, 1]}
+WIDE = {"filters": [48, 96, 96, 144, 192], "units": 144, "dropout": 0.1, "blocks": [0, 0]}
 TRIALS = {
-    "shade-32": USUAL,
-    "ink-32": replace(USUAL, preparation=Preparation("writing", 32)),
-    "shade-40": replace(USUAL, preparation=Preparation("shade", 40)),
-    "shade-48": replace(USUAL, preparation=Preparation("shade", 48)),
-    "wider": replace(USUAL, options=USUAL.options | {"filters": [48, 96, 96, 128, 128]}),
-    "deeper": replace(USUAL, options=USUAL.options | {"filters": [32, 64, 64, 96, 128, 128]}),
-    "no-lstm": replace(USUAL, options=USUAL.options | {"lstm_layers": 0}),
+    "deep-32": (32, DEEP),
+    "wide-32": (32, WIDE),
+    "deep-40": (40, DEEP),
+    "deep-48": (48, DEEP),
 }
 
 
-def main(data: Path, runs: Path, minutes: float, *names: str) -> None:
-    samples = real_samples(data, runs, stage=1)
-    for name in names or TRIALS:
-        CATALOG["line-reader"] = TRIALS[name]
-        start = from_crnn(runs / f"trial-{name}.h5")
-        train(
-            "line-reader", samples, runs / f"trial-{name}", start_from=start, minutes=minutes,
-            limit=2400, learning_rate=0.001, batch_size=6, warmup_steps=20,
-        )  # fmt: skip
+def main(data: Path, fonts: Path, runs: Path, start: str, trial: str, minutes: float) -> None:
+    cv2.setNumThreads(0)
+    rows, options = TRIALS[trial]
+    entry = replace(look_up("line-reader"), preparation=Preparation("strip", rows), options=options)
+    samples = Stages(data, fonts, runs / "cache").samples(0, part=0.2)
+    train(
+        "line-reader", samples, runs / trial, start_from=grown(start, entry, runs / f"{trial}.h5"),
+        minutes=minutes, learning_rate=0.001, averaging=0.99, fixed_statistics=False,
+    )  # fmt: skip
+    save_last(runs / trial)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]), float(sys.argv[3]), *sys.argv[4:])
+    main(*map(Path, sys.argv[1:4]), *sys.argv[4:6], float(sys.argv[6]))

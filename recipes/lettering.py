@@ -70,10 +70,12 @@ def side_by_side(pieces: Sequence[Piece], gaps: Sequence[float]) -> Piece:
     return np.hstack(inks), above
 
 
-def as_line(words: list[Piece], rng: random.Random, struck: range = range(0)) -> np.ndarray:
+def as_line(
+    words: list[Piece], rng: random.Random, struck: range = range(0), gap: float = 1.0
+) -> np.ndarray:
     """Return grey pixels of the words, with one strike through those at the places `struck`."""
     size = max(writing_height(ink) for ink, _ in words if ink.any())
-    gap = size * rng.uniform(0.25, 0.6)
+    gap *= size * rng.uniform(0.17, 0.55)
 
     def joined(pieces: list[Piece]) -> Piece:
         return side_by_side(pieces, [gap * rng.uniform(0.8, 1.3) for _ in pieces[1:]] + [0])

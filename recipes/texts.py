@@ -68,6 +68,16 @@ def prose(rng: random.Random) -> str:
     return " ".join(rng.choice(forms).format(word) for word in cased)
 
 
+def sentence(rng: random.Random) -> str:
+    """Return common words with many commas and full stops, neither of which the words foretell."""
+    language, count = rng.choice(["en"] * 8 + [*LOCALES])[:2], rng.randint(2, 6)
+    forms = ["{}"] * 14 + ["{},"] * 4 + ["{}."] * 3 + [rng.choice(["{};", "{}:", "{}!", '"{}"'])]
+    common = _vocabulary(language)[0][:400]
+    chosen = [rng.choice([one, rng.choice(common)]) for one in words(rng, language, count)]
+    cased = [word.capitalize() if rng.random() < 0.15 else word for word in chosen]
+    return " ".join(rng.choice(forms).format(word) for word in cased)
+
+
 def made_up(rng: random.Random) -> str:
     """Return a name or two that no dictionary has, so that the reader must look at every letter."""
 

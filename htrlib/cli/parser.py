@@ -239,9 +239,11 @@ def _parser() -> argparse.ArgumentParser:
             "(default: the model's own)",
         )  # fmt: skip
 
-    export = add(commands.export, "Write a model as ONNX, or as an .h5 without its training state.")
+    export = add(
+        commands.export, "Write a model as ONNX, or for Keras, without its training state."
+    )
     export.add_argument("model", help="a run folder, an .h5 file or a shipped model")
-    export.add_argument("file", metavar="FILE", help="ends in .onnx or .h5")
+    export.add_argument("file", metavar="FILE", help="ends in .onnx, .h5, .keras or .weights.h5")
     export.add_argument(
         "--quantise", action="store_true", help="8-bit weights: smaller and quicker"
     )

@@ -168,7 +168,11 @@ def _readings(
 
 def _remark_on(reading: Reading, has_lexicon: bool) -> None:
     place = f"{reading.path}, page {reading.page}" if reading.page else reading.path
-    if not reading.lines:
+    if reasons := Counter(one.reason for one in reading.left_out):
+        counts = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
+        start = "left out of the text" if reading.lines else "no writing was read. Left out"
+        notice(f"{place}: {start}: {counts}. The formats json and overlay show where.")
+    elif not reading.lines:
         notice(f"{place}: no writing was found.")
     for word in (word for line in reading.lines for word in line.words):
         if word.nearest:

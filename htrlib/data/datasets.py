@@ -3,16 +3,14 @@
 import gc
 import os
 import posixpath
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from zipfile import is_zipfile
 
-import numpy as np
-
 from htrlib.data.archives import File, files_around, is_archive, list_files, unpacked
-from htrlib.data.fingerprint import with_recorded_splits
 from htrlib.data.formats import iam
 from htrlib.data.formats.class_folders import (
     MADE_FOR_DATA,
@@ -20,22 +18,25 @@ from htrlib.data.formats.class_folders import (
     load_class_folders,
     possible_labels,
 )
+from htrlib.data.formats.coco import load_coco
 from htrlib.data.formats.emnist import load_emnist
 from htrlib.data.formats.iam_pages import add_line_boxes, rebuilt_pages
+from htrlib.data.formats.label_studio import load_label_studio
 from htrlib.data.formats.outlined_pages import load_outlined_pages
 from htrlib.data.formats.pairs import load_pairs
 from htrlib.data.formats.tables import load_tables
 from htrlib.data.formats.voc_folder import load_voc
-from htrlib.data.kaggle import download, needed_part
+from htrlib.data.formats.voc_rows import load_box_rows
+from htrlib.data.kaggle import download, find_local, needed_part
 from htrlib.data.sample import Sample
-from htrlib.data.splits import assign_splits
+from htrlib.data.splits import assign_splits, with_copies_together
 from htrlib.data.synthetic.layouts import synthetic_pages
 from htrlib.data.synthetic.writing import (
     synthetic_boxed_words,
     synthetic_characters,
     synthetic_samples,
 )
-from htrlib.errors import HtrError, report_skipped
+from htrlib.errors import HtrError, notice, report_skipped
 
 # Each takes a data set's files, and a list to add problems to. The first to give samples is used.
 Loader = Callable[[list[File], list[str]], list[Sample]]
@@ -45,13 +46,17 @@ LOADERS: tuple[Loader, ...] = (
     load_outlined_pages,
     load_pairs,
     load_voc,
+    load_label_studio,
+    load_coco,
+    load_box_rows,
     load_tables,
     load_class_folders,
 )
 _KNOWN = (
     'The known ones are: a CSV, TSV or JSON Lines file with "image" and "text"; a .txt of paths '
     "and texts; a JSON object from file name to text; NAME.gt.txt beside each NAME.png; Pascal "
-    "VOC; ALTO; PAGE XML; GNHK; IAM; EMNIST; and a folder for each class. See docs/data.md."
+    "VOC; COCO; a CSV with a row for each box; Label Studio; ALTO; PAGE XML; GNHK; IAM; EMNIST; "
+    "and a folder for each class. See docs/data.md."
 )
 _DEEPEST = 2  # levels of archives inside a data set
 _SYNTHETIC: dict[str, Callable[[], list[Sample]]] = {
@@ -75,7 +80,7 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
     if not path.exists() and "#" in path.name:
         data, _, part = str(data).rpartition("#")
         path = Path(data).expanduser()
-    if not path.exists():
+    if is_named := not path.exists():
         path = download(needed_part(f"{data}#{part or ''}"))
     files, problems = _files_at(path), list[str]()
     # The folders around a label file are not its labels, whatever the file holds.
@@ -87,11 +92,26 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
             files = [one for file in files for one in (unpacked(file) if file in inner else [file])]
             samples = _load(files, loaders, problems := [])
     if samples:
+        if any(map(iam.is_label_file, files)) and _without_a_label(samples, files, problems):
+            lists = _full_iam_labels(path, is_named)
+            forms = {one.form for one in samples}
+            added = iam.with_full_labels(samples, files, lists, problems)[len(samples) :]
+            # A page that was rebuilt from the short list stays as it was, so that its runs resume.
+            samples += [one for one in added if part != "pages" or one.form not in forms]
+            files = lists + files
         report_skipped(problems)
+        if left := _without_a_label(samples, files, problems):
+            first = ", ".join(file.name for file in left[:3]) + ", ..." * (len(left) > 3)
+            notice(f"{len(left):,} images have no label, and are left out: {first}")
         samples = add_line_boxes(samples, files)
         if part == "pages":
             samples = rebuilt_pages(samples, files) or samples
-        return iam.with_standard_splits(_relative_names(samples))
+        return with_copies_together(iam.with_standard_splits(_relative_names(samples)))
+    if deeper := next((file for file in files if is_archive(file.name)), None):
+        raise HtrError(
+            f"{path}: {deeper.path} is over the limit of {_DEEPEST} levels of archives inside a "
+            "data set. Unpack it yourself."
+        )
     if problems:
         raise HtrError(f"{path}: no usable sample. First of {len(problems):,}: {problems[0]}")
     if (unknown := possible_labels(files)) is None:
@@ -99,6 +119,36 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
     if unknown.suffix in ("csv", "tsv"):
         raise HtrError(f"{path}: no row of {unknown.path} names an image that is here. Check both.")
     raise HtrError(f"{path}: {unknown.path} may hold labels, but in no known layout. {_KNOWN}")
+
+
+def _without_a_label(samples: list[Sample], files: list[File], problems: list[str]) -> list[File]:
+    """Return the images that are no sample's, and that no problem has named already."""
+    used = {one.image.path for one in samples if isinstance(one.image, File)}
+    named = {
+        part
+        for problem in problems
+        for part in (problem.partition(": ")[0], *re.split('[" ]', problem))
+    }
+    return [
+        one
+        for one in files
+        if one.is_image and one.path not in used and not {one.path, one.name, one.stem} & named
+    ]
+
+
+def _full_iam_labels(path: Path, may_download: bool) -> list[File]:
+    """Kaggle's copy of IAM's words has labels for only some of them. Another set has all."""
+    try:
+        found = find_local("iam-forms", path.parent)
+        if not found and not may_download:
+            return []
+        files = _files_at(found or download("iam-forms"))
+        lists = list(filter(iam.is_label_file, files))
+        inner = [] if lists else [file for file in files if file.name == "ascii.tgz"]
+        return lists or [one for file in inner for one in unpacked(file) if iam.is_label_file(one)]
+    except HtrError as error:
+        notice(f"Going on without IAM's full list of labels. {error}")
+        return []
 
 
 def _files_at(path: Path) -> list[File]:
@@ -137,9 +187,3 @@ def _relative_names(samples: list[Sample]) -> list[Sample]:
     # A zip often wraps its files in one more folder than the unpacked copy has.
     top = posixpath.commonpath([posixpath.dirname(sample.name) for sample in samples])
     return [replace(one, name=one.name[len(top) + 1 :]) for one in samples] if top else samples
-
-
-def as_in_format_1(data: str | os.PathLike[str], recorded: np.ndarray) -> list[Sample]:
-    """Return a data set as a run of format 1 had it: the pages whole, the splits as `recorded`."""
-    samples = [replace(one, split=None, lines=()) for one in load_samples(data)]
-    return [one for one in with_recorded_splits(samples, recorded) if one.split]

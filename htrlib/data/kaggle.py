@@ -1,6 +1,7 @@
 """Find a named data set on this machine, or download it with Kaggle's own client."""
 
 import codecs
+import json
 import os
 import re
 import shutil
@@ -10,7 +11,7 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from htrlib.data.archives import check_archive, open_zip
@@ -32,10 +33,19 @@ _FILES = {"iam-forms": ["ascii.tgz"]} | {
     f"emnist#{part}": [f"emnist-{part}-{end}" for end in ("train.csv", "test.csv", "mapping.txt")]
     for part in EMNIST_PARTS
 }
+_FILES["capitals#test"] = ["written_name_test_v2.csv"] + [
+    f"test_v2/test/TEST_{number:04d}.jpg" for number in range(1, 201)
+]
 DRIVE_SHARE = 3 * 2**30  # once downloads fill this much of a Drive, further ones stay off it
 _SECRETS = ("KAGGLE_API_TOKEN", "KAGGLE_USERNAME", "KAGGLE_KEY")
 # `import kaggle` demands a login, but the command lets anyone fetch public data.
-_CLIENT = "import sys; sys.argv[0] = 'kaggle'; from kaggle.cli import main; main()"
+# One process takes a command for each file, as it needs a second to start.
+_CLIENT = """import json, sys
+from kaggle.cli import main
+for arguments in json.load(sys.stdin):
+    sys.argv = ["kaggle", *arguments]
+    main()
+"""
 
 
 def default_folder() -> Path:
@@ -96,7 +106,7 @@ def needed_part(name: str) -> str:
     whole, _, part = name.partition("#")
     if whole in ("emnist", DATASETS["emnist"]):
         return f"{whole}#{part or EMNIST_PARTS[0]}"
-    return whole
+    return name if name in _FILES else whole
 
 
 class _Damaged(HtrError):
@@ -129,14 +139,15 @@ def _fetch(address: str, archive: Path, files: list[str]) -> None:
     partial = archive.with_suffix(".partial")
     make_folder(partial)
     notice(f"Downloading {address} from Kaggle. Its terms are on its Kaggle page.")
-    for number, file in enumerate(files or [""]):
-        folder = partial / str(number) if file else partial
-        arguments = ["datasets", "download", address, "--path", str(folder)]
-        failed, output = _run_client(arguments + ["--file", file] * bool(file))
-        if failed and file and "404 Client" in output:
-            return _fetch(address, archive, [])
-        if failed:
-            raise HtrError(f"{address}: {_advice(output)}")
+    command = ["datasets", "download", address, "--path"]
+    commands = [
+        [*command, str(partial / str(number)), "--file", file] for number, file in enumerate(files)
+    ]
+    failed, output = _run_client(commands or [[*command, str(partial)]])
+    if failed and files and "404 Client" in output:
+        return _fetch(address, archive, [])
+    if failed:
+        raise HtrError(f"{address}: {_advice(output)}")
     received = partial / f"{address.partition('/')[2]}.zip"
     if files:
         _gather(files, partial, received)
@@ -150,28 +161,38 @@ def _fetch(address: str, archive: Path, files: list[str]) -> None:
 
 def _gather(files: list[str], partial: Path, target: Path) -> None:
     """Put single files into one zip. Kaggle sends a large one zipped, and a small one as it is."""
+    images = {name.rpartition("/")[2].encode() for name in files if name.endswith(".jpg")}
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as gathered:
         for number, name in enumerate(files):
             arrived = max((partial / str(number)).iterdir(), key=lambda one: one.stat().st_size)
-            if not zipfile.is_zipfile(arrived):
-                gathered.write(arrived, name)
-                continue
-            with open_zip(arrived) as inner, gathered.open(name, "w", force_zip64=True) as copy:
-                shutil.copyfileobj(inner.open(inner.infolist()[-1]), copy)
+            with ExitStack() as opened:
+                if zipfile.is_zipfile(arrived):
+                    inner = opened.enter_context(open_zip(arrived))
+                    content = inner.open(inner.infolist()[-1])
+                else:
+                    content = opened.enter_context(arrived.open("rb"))
+                with gathered.open(name, "w", force_zip64=True) as copy:
+                    if images and name.endswith(".csv"):  # only the rows of the images fetched
+                        copy.write(content.readline())
+                        copy.writelines(row for row in content if row.split(b",")[0] in images)
+                    else:
+                        shutil.copyfileobj(content, copy)
 
 
-def _run_client(arguments: list[str]) -> tuple[int, str]:
+def _run_client(commands: list[list[str]]) -> tuple[int, str]:
     """Run the client, passing on its progress bar. Return its exit code and all it printed."""
-    command = [sys.executable, "-P", "-u", "-c", _CLIENT, *arguments]
+    command = [sys.executable, "-P", "-u", "-c", _CLIENT]
     environment = {**_colab_secrets(), **os.environ, "PYTHONIOENCODING": "utf-8"}
     if (Path.home() / ".kaggle" / "credentials.json").exists():  # from `kaggle auth login`,
         environment.setdefault("KAGGLE_ENABLE_OAUTH", "1")  # which client 2.0.2 ignores unless told
     output, decoder = "", codecs.getincrementaldecoder("utf-8")("replace")
     with subprocess.Popen(
-        command, env=environment, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE,
+        command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT, bufsize=0,
     ) as client:  # fmt: skip
-        assert client.stdout
+        assert client.stdin and client.stdout
+        with suppress(BrokenPipeError), client.stdin:  # its output says why it has ended
+            client.stdin.write(json.dumps(commands).encode())
         while chunk := client.stdout.read(4096):
             output += (text := decoder.decode(chunk))
             for bar in re.findall(r"\r[^\r\n]*B/s\]", text):

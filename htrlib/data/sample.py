@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from htrlib.boxes import Box, Letter, crop
 from htrlib.data.archives import File
 from htrlib.errors import HtrError
 from htrlib.images import load_image
-from htrlib.strips import Outline
+from htrlib.strips import Outline, Track
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +27,8 @@ class Sample:
     lines: for a page, the outline of each line, where the data has them.
     unlabelled: characters that may be written though `text` leaves them out, such as the
         separators in an amount. A reader is then free to read them or not.
+    track: where its one line runs, if that is known. Training then need not run the finder.
+    source: where its label came from, for messages: a file, or words such as "folder names".
     """
 
     name: str
@@ -40,19 +42,22 @@ class Sample:
     share: float = 1.0
     lines: tuple[Outline, ...] = ()
     unlabelled: str = ""
+    track: Track | None = None
+    source: str = field(default="", compare=False)
 
-    def load(self) -> np.ndarray:
-        """Return grey pixels, (height, width) uint8."""
+    def load(self, darken_colours: bool = False) -> np.ndarray:
+        """Return grey pixels, (height, width) uint8. See `load_image`."""
         if isinstance(self.image, File):
-            grey = load_image(self.image.read(), self.image.path)
+            grey = load_image(self.image.read(), self.image.path, darken_colours=darken_colours)
         else:
-            grey = load_image(self.image() if callable(self.image) else self.image)
+            pixels = self.image() if callable(self.image) else self.image
+            grey = load_image(pixels, darken_colours=darken_colours)
         if self.region and (grey := crop(grey, self.region)).size == 0:
             raise HtrError(f"{self.name}: its box lies outside the image.")
         return grey
 
     def checksum(self) -> int:
         """Return a number that changes with the image. A made image is known by its name."""
-        if isinstance(self.image, File):
-            return self.image.checksum()
+        if hasattr(self.image, "checksum"):  # a file, or a line of a page
+            return int(self.image.checksum())
         return zlib.crc32(self.name.encode() if callable(self.image) else self.image.tobytes())

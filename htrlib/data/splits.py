@@ -30,6 +30,27 @@ def split_in(name: str) -> str | None:
     return split_named(re.sub(r"[_\W]", "/", name))
 
 
+def original_name(name: str) -> str:
+    """Return one name for all the copies that Roboflow made of an image: NAME_jpg.rf.HASH.jpg."""
+    return re.sub(r"^.*?([^/]+)\.rf\.[0-9A-Za-z]{8,}", r"\1", name) if ".rf." in name else name
+
+
+def with_copies_together(samples: list[Sample]) -> list[Sample]:
+    """Move Roboflow's copies of an image that lie in several splits to the first of those."""
+    images = [
+        original_name(one.name).partition("#")[0] if ".rf." in one.name else "" for one in samples
+    ]
+    first: dict[str, str] = {}
+    for image, one in zip(images, samples, strict=True):
+        if image and one.split:
+            first[image] = min(one.split, first.get(image, one.split), key=SPLITS.index)
+    splits = [first.get(image, one.split) for image, one in zip(images, samples, strict=True)]
+    if not (moved := sum(one.split != split for one, split in zip(samples, splits, strict=True))):
+        return samples
+    notice(f"{moved:,} samples are copies of an image in another split, and are moved to that one.")
+    return [replace(one, split=split) for one, split in zip(samples, splits, strict=True)]
+
+
 def assign_splits(
     samples: Sequence[Sample], seed: int = 0, val: float = 0.1, test: float = 0.1
 ) -> list[Sample]:
@@ -79,7 +100,7 @@ def _lot(name: str, seed: int) -> bytes:
 def _divide(samples: list[Sample], shares: dict[str, float], seed: int) -> list[Sample]:
     if not samples:
         return []
-    keys = _group_keys(samples)
+    keys = list(map(original_name, _group_keys(samples)))
     # Single characters with no writer are divided class by class, so that each split has all.
     by_class = len(set(keys)) == len(samples) and all(len(one.text) == 1 for one in samples)
     strata: dict[str, set[str]] = defaultdict(set)
@@ -103,7 +124,7 @@ def _group_keys(samples: list[Sample]) -> list[str]:
         if not all(writers):
             notice("Some samples have no writer: those are split by form, or else at random.")
         return [one.writer or one.form or one.name for one in samples]
-    if len(set(filter(None, forms))) >= 3:
+    if len(set(map(original_name, filter(None, forms)))) >= 3:
         notice(
             "The writers are unknown or too few, so the split is by form: one writer may be on "
             "both sides."

@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from htrlib.data.datasets import for_task, load_dataset
-from htrlib.data.fingerprint import with_recorded_splits
+from htrlib.data.fingerprint import count_trained, with_recorded_splits
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
-from htrlib.errors import HtrError, check_choice
+from htrlib.errors import HtrError, check_choice, notice
 from htrlib.evaluation import analysis, metrics
 from htrlib.evaluation.average_precision import mean_average_precision
 from htrlib.evaluation.line_matching import line_figures
@@ -83,13 +83,20 @@ def evaluate(
     check_choice("level", level, ("page", "line"))
     loaded = load_model(model)
     samples = _split_of(data, split, loaded) if isinstance(data, str | os.PathLike) else data
+    is_given = not isinstance(data, str | os.PathLike)
+    if (
+        is_given
+        and loaded.fingerprint is not None
+        and (trained := count_trained(samples, loaded.fingerprint))
+    ):
+        notice(f"The model was trained on {trained:,} of these {len(samples):,} samples.")
     if loaded.task == "lines":
         return _evaluate_finder(load_finder(loaded), samples)
     reader = Reader(loaded, decoder, lexicon, language, finder)
     samples = line_samples(samples) if level == "line" else samples
 
     def read(sample: Sample) -> tuple[Sample, str, float]:
-        reading = reader.read(sample.load(), _level(sample, loaded))
+        reading = reader.read(sample.load(loaded.takes_strips), _level(sample, loaded))
         return sample, reading.text, reading.confidence
 
     scored, readings, confidences = _columns(read, samples)
@@ -135,6 +142,12 @@ def _split_of(data: str | os.PathLike[str], split: str, model: Model) -> list[Sa
     samples = load_dataset(for_task(data, model.task))
     if model.fingerprint is not None:  # what the model trained on must never count as test
         samples = with_recorded_splits(samples, model.fingerprint)
+        lines = with_recorded_splits(
+            line_samples(one for one in samples if one.lines), model.fingerprint
+        )
+        splits = {line.name.rpartition("#")[0]: line.split for line in lines}  # a reader met those
+        if model.reads_text:
+            samples = [replace(one, split=splits.get(one.name, one.split)) for one in samples]
     if chosen := select(samples, split):
         return chosen
     present = [name for name in SPLITS if select(samples, name)]

@@ -13,10 +13,13 @@ from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, report_skipped
 from htrlib.evaluation.metrics import cer
 from htrlib.images import ImageLike, to_grey
-from htrlib.reading.model import ModelLike, load_model
+from htrlib.page.finding import Finder
+from htrlib.reading.by_strip import cut_strip
+from htrlib.reading.documents import load_pages
+from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.reader import read
 from htrlib.reading.result import Line
-from htrlib.text import clean_text
+from htrlib.text import clean_text, has_right_to_left
 
 _MOST_ERRORS = 0.55  # a line that reads worse than this is probably paired with the wrong words
 _SKIP = 0.8  # the cost, in edits, of each character that no line is given
@@ -36,31 +39,45 @@ def pair_lines(
     read, they must break where those of `text` do.
     """
     loaded = load_model(model)
-    lines = read(image, loaded, level="page", language="none", finder=finder).lines
     given = [row for row in map(clean_text, text.splitlines()) if row]
-    if not lines or not given:
-        raise HtrError("The photo shows no writing, or the text is empty. Check both.")
     letters = "".join(given).replace(" ", "")
-    is_readable = np.mean([one in loaded.description.alphabet for one in letters]) > 0.7
-    if not is_readable and len(lines) != len(given):
+    is_readable = sum(one in loaded.description.alphabet for one in letters) > 0.7 * len(letters)
+    if is_readable or not loaded.takes_strips:
+        lines = read(image, loaded, level="page", language="none", finder=finder).lines
+        images, readings = list(map(line_image, lines)), [line.text for line in lines]
+    else:  # it would give no text for such lines, so the finder works alone
+        images = _found_lines(image, load_finder(finder), has_right_to_left(text))
+        readings = [""] * len(images)
+    if not images or not given:
+        raise HtrError("The photo shows no writing, or the text is empty. Check both.")
+    if not is_readable and len(images) != len(given):
         raise HtrError(
-            f"The photo has {len(lines)} lines and the text {len(given)}. In a new alphabet, "
+            f"The photo has {len(images)} lines and the text {len(given)}. In a new alphabet, "
             "break the text's lines where those on the paper break."
         )
-    texts = share_out(" ".join(given), [line.text for line in lines]) if is_readable else given
+    texts = share_out(" ".join(given), readings) if is_readable else given
     samples, problems = [], []
-    for number, (line, own) in enumerate(zip(lines, texts, strict=True), start=1):
-        if not own or (is_readable and cer([own], [line.text]) > _MOST_ERRORS):
-            problems.append(f'line {number} reads "{line.text}", which is not in the text.')
+    for number, (grey, reading, own) in enumerate(zip(images, readings, texts, strict=True), 1):
+        if not own or (is_readable and cer([own], [reading]) > _MOST_ERRORS):
+            problems.append(f'line {number} reads "{reading}", which is not in the text.')
         else:
-            samples.append(save_pair(line_image(line), own, Path(folder)))
+            samples.append(save_pair(grey, own, Path(folder)))
     report_skipped(problems)
     return samples
 
 
+def _found_lines(image: ImageLike, finder: Finder, right_to_left: bool) -> list[np.ndarray]:
+    grey = next(load_pages(image, darken_colours=True)).grey
+    if (seen := finder.first_look(grey)).tracks:
+        seen = finder.closer_look(grey, seen, 0)
+    return [cut_strip(grey, seen, track, 48).as_image() for track in seen.lines(right_to_left)]
+
+
 def line_image(line: Line) -> np.ndarray:
-    """Return a line's own writing as grey pixels: level, and without its neighbours' tails."""
+    """Return grey pixels of a line, level: its strip, or for a model that sees ink, its own ink."""
     assert line.piece
+    if line.piece.grey is not None:
+        return line.piece.grey
     marks = line.piece.ink
     return to_grey(np.pad(marks, len(marks) // 8 + 2))
 

@@ -10,45 +10,52 @@ import numpy as np
 from htrlib.errors import HtrError
 from htrlib.models.catalog import class_count, look_up
 from htrlib.models.custom import build_custom
+from htrlib.models.keras_internals import fresh_names
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
 
-def build(description: Description) -> keras.Model:
+def build(description: Description, for_training: bool = True) -> keras.Model:
     """Return the model that `description` names, with fresh weights."""
-    if not look_up(description.model).builder:
-        return build_custom(description, for_training=True, most_weights=math.inf)
-    classes, height = class_count(description), description.preparation.height
-    file, _, name = look_up(description.model).builder.rpartition(".")
-    builder = getattr(importlib.import_module(f"htrlib.models.{file}"), name)
+    with fresh_names():  # so that Keras's `load_weights(by_name=True)` finds them
+        if not look_up(description.model).builder:
+            return build_custom(description, for_training)
+        classes, height = class_count(description), description.preparation.height
+        file, _, name = look_up(description.model).builder.rpartition(".")
+        builder = getattr(importlib.import_module(f"htrlib.models.{file}"), name)
+        try:
+            return builder(classes, height, **description.options)
+        except (TypeError, ValueError, IndexError) as error:
+            raise HtrError(
+                f"Cannot build {description.model} with {description.options}: {error}"
+            ) from error
+
+
+def check_weights(file: ModelFile) -> None:
+    """Refuse a file whose weights are not those of the network that it describes.
+
+    Nothing is allocated: a small file could describe a network that fills the memory.
+    """
     try:
-        return builder(classes, height, **description.options)
-    except (TypeError, ValueError, IndexError) as error:
+        with keras.StatelessScope(initialize_variables=False):
+            shapes = [tuple(one.shape) for one in build(file.description, False).weights]
+    except HtrError as error:
+        raise HtrError(f"{file.name}: {error}") from error
+    held = [array.shape for array in file.arrays.get("weights", {}).values()]
+    if shapes != held:
+        is_larger = sum(map(math.prod, shapes)) > sum(map(math.prod, held))
+        cause = "needs more weights than the file holds" if is_larger else "has other weights"
         raise HtrError(
-            f"Cannot build {description.model} with {description.options}: {error}"
-        ) from error
+            f"{file.name}: its weights do not fit, as the {file.description.model} that it "
+            f"describes {cause}. Ask for a new copy."
+        )
 
 
 def restore(file: ModelFile) -> keras.Model:
     """Return the model in `file`, with its weights."""
-    weights = list(file.arrays.get("weights", {}).values())
-    misfit = HtrError(
-        f"The file's weights do not fit a {file.description.model}. Ask for a new copy."
-    )
-    # A small file could otherwise describe a network that fills the memory as it is built.
-    options = [file.description.options.get(name) for name in ("filters", "units", "channels")]
-    widths = [one for one in keras.tree.flatten(options) if isinstance(one, int | float)]
-    count = sum(array.size for array in weights)
-    if not look_up(file.description.model).builder:
-        model = build_custom(file.description, for_training=False, most_weights=count)
-    elif sum(width**2 for width in widths) > 16 * count:
-        raise misfit
-    else:
-        model = build(file.description)
-    try:
-        model.set_weights(weights)
-    except ValueError as error:
-        raise misfit from error
+    check_weights(file)
+    model = build(file.description, for_training=False)
+    model.set_weights(list(file.arrays["weights"].values()))
     return model
 
 

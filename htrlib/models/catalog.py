@@ -63,10 +63,10 @@ CATALOG = {
     "line-reader": Entry(
         "crnn.crnn",
         "text",
-        Preparation("shade", 32),
+        Preparation("strip", 40),
         {"learning_rate": 0.002, "batch_size": 12, "epochs": 40}
         | {"scenery": True, "rehearse": True, "fixed_statistics": True},
-        {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1},
+        {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1, "blocks": [1, 1]},
         language="auto",
     ),
     "vgg-crnn": Entry(

@@ -11,7 +11,7 @@ import keras
 import tensorflow as tf
 from keras import layers
 
-from htrlib.models.blocks import conv_block, with_quick_statistics
+from htrlib.models.blocks import conv_block, residual_block, with_quick_statistics
 from htrlib.text import BLANK
 
 
@@ -22,8 +22,11 @@ def crnn(
     units: int = 96,
     dropout: float = 0.15,
     lstm_layers: int = 2,
+    blocks: Sequence[int] = (0, 0),
 ) -> keras.Model:
     """Build our reader of words and lines: a frame every 4 columns.
+
+    blocks: how many residual blocks stand before the pooling, and after the last convolution.
 
     Its second output is a shortcut for training only. It spells straight from the
     convolutions, so they learn from the first step, before the LSTMs pass anything back.
@@ -33,9 +36,13 @@ def crnn(
     x = conv_block(image, filters[0], kernel=5, stride=2)
     x = conv_block(x, filters[1], stride=2)
     x = conv_block(x, filters[2])
+    for number in range(blocks[0]):
+        x = residual_block(x, f"early_block_{number}")
     x = layers.MaxPooling2D((2, 1))(x)
     for count in filters[3:]:
         x = conv_block(x, count)
+    for number in range(blocks[1]):
+        x = residual_block(x, f"late_block_{number}")
     x = layers.Permute((2, 1, 3))(x)  # (batch, frames, rows, channels)
     x = layers.Reshape((-1, x.shape[2] * x.shape[3]))(x)
     x = layers.Dense(2 * units, use_bias=False)(x)
@@ -68,14 +75,16 @@ def vgg_crnn(classes: int, height: int = 32) -> keras.Model:
 
 def resnet_crnn(classes: int, height: int = 96) -> keras.Model:
     """Build mltu's residual CRNN: a 96 x 1408 image gives 6 rows of 88 frames, end to end."""
-    from mltu.tensorflow.model_utils import residual_block
+    from mltu.tensorflow import model_utils
 
     image = keras.Input((height, None, 1), name="image")
     x = layers.Concatenate()([image] * 3)  # it was designed for colour images
     filters = (32, 32, 32, 64, 64, 128, 128, 128, 128)
     for number, count in enumerate(filters, start=1):
         stride, skip_conv = 2 - number % 2, number in (1, 2, 4, 6, 7, 8)
-        x = residual_block(x, count, stride, skip_conv=skip_conv, activation="leaky_relu")
+        x = model_utils.residual_block(
+            x, count, stride, skip_conv=skip_conv, activation="leaky_relu"
+        )
     x = layers.Reshape((-1, filters[-1]))(x)
     for units in (256, 64):
         x = layers.Dropout(0.2)(_bilstm(x, units))

@@ -5,14 +5,17 @@ import inspect
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import keras
 import numpy as np
+import tensorflow as tf
 
 from htrlib.errors import HtrError
 from htrlib.models import layer_list
 from htrlib.models.catalog import class_count, look_up
+from htrlib.models.keras_internals import all_layers
 from htrlib.page.line_map import STRIDE
 from htrlib.runs.model_file import Description
 
@@ -54,7 +57,7 @@ def can_build(description: Description) -> bool:
     return bool(network.get("layers")) or _key(network) in _builders
 
 
-def build_custom(description: Description, for_training: bool, most_weights: float) -> keras.Model:
+def build_custom(description: Description, for_training: bool) -> keras.Model:
     """Return the network with fresh weights, from its stored layers or else from its builder."""
     network = description.network or {}
     if not can_build(description):
@@ -65,15 +68,30 @@ def build_custom(description: Description, for_training: bool, most_weights: flo
     if _key(network) in _builders and (for_training or not network.get("layers")):
         return _call(_builders[_key(network)], description)
     try:
-        # A small file could otherwise describe a network that fills the memory as it is built.
-        with keras.StatelessScope(initialize_variables=False):
-            needed = layer_list.rebuild(network["layers"]).count_params()
-        if needed > most_weights:
-            raise ValueError("it needs more weights than the file holds")
-        return layer_list.rebuild(network["layers"])
+        return _traceable(layer_list.rebuild(network["layers"]))
     except Exception as error:  # Keras has many errors for a description that makes no sense
         cause = str(error).strip().splitlines()[0][:200] if str(error).strip() else repr(error)
         raise HtrError(f"The file's network is refused: {cause}. Ask for a new copy.") from error
+
+
+def _traceable(model: keras.Model) -> keras.Model:
+    """Make each `TimeDistributed` work where the number of frames is not known beforehand.
+
+    Keras's own then takes the size of the batch for it.
+    """
+    for layer in all_layers(model):
+        if type(layer) is keras.layers.TimeDistributed:
+            layer.call = partial(_on_each_frame, layer.layer)
+    return model
+
+
+def _on_each_frame(
+    layer: keras.Layer, inputs: tf.Tensor, training: bool | None = None, mask: Any = None
+) -> tf.Tensor:
+    """Run a layer on (batch, frames, ...) as on one long batch of frames."""
+    batch, frames, *rest = keras.ops.shape(inputs)
+    outputs = layer(keras.ops.reshape(inputs, (batch * frames, *rest)), training=training)
+    return keras.ops.reshape(outputs, (batch, frames, *keras.ops.shape(outputs)[1:]))
 
 
 def _key(network: dict[str, Any]) -> str:
@@ -94,7 +112,7 @@ def _call(builder: Builder, description: Description) -> keras.Model:
                 f"The builder gave a {type(model).__name__}, with no input. Begin with "
                 "`keras.Input`, and end with `return keras.Model(image, logits)`."
             )
-        return model
+        return _traceable(model)
     options = "".join(f", {name}" for name in description.options)
     raise HtrError(f"The builder must take (classes, height{options}). Change its arguments.")
 
@@ -140,7 +158,33 @@ def _check_output(model: keras.Model, task: str, description: Description) -> di
         )
     if outputs[0].min() >= 0 and np.allclose(outputs[0].sum(axis=-1), 1, atol=1e-2) and classes > 1:
         raise HtrError("The model ends in a softmax, and the loss applies one too. Take it out.")
+    _check_traced(model, noise, outputs[-1])
     return _frames([len(output[0]) for output in outputs], height) if task == "text" else {}
+
+
+def _check_traced(model: keras.Model, images: np.ndarray, expected: np.ndarray) -> None:
+    """Training and reading trace the model once, with the batch's size and the width unknown."""
+    advice = (
+        "In your own layers, take sizes from keras.ops.shape(x) and not from x.shape, and do not "
+        "loop over the frames in Python."
+    )
+    try:
+        function = tf.function(lambda image: keras.tree.flatten(model(image))[0], autograph=False)
+        found = np.asarray(
+            function.get_concrete_function(tf.TensorSpec(model.inputs[0].shape))(
+                tf.constant(images)
+            )
+        )
+    except Exception as error:  # whatever the user's layers raise
+        cause = " ".join(str(error).split())[:300]
+        raise HtrError(
+            f"The model fails when its input's size is unknown. {advice} Keras says: {cause}"
+        ) from error
+    if found.shape != expected.shape:
+        raise HtrError(
+            f"When its input's size is unknown, the model gives {found.shape} in place of "
+            f"{expected.shape}. {advice}"
+        )
 
 
 def _frames(counts: list[int], height: int) -> dict[str, float]:

@@ -13,6 +13,8 @@ from typing import Any
 
 import keras
 
+from htrlib.models.keras_internals import inputs_of
+
 _LAYERS = """
     Activation Add AdditiveAttention AlphaDropout Attention Average AveragePooling1D
     AveragePooling2D AveragePooling3D BatchNormalization Bidirectional CenterCrop Concatenate Conv1D
@@ -96,8 +98,7 @@ def outline(model: keras.Model) -> list[dict[str, Any]]:
     rows = []
     for step in steps:
         row = {"kind": type(step).__name__} | _settings(step)
-        sources = [tensor for node in step._inbound_nodes[:1] for tensor in node.input_tensors]
-        row["inputs"] = [places.get(id(tensor._keras_history.operation)) for tensor in sources]
+        row["inputs"] = [places.get(id(source)) for source in inputs_of(step)]
         row["weights"] = [list(weight.shape) for weight in getattr(step, "weights", [])]
         rows.append(row)
     return rows

@@ -9,6 +9,7 @@ from keras import layers
 from htrlib.data.kaggle import is_offline
 from htrlib.errors import notice
 from htrlib.models.blocks import with_quick_statistics
+from htrlib.models.keras_internals import all_layers
 
 # The pixel values for black and for white that each backbone was trained with.
 BACKBONES = {
@@ -51,7 +52,7 @@ def load_imagenet(model: keras.Model, backbone: str) -> None:
     except Exception as error:  # Keras reports a failed download as a bare Exception
         notice(f"No ImageNet weights ({error}), so {backbone} starts from random ones.")
         return
-    ours = next(layer for layer in model._flatten_layers() if layer.name == trained.name)
+    ours = next(layer for layer in all_layers(model) if layer.name == trained.name)
     ours.set_weights(trained.get_weights())
 
 

@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -12,8 +14,9 @@ from htrlib.data.datasets import load_dataset
 from htrlib.data.kaggle import DATASETS, download, find_local, needed_part
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits, select, shuffled
-from htrlib.errors import HtrError, check_choice
+from htrlib.errors import HtrError, check_choice, import_tensorflow_quietly
 from htrlib.files import is_on_drive
+from htrlib.version import VERSION
 
 SIZES = ("smoke", "quick", "full")
 Choice = TypeVar("Choice")
@@ -47,6 +50,9 @@ class Course:
         try:
             if is_on_drive(self.folder) and whole in DATASETS:  # so that it outlives the runtime
                 download(needed_part(name), self.folder / "datasets")
+                if whole == "iam-words":  # its full list of labels, if that can be had
+                    with suppress(HtrError):
+                        download("iam-forms", self.folder / "datasets")
             return Data(name.replace("#", "-"), load_dataset(name))
         except HtrError as error:
             is_optional = whole not in DATASETS and find_local(whole) is None
@@ -75,24 +81,35 @@ def start(size: str | None = None) -> Course:
     if on_colab:
         folder = _drive_folder() or folder
     folder.mkdir(parents=True, exist_ok=True)
-    print(f"Size: {size}. Work is kept in {folder}.")
+    print(f"htrlib {VERSION}. Size: {size}. Work is kept in {folder}.")
+    if not on_colab and (link := _second_name(folder)):
+        print(
+            f'Jupyter\'s file browser cannot open that folder. It is also "{link.name}": open that.'
+        )
     if on_colab and not shutil.which("nvidia-smi"):
         print("No GPU: quick size runs without one. For full, use Runtime > Change runtime type.")
     if "ipykernel" in sys.modules and not on_colab:
-        _import_tensorflow_quietly()
+        import_tensorflow_quietly()  # Jupyter would show its notices in red. Colab hides them
     return Course(size, folder)
 
 
-def _import_tensorflow_quietly() -> None:
-    """As it loads, it writes harmless notices that Jupyter shows in red. Colab hides them."""
-    kept = os.dup(2)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        import tensorflow  # noqa: F401
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
+def _second_name(folder: Path) -> Path | None:
+    """Link another name to the folder: Jupyter takes "checkpoints" for a request of its own."""
+    for link in map(folder.with_name, ("work", "course-work")):
+        with suppress(OSError):
+            if (
+                not os.path.lexists(link) and sys.platform == "win32"
+            ):  # a link needs an administrator
+                subprocess.run(
+                    ["cmd", "/c", "mklink", "/J", link.name, folder.name],
+                    cwd=folder.parent,
+                    capture_output=True,
+                )
+            elif not os.path.lexists(link):
+                link.symlink_to(folder.name, target_is_directory=True)
+            if link.samefile(folder):
+                return link
+    return None
 
 
 def _drive_folder() -> Path | None:

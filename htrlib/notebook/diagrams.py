@@ -64,15 +64,15 @@ def _places(sources: list[set[int]]) -> list[Place]:
 
 def _connections(model: Any) -> tuple[list[Any], list[set[int]]]:
     """Return the layers to draw, and for each the places of those that feed it."""
-    import keras
+    from htrlib.models.keras_internals import inputs_of, source_of
 
-    first = model.inputs[0]._keras_history.operation
+    first = source_of(model.inputs[0])
     drawn, places = [first], {first: 0}
     sources: list[set[int]] = [set()]
     for layer in getattr(model, "operations", model.layers):
         if layer is first:
             continue
-        feeding = {places[one._keras_history.operation] for one in keras.tree.flatten(layer.input)}
+        feeding = {places[one] for one in inputs_of(layer)}
         if _NOT_DRAWN.search(type(layer).__name__):
             places[layer] = max(feeding)
         else:

@@ -6,22 +6,32 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from htrlib.boxes import Box, enclose
+from htrlib.errors import notice
 from htrlib.reading.result import Reading
 from htrlib.strips import Points
 from htrlib.text import printable
 
 NAMESPACE = "http://www.loc.gov/standards/alto/ns-v4#"
+_SCHEMA = "http://www.loc.gov/standards/alto/v4/alto-4-2.xsd"
+# eScriptorium tells a file's format by this attribute.
+SCHEMA_LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
 
 
 def to_alto(readings: Iterable[Reading]) -> bytes:
     """Return one document with a page for each reading, measured in pixels."""
     root = Element("alto", xmlns=NAMESPACE)
+    root.set(SCHEMA_LOCATION, f"{NAMESPACE} {_SCHEMA}")
     description, layout = SubElement(root, "Description"), SubElement(root, "Layout")
     SubElement(description, "MeasurementUnit").text = "pixel"
     for number, reading in enumerate(readings, start=1):
         if number == 1 and reading.path:
             source = SubElement(description, "sourceImageInformation")
             SubElement(source, "fileName").text = printable(Path(reading.path).name)
+        if number == 2:
+            notice(
+                "This ALTO file has several pages. eScriptorium and kraken would put all their "
+                "lines on the first image: for those, give images and --output-dir."
+            )
         layout.append(_page(reading, number))
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"

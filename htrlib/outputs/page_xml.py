@@ -1,4 +1,4 @@
-"""PAGE XML 2019, which Transkribus and eScriptorium open for correcting."""
+"""PAGE XML 2019, which eScriptorium opens for correcting."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from htrlib.errors import HtrError
+from htrlib.outputs.alto import SCHEMA_LOCATION
 from htrlib.reading.result import Line, Reading, Word
 from htrlib.strips import Points, box_around, corners
 from htrlib.text import printable
@@ -21,6 +22,7 @@ def to_page_xml(readings: Iterable[Reading]) -> bytes:
     if more:
         raise HtrError("A PAGE file holds one page. Use --output-dir for images, or alto for more.")
     root, now = Element("PcGts", xmlns=NAMESPACE), datetime.now(UTC).isoformat(timespec="seconds")
+    root.set(SCHEMA_LOCATION, f"{NAMESPACE} {NAMESPACE}/pagecontent.xsd")
     about = SubElement(root, "Metadata")
     for tag, text in [("Creator", "htrlib"), ("Created", now), ("LastChange", now)]:
         SubElement(about, tag).text = text

@@ -1,8 +1,9 @@
 """A searchable PDF: each page as it was, with invisible text on its words."""
 
 import io
+import os
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import groupby
 from typing import Any
 
@@ -10,6 +11,8 @@ import cv2
 import numpy as np
 
 from htrlib.boxes import crop
+from htrlib.errors import HtrError
+from htrlib.images import pixel_shape
 from htrlib.outputs.pictures import font_file, to_jpeg
 from htrlib.reading.documents import is_pdf, open_bytes, typed_text_mask
 from htrlib.reading.result import Line, Reading, Word
@@ -69,9 +72,10 @@ def _draw_page(canvas: Any, reading: Reading, is_kept: bool) -> None:
     from reportlab.lib.utils import ImageReader
 
     height, width = reading.image.shape
-    scale = _A4_LONG_SIDE / max(height, width)
-    canvas.setPageSize((width * scale, height * scale))
-    canvas.scale(scale, scale)
+    tall = 1.0 if is_kept else _pixel_shape(reading)
+    scale = _A4_LONG_SIDE / max(tall * height, width)
+    canvas.setPageSize((width * scale, tall * height * scale))
+    canvas.scale(scale, tall * scale)
     typed = np.zeros_like(reading.image)
     if is_kept:
         typed = typed_text_mask(reading.source, reading.page or 1, reading.image.shape)
@@ -85,6 +89,13 @@ def _draw_page(canvas: Any, reading: Reading, is_kept: bool) -> None:
         _write_line(text, line, words, height)
     canvas.drawText(text)
     canvas.showPage()
+
+
+def _pixel_shape(reading: Reading) -> float:
+    with suppress(HtrError):  # the file may be gone
+        if isinstance(reading.source, bytes | str | os.PathLike):
+            return pixel_shape(reading.source, (reading.page or 1) - 1)
+    return 1.0
 
 
 def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> None:

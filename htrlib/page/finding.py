@@ -5,25 +5,26 @@ second with the page upright and its lines at the size that the finder knows bes
 from collections.abc import Callable
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from htrlib.images import resize
-from htrlib.page.line_map import finder_input, ink_of_map, trace_map
+from htrlib.images import is_light_on_dark, resize
+from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
 from htrlib.page.order import reading_order
 from htrlib.strips import Track, quarter_turn, strip_along
 
 # The long side of a first look, in pixels. The others are for tiny writing, and for huge.
 _FIRST_LOOKS = (640, 1500, 200)
 _STRIP_ROWS = 32  # the fewest that the network takes
-_MOST_PIXELS = 2_500_000  # of a look, which bounds its time and memory
+_SHORT_SIDE = 360  # the least of a first look at a long note, or at pages side by side
+_MOST_PIXELS = 2_500_000  # of a look at a page, which bounds its time and memory
+_OVERLAP = 192  # pixels that parts of a longer look share on each side, a multiple of 32
 _WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter between columns
-# Small print is under this share of the page's usual height, in lines of more heights than this,
-# some 80 characters. A note squeezed in by hand is as small, but never as long.
-_SMALL_PRINT, _LONG_PRINT = 0.6, 30
 _MOST_ENLARGED = 2.0
+_CROP_ROWS = 44  # of a first look at one line: its writing is then near the finder's best size
 # A look at lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
-_NEAR_ENOUGH = (1.25, 1.6)
+_NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 1.45
 
 
 class Look(NamedTuple):
@@ -47,11 +48,18 @@ class Look(NamedTuple):
         return bool(down > across)
 
     def lines(self, right_to_left: bool = False) -> list[Track]:
-        """Return the tracks joined into lines, in reading order, without a form's small print."""
-        if not (lines := reading_order(self.tracks, self.gaps, right_to_left)):
-            return []
-        small = _SMALL_PRINT * self.height
-        return [one for one in lines if one.height > small or one.length < _LONG_PRINT * one.height]
+        """Return the tracks joined into lines, in reading order."""
+        return reading_order(self.tracks, self.gaps, right_to_left)
+
+    def has_light_pen(self, grey: np.ndarray, track: Track) -> bool:
+        """Tell chalk on a board from ink on paper: are a line's strokes lighter than the rest?"""
+        if not self.tracks:
+            return is_light_on_dark(grey)
+        strip = strip_along(track, 0.5, step=2 / self.scale)
+        pixels = strip.cut(grey).astype(np.float32)
+        around = cv2.blur(pixels, (strip.rows, strip.rows))
+        strokes = strip.cut(self.strokes, self.scale / 2, outside=0)
+        return bool(np.vdot(pixels - around, strokes) > 0)
 
     def gaps(self, track: Track) -> np.ndarray:
         """Return the two ends of each wide space between the words of a track, (gaps, 2, 2)."""
@@ -70,6 +78,8 @@ class Finder(NamedTuple):
     def first_look(self, grey: np.ndarray) -> Look:
         """Return a look at the page as it lies, at the first scale that shows any writing."""
         scales = [_bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_LOOKS]
+        if min(grey.shape) > _SHORT_SIDE or len(grey) > 4 * grey.shape[1]:
+            scales[0] = max(scales[0], _bounded(min(_SHORT_SIDE / min(grey.shape), 1), grey))
         if _is_white_strip(grey) and (low := _STRIP_ROWS / len(grey)) < scales[0]:
             seen = self.look(grey, low, 0)  # a third of the cost, and enough to tell one line
             if len(seen.lines()) == 1 and seen.height > len(grey) / 3:
@@ -89,11 +99,22 @@ class Finder(NamedTuple):
                 break
         return seen
 
+    def look_at_crop(self, grey: np.ndarray) -> Look:
+        """Return a look at an image that is said to be one word or line."""
+        seen = self.look(grey, _bounded(_CROP_ROWS / len(grey), grey), 0)
+        if (
+            seen.tracks
+            and not 1 / _NEAR_IN_A_CROP < seen.height * seen.scale / self.height < _NEAR_IN_A_CROP
+        ):
+            closer = self.look(grey, _bounded(self.height / seen.height, grey), 0)
+            return closer if closer.tracks else seen
+        return seen if seen.tracks or len(grey) < 3 * _CROP_ROWS else self.first_look(grey)
+
     def look(self, grey: np.ndarray, scale: float, turns: int) -> Look:
-        """Run the network once."""
+        """Run the network over the page once."""
         small = resize(grey, grey.shape[1] * scale, len(grey) * scale)
         turned = np.ascontiguousarray(np.rot90(small, turns))
-        logits = self.logits(finder_input(turned)[None, ..., None] / np.float32(255))[0]
+        logits = self._in_parts(finder_input(turned))
         tracks = trace_map(logits)
         stretch = np.divide(grey.shape, small.shape)[::-1]
         tracks = [
@@ -102,6 +123,21 @@ class Finder(NamedTuple):
         ]
         strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
         return Look(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns)
+
+    def _in_parts(self, image: np.ndarray) -> np.ndarray:
+        """Return the network's map of an image. A long one is given to it in overlapping parts."""
+        axis, maps = int(np.argmax(image.shape)), []
+        length, width = max(image.shape), min(image.shape)
+        is_whole = image.size < 1.1 * _MOST_PIXELS
+        step = length if is_whole else max(_MOST_PIXELS // 2 // width // 32 * 32, 2 * _OVERLAP)
+        for start in range(0, length, step):
+            first, end = max(start - _OVERLAP, 0), min(start + step, length)
+            part = image.take(range(first, min(end + _OVERLAP, length)), axis)
+            logits = self.logits(part[None, ..., None] / np.float32(255))[0]
+            maps.append(
+                logits.take(range((start - first) // STRIDE, (end - first) // STRIDE), axis)
+            )
+        return np.concatenate(maps, axis)
 
 
 def _is_white_strip(grey: np.ndarray) -> bool:
@@ -112,4 +148,5 @@ def _is_white_strip(grey: np.ndarray) -> bool:
 def _bounded(scale: float, grey: np.ndarray) -> float:
     # Padding counts too: a strip one pixel high would be padded to 32.
     pixels = max(grey.size, 32 * max(grey.shape))
-    return min(scale, _MOST_ENLARGED, (_MOST_PIXELS / pixels) ** 0.5)
+    pages = max(1, max(grey.shape) / max(min(grey.shape), _SHORT_SIDE) / 2)  # in a long note
+    return min(scale, _MOST_ENLARGED, (pages * _MOST_PIXELS / pixels) ** 0.5)

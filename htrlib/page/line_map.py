@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from htrlib.preparation import NO_CONTRAST, local_contrast
+from htrlib.preparation.light import NO_CONTRAST, local_contrast
 from htrlib.strips import Track, downwards
 
 STRIDE = 4

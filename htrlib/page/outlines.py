@@ -4,9 +4,10 @@ Data sets draw outlines in their own ways, loose or tight. So each track is fitt
 inside its outline, and then means the same in all of them.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import lru_cache, partial
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -78,13 +79,13 @@ def line_samples(samples: Iterable[Sample]) -> list[Sample]:
         if not page.lines:
             lines.append(page)
             continue
-        key = partial(_cut_page, page)  # unlike a sample, it can be the key of a cache
+        cutter = _Cutter(page)
         lines += [
             replace(
                 page,
                 name=f"{page.name}#{number + 1:03d}",
                 text=outline.text,
-                image=partial(_line_image, key, number, page.name),
+                image=_LineImage(cutter, number),
                 lines=(),
             )
             for number, outline in enumerate(page.lines)
@@ -93,15 +94,35 @@ def line_samples(samples: Iterable[Sample]) -> list[Sample]:
     return lines
 
 
-def _line_image(cut: Callable[[], list[np.ndarray | None]], number: int, name: str) -> np.ndarray:
-    if (image := _once(cut)[number]) is None:
-        raise HtrError(f"{name}: line {number + 1} lies outside the image. Was the image resized?")
-    return image
+@dataclass(eq=False)  # unlike a sample, it can then be the key of a cache
+class _Cutter:
+    page: Sample
+
+    @cached_property
+    def checksum(self) -> int:
+        return self.page.checksum()
+
+
+@dataclass(frozen=True)
+class _LineImage:
+    cutter: _Cutter
+    number: int
+
+    def __call__(self) -> np.ndarray:
+        if (image := _once(self.cutter)[self.number]) is None:
+            raise HtrError(
+                f"{self.cutter.page.name}: line {self.number + 1} lies outside the image. Was the "
+                "image resized?"
+            )
+        return image
+
+    def checksum(self) -> int:
+        return zlib.crc32(str(self.number).encode(), self.cutter.checksum)
 
 
 @lru_cache(4)
-def _once(cut: Callable[[], list[np.ndarray | None]]) -> list[np.ndarray | None]:
-    return cut()
+def _once(cutter: _Cutter) -> list[np.ndarray | None]:
+    return _cut_page(cutter.page)
 
 
 def _cut_page(page: Sample) -> list[np.ndarray | None]:

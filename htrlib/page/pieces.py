@@ -24,6 +24,7 @@ class Piece(NamedTuple):
     ink: np.ndarray
     shrunk: Shrunk | None = None  # if whoever found it has worked this out already
     shade: np.ndarray | None = None  # with faint marks kept, for a model that takes those too
+    grey: np.ndarray | None = None  # its strip as it is on the paper, if that is what was read
 
 
 def shrink(ink: np.ndarray) -> Shrunk:

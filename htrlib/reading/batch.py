@@ -37,7 +37,7 @@ def read_files(
             return job[1]
         name, source = files[job[0]]
         try:
-            scan = load_page(source, name, *job[1:])
+            scan = load_page(source, name, *job[1:], darken_colours=reader.model.takes_strips)
         except HtrError as error:
             return error
         reading = reader.read(scan.grey, level)

@@ -1,13 +1,11 @@
-"""Read with a CRNN: a whole line at once, and the words found from where its spaces fall."""
+"""Read a line's ink with a CRNN, and find its words from where the spaces fall."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from htrlib.boxes import Box, enclose, ink_box, shift
+from htrlib.boxes import Box, ink_box, shift
 from htrlib.decoding.ctc import Span, greedy_spans
 from htrlib.decoding.decoders import Decoder
 from htrlib.decoding.words import Guess
@@ -17,9 +15,9 @@ from htrlib.page.pieces import Piece, Shrunk, shrink
 from htrlib.preparation import Preparation, Prepared, padded_width, prepare
 from htrlib.reading.model import Model
 from htrlib.reading.placing import word_boxes
-from htrlib.reading.result import DOUBTFUL, Line, Word
+from htrlib.reading.result import DOUBTFUL, Line
+from htrlib.reading.wording import as_blank, make_words
 from htrlib.runs.model_file import Description
-from htrlib.text import BLANK, CLOSING, clean_text, turned, typed_words
 from htrlib.workers import each
 
 _FINEST_PEN = 2.4  # in pixels; writing that would be finer when halved is read at its full size
@@ -51,7 +49,7 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Deco
 
     def words_in(probabilities: np.ndarray) -> list[Guess]:
         if level in ("char", "word"):
-            probabilities = _without_spaces(probabilities, description.alphabet)
+            probabilities = as_blank(probabilities, description.alphabet, " ")
         return decode(probabilities)
 
     results = []
@@ -70,15 +68,8 @@ def read_by_line(lines: Sequence[Piece], model: Model, level: str, decoder: Deco
         if guesses:
             boxes = word_boxes(small.blobs, [columns[one.start : one.end] for one in guesses])
             boxes = [_tightened(box, small.step, line.ink) for box in boxes]
-            words = [
-                Word(one.text, shift(box, *line.box[:2]), one.confidence, one.nearest)
-                for one, box in zip(guesses, boxes, strict=True)
-            ]
-            words = _as_typed(words) if description.right_to_left else words
-            words = [replace(word, text=clean_text(word.text)) for word in words]
-            results.append(
-                Line(tuple(_as_people_write(words) if description.language else words), line)
-            )
+            boxes = [shift(box, *line.box[:2]) for box in boxes]
+            results.append(Line(make_words(guesses, boxes, description), line))
     return results
 
 
@@ -147,40 +138,6 @@ def _columns(prepared: Prepared, description: Description) -> np.ndarray:
     columns = frame_columns(description, width)
     columns = np.pad(columns, (0, 2), "edge")  # a user's network may round its last frame up
     return prepared.left + columns * prepared.step
-
-
-def _without_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> np.ndarray:
-    """Count a space as one more blank."""
-    if " " in alphabet:
-        space, probabilities = alphabet.index(" ") + 1, probabilities.copy()
-        probabilities[:, BLANK] += probabilities[:, space]
-        probabilities[:, space] = 0
-    return probabilities
-
-
-def _as_typed(words: list[Word]) -> list[Word]:
-    """Turn words from the paper's order into typed order. A lexicon's entry may be several."""
-    parts = [replace(word, text=part) for word in words for part in word.text.split()]
-    return [
-        replace(
-            parts[place],
-            text=text,
-            nearest=parts[place].nearest and turned(str(parts[place].nearest)),
-        )
-        for place, text in typed_words([part.text for part in parts])
-    ]
-
-
-def _as_people_write(words: list[Word]) -> list[Word]:
-    """Join "aid ." and "do n't", however wide the writer's gap."""
-    joined: list[Word] = []
-    for word in words:
-        if joined and re.fullmatch(CLOSING, word.text) and not word.nearest:
-            last = joined.pop()
-            box, confidence = enclose([last.box, word.box]), min(last.confidence, word.confidence)
-            word = Word(last.text + word.text, box, confidence, last.nearest)
-        joined.append(word)
-    return joined
 
 
 def _tightened(box: Box, step: int, ink: np.ndarray) -> Box:

@@ -30,13 +30,15 @@ class Scan(NamedTuple):
     pages: int = 1
 
 
-def load_pages(source: ImageLike, name: str | None = None, first: int = 1) -> Iterator[Scan]:
+def load_pages(
+    source: ImageLike, name: str | None = None, first: int = 1, darken_colours: bool = False
+) -> Iterator[Scan]:
     """Yield each page from number `first` on, as upright grey pixels. `name` is for messages."""
     count = count_pages(source, name)
     if not 1 <= first <= count:
         raise HtrError(f"{_named(source, name)}: has no such page. Choose one from 1 to {count}.")
     for number in range(first, count + 1):
-        yield load_page(source, name, number, count)
+        yield load_page(source, name, number, count, darken_colours=darken_colours)
 
 
 def count_pages(source: Any, name: str | None = None) -> int:
@@ -52,11 +54,20 @@ def count_pages(source: Any, name: str | None = None) -> int:
     return count
 
 
-def load_page(source: Any, name: str | None, number: int, count: int, colour: bool = False) -> Scan:
+def load_page(
+    source: Any,
+    name: str | None,
+    number: int,
+    count: int,
+    colour: bool = False,
+    darken_colours: bool = False,
+) -> Scan:
     """Return one page of `count`, in grey, or in `colour` as (height, width, 3) RGB."""
     if is_pdf(source):
-        return Scan(_pdf_page(source, number - 1, _named(source, name), colour), number, count)
-    return Scan(load_image(source, name, number - 1, colour), number if count > 1 else None, count)
+        pixels = _pdf_page(source, number - 1, _named(source, name), colour or darken_colours)
+        return Scan(load_image(pixels, None, 0, colour, darken_colours), number, count)
+    pixels = load_image(source, name, number - 1, colour, darken_colours)
+    return Scan(pixels, number if count > 1 else None, count)
 
 
 def is_pdf(source: ImageLike | None) -> bool:

@@ -1,7 +1,9 @@
 """A trained model, ready to read with. Exported and shipped ones run without TensorFlow."""
 
+import base64
 import json
 import os
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -14,15 +16,16 @@ import numpy as np
 
 from htrlib.data.batches import never_alone, stack_padded
 from htrlib.decoding.ctc import softmax
-from htrlib.errors import HtrError, need_tensorflow
-from htrlib.models.catalog import look_up
+from htrlib.errors import HtrError, ModelError, import_tensorflow_quietly, need_tensorflow
+from htrlib.models.catalog import class_count, look_up
 from htrlib.page.finding import Finder
-from htrlib.preparation import padded_width
+from htrlib.preparation.settings import padded_width
 from htrlib.runs.model_file import Description, ModelFile, check_version, read_bytes
 from htrlib.runs.opening import EXPORTED, SHIPPED, locate, open_model
 
 METADATA_KEY = "htrlib"
 _BATCH_PIXELS = 200_000
+Network: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Model:
     """`logits` is the network itself: it takes ink, (batch, height, width, 1) float32."""
 
     description: Description
-    logits: Callable[[np.ndarray], np.ndarray]
+    logits: Network
     fingerprint: np.ndarray | None = None  # of its training data, where the file has it
 
     @property
@@ -40,6 +43,11 @@ class Model:
     @property
     def reads_text(self) -> bool:
         return self.task == "text"
+
+    @property
+    def takes_strips(self) -> bool:
+        """Whether it reads lines as the finder cuts them, and not their ink."""
+        return self.description.preparation.method == "strip"
 
     def probabilities(self, images: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Return (frames, classes) for each prepared image, or (classes,) from a classifier.
@@ -76,9 +84,7 @@ def load_model(model: ModelLike = "line-reader") -> Model:
     if path.suffix.lower() != ".onnx":
         file = open_model(path)
         if copy := exported_copy(path, file):
-            return replace(
-                _exported(copy), fingerprint=file.arrays.get("data", {}).get("fingerprint")
-            )
+            return replace(_exported(copy), fingerprint=file.known_samples)
         return from_file(file)
     return _shipped(path) if path.parent == SHIPPED else _exported(path)
 
@@ -103,6 +109,7 @@ def load_finder(finder: ModelLike = "line-finder") -> Finder:
 def from_file(file: ModelFile) -> Model:
     """Return the model in an opened `.h5` file, run by Keras."""
     need_tensorflow("A run folder or an .h5 file, unlike an .onnx export,")
+    import_tensorflow_quietly()
     import tensorflow as tf
 
     from htrlib.models.build import restore_for_reading
@@ -110,13 +117,14 @@ def from_file(file: ModelFile) -> Model:
     network = restore_for_reading(file)
     function = tf.function(lambda image: network(image), autograph=False)
     traced = function.get_concrete_function(tf.TensorSpec(network.input_shape))
-    fingerprint = file.arrays.get("data", {}).get("fingerprint")
 
     def logits(batch: np.ndarray) -> np.ndarray:
         images = tf.constant(batch[never_alone(len(batch))], tf.float32)
         return np.asarray(traced(images))[: len(batch)]
 
-    return Model(file.description, logits, fingerprint)
+    return Model(
+        file.description, _checked(logits, file.description, file.name), file.known_samples
+    )
 
 
 @cache
@@ -165,10 +173,49 @@ def _from_onnx(data: bytes, path: Path) -> Model:
             Description.from_json(header["description"]),
             int(header["format_version"]),
         )
+        known = np.frombuffer(base64.b64decode(header.get("samples", "")), "<u4").reshape(-1, 4)
+        name = session.get_inputs()[0].name
     except Exception as error:  # ONNX Runtime's errors have no common base
         raise HtrError(
             f"{path}: not an ONNX file from htrlib, or a damaged one. Make one with `htr export`."
         ) from error
     check_version(version, str(path))
-    name = session.get_inputs()[0].name
-    return Model(description, lambda batch: session.run(None, {name: batch})[0])
+    logits = _checked(lambda batch: session.run(None, {name: batch})[0], description, str(path))
+    return Model(description, logits, known if len(known) else None)
+
+
+def _checked(logits: Network, description: Description, name: str) -> Network:
+    """Return the network with each way in which it can fail as one line that names its file."""
+    try:
+        task, classes = look_up(description.model).task, class_count(description)
+    except HtrError as error:
+        raise HtrError(f"{name}: {error}") from error
+    axes, last = {"character": 2, "lines": 4}.get(task, 3), classes + 4 * (task == "detection")
+
+    def run(batch: np.ndarray) -> np.ndarray:
+        try:
+            found = np.asarray(logits(batch))
+        except Exception as error:  # neither runtime's errors share a base
+            cause = " ".join(str(error).split())[:200]
+            is_memory = isinstance(error, MemoryError) or re.search("alloc|OOM|overflow", cause)
+            what = "runs out of memory" if is_memory else "fails"
+            raise ModelError(
+                f"{name}: the model {what} on an input of shape {batch.shape} ({cause}). "
+                "Export it again."
+            ) from error
+        if (found.ndim, found.shape[:1], found.shape[-1:]) != (
+            axes,
+            batch.shape[:1],
+            (last,),
+        ) or not found.size:
+            raise ModelError(
+                f"{name}: the model gives the shape {found.shape}, and not {axes} axes that end in "
+                f"{last} classes. Export it again."
+            )
+        if not np.isfinite(found).all():
+            raise ModelError(
+                f"{name}: the model gives numbers that are not finite. Train it again."
+            )
+        return found
+
+    return run

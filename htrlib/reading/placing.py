@@ -3,15 +3,40 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from htrlib.blobs import Blobs
 from htrlib.boxes import Box, enclose, ink_box, shift
-from htrlib.page.cutting import REACH, CutLine
+from htrlib.page.finding import Look
+from htrlib.preparation.light import darkness_on_paper
 from htrlib.reading.result import Line
-from htrlib.strips import as_points, corners, envelope
+from htrlib.strips import Points, Strip, Track, as_points, corners, envelope
 
 _BASELINE = 0.2  # below a track, in heights
+_BODY, _DOTS = 0.2, 0.6  # how far from a track its small letters reach, and their dots and commas
+_STROKE = 0.3  # the finder's probability from which a dark pixel is taken for the pen's
+_PEN = 0.35  # of the darkest such pixel
+
+
+def own_ink(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> np.ndarray:
+    """Return 1 where the grey pixels of a strip are its line's writing, (rows, columns) float32.
+
+    This only places the words: the reader never sees it.
+    """
+    height, middle = len(level) / (2 * reach), len(level) / 2
+    darkness = darkness_on_paper(level, round(0.4 * height))
+    if seen.tracks:  # which leaves out ruling and dust
+        strokes = strip.cut(seen.strokes, seen.scale / 2, outside=0)
+        darkness *= cv2.dilate(strokes, np.ones((3, 3), np.uint8)) > _STROKE
+    body = darkness[round(middle - _BODY * height) : round(middle + _BODY * height)]
+    is_dark = darkness > _PEN * max(body.max(initial=0), 0.1)
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(is_dark.view(np.uint8))
+    tops = (boxes[:, 1] - middle) / height
+    bottoms = tops + boxes[:, 3] / height
+    is_own = (tops < _BODY) & (bottoms > -_BODY) | (tops > -_DOTS) & (bottoms < _DOTS)
+    is_own[0] = False  # the paper
+    return is_own.astype(np.float32)[labels]
 
 
 def word_boxes(blobs: Blobs, columns: Sequence[np.ndarray]) -> list[Box]:
@@ -25,7 +50,7 @@ def word_boxes(blobs: Blobs, columns: Sequence[np.ndarray]) -> list[Box]:
     distances = np.maximum(starts - x, x - ends)  # (blobs, words)
     crosses = (blobs.boxes[:, :1] < middles) & (middles < blobs.boxes[:, 2:3])  # (blobs, words)
     is_shared = crosses.sum(axis=1) > 1
-    is_near = distances.min(axis=1) < 2 * blobs.usual_height
+    is_near = distances.min(axis=1) < 2 * (blobs.usual_height if len(x) else 0)
     owners = np.where(is_near & ~is_shared, distances.argmin(axis=1), -1)
     parts = [blobs.boxes[owners == number].tolist() for number in range(len(columns))]
     for blob in np.flatnonzero(is_shared):
@@ -43,22 +68,34 @@ def word_boxes(blobs: Blobs, columns: Sequence[np.ndarray]) -> list[Box]:
     return boxes
 
 
-def on_page(line: Line, cut: CutLine, shape: tuple[int, ...]) -> Line:
-    """Return a line that was read in a strip with its places in the page's pixels."""
+def on_page(line: Line, strip: Strip, reach: float, shape: tuple[int, ...]) -> Line:
+    """Return a line that was read in a strip of this `reach` with its places on the page."""
+    assert line.piece
+    ink, (left, _, right, _) = line.piece.ink, line.box
 
-    def moved(points: np.ndarray) -> np.ndarray:
-        return cut.strip.to_page(points).round().clip(0, shape[::-1]).astype(int)
+    def moved(points: np.ndarray) -> Points:
+        return as_points(strip.to_page(points).round().clip(0, shape[::-1]).astype(int))
 
-    words = []
-    for word in line.words:
-        points = moved(np.array(corners(word.box)))
-        x0, y0 = np.minimum(points.min(axis=0), np.subtract(shape[::-1], 1)).tolist()
-        x1, y1 = np.maximum(points.max(axis=0), (x0 + 1, y0 + 1)).tolist()
-        words.append(replace(word, box=(x0, y0, x1, y1)))
-    rows = len(cut.piece.ink)
-    columns = np.linspace(line.box[0], line.box[2], 2 + (line.box[2] - line.box[0]) // rows)
-    baseline = np.column_stack(
-        [columns, np.full_like(columns, rows * (0.5 + _BASELINE / REACH / 2))]
-    )
-    outline = as_points(moved(envelope(cut.piece.ink, rows // 2)))
-    return replace(line, words=tuple(words), outline=outline, baseline=as_points(moved(baseline)))
+    words = tuple(replace(word, box=box_on_page(word.box, strip, shape)) for word in line.words)
+    columns = np.linspace(left, right, 2 + (right - left) // len(ink))
+    row = len(ink) * (0.5 + _BASELINE / reach / 2)
+    outline = envelope(ink, len(ink) // 2) if ink.any() else np.array(corners(line.box))
+    baseline = np.column_stack([columns, np.full_like(columns, row)])
+    return replace(line, words=words, outline=moved(outline), baseline=moved(baseline))
+
+
+def box_on_page(box: Box, strip: Strip, shape: tuple[int, ...]) -> Box:
+    """Return the upright box on the page around a box of a strip."""
+    return _box_within(strip.to_page(np.array(corners(box))), shape)
+
+
+def track_box(track: Track, shape: tuple[int, ...]) -> Box:
+    """Return the upright box around a line that has no words to go by."""
+    return _box_within(track.band(), shape)
+
+
+def _box_within(points: np.ndarray, shape: tuple[int, ...]) -> Box:
+    points = points.round().clip(0, shape[::-1]).astype(int)
+    x0, y0 = np.minimum(points.min(axis=0), np.subtract(shape[::-1], 1)).tolist()
+    x1, y1 = np.maximum(points.max(axis=0), (x0 + 1, y0 + 1)).tolist()
+    return x0, y0, x1, y1

@@ -18,6 +18,10 @@ from htrlib.reading.documents import load_page
 from htrlib.strips import Points, as_points, box_around, corners, quarter_turn
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
+# Why writing is left out.
+STRUCK_OUT, NO_TEXT, CUT_OFF = "struck out", "not read as text", "cut off by the edge"
+OTHER_LINE = "beside the line that was asked for"
+LEFT_OUT_COLOUR = (150, 60, 160)
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Word:
 
 @dataclass(frozen=True)
 class Line:
-    """`piece` holds the line's own ink, cleaned and level, as the model was given it.
+    """`piece` holds the line's own ink, level.
 
     `outline` and `baseline` are points in the image, where the line finder traced the line.
     """
@@ -65,6 +69,14 @@ class Line:
 
 
 @dataclass(frozen=True)
+class LeftOut:
+    """Writing that was found and is not in the text, and why."""
+
+    box: Box
+    reason: str
+
+
+@dataclass(frozen=True)
 class Reading:
     """The text of one image. Boxes are in the pixels of `image`, as a viewer shows it."""
 
@@ -74,6 +86,7 @@ class Reading:
     page: int | None = None  # from 1, in a PDF or a TIFF of several
     rotation: int = 0  # turning the image clockwise by so many degrees makes its writing upright
     source: ImageLike | None = field(default=None, repr=False, compare=False)  # what was read
+    left_out: tuple[LeftOut, ...] = ()
 
     @property
     def level(self) -> str:
@@ -104,6 +117,7 @@ class Reading:
             "confidence": round(self.confidence, 4),
             "rotation": self.rotation,
             "lines": lines,
+            "left_out": [{"box": list(one.box), "reason": one.reason} for one in self.left_out],
         }
 
     def in_colour(self) -> np.ndarray:
@@ -122,12 +136,12 @@ class Reading:
         def turned(points: Points) -> Points:
             return as_points(quarter_turn(np.reshape(points, (-1, 2)), shape, turns))
 
-        def turned_word(word: Word) -> Word:
-            return replace(word, box=box_around(turned(corners(word.box))))
+        def with_turned_box(part: Any) -> Any:
+            return replace(part, box=box_around(turned(corners(part.box))))
 
         lines = tuple(
             Line(
-                tuple(map(turned_word, one.words)),
+                tuple(map(with_turned_box, one.words)),
                 one.piece,
                 turned(one.outline),
                 turned(one.baseline),
@@ -136,7 +150,12 @@ class Reading:
         )
         image = np.ascontiguousarray(np.rot90(self.image, turns))
         return replace(
-            self, lines=lines, image=image, rotation=0, source=None if turns else self.source
+            self,
+            lines=lines,
+            image=image,
+            rotation=0,
+            source=None if turns else self.source,
+            left_out=tuple(map(with_turned_box, self.left_out)),
         )
 
     def draw(self, width: int = 900) -> np.ndarray:
@@ -144,9 +163,11 @@ class Reading:
         scale = min(1.0, width / self.image.shape[1])
         small = resize(self.image, self.image.shape[1] * scale, self.image.shape[0] * scale)
         picture = cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
+        boxes = [(one.box, LEFT_OUT_COLOUR) for one in self.left_out]
         for word in (word for line in self.lines for word in line.words):
-            x0, y0, x1, y1 = (round(edge * scale) for edge in word.box)
-            colour = (213, 94, 0) if word.is_doubtful else (0, 114, 178)
+            boxes.append((word.box, (213, 94, 0) if word.is_doubtful else (0, 114, 178)))
+        for box, colour in boxes:
+            x0, y0, x1, y1 = (round(edge * scale) for edge in box)
             cv2.rectangle(picture, (x0, y0), (x1 - 1, y1 - 1), colour, 2)
         return picture
 

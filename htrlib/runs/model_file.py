@@ -1,24 +1,27 @@
 """The one HDF5 format for models and checkpoints. docs/checkpoints.md specifies it.
 
 A file holds only numbers and JSON. The network is rebuilt from its name, or from a list of
-built-in layers, so opening someone else's file runs nothing of theirs.
+built-in layers, so opening someone else's file runs nothing of theirs. Plain Keras finds the same
+weights under its own names, and its own description of the network, which we never use.
 """
 
 import hashlib
 import io
 import json
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from htrlib.errors import HtrError
-from htrlib.preparation import Preparation
+from htrlib.preparation.settings import Preparation
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_MODEL_BYTES = 2 * 2**30
 _MAGIC = b"htrlib sha256 "
+_KERAS_GROUP = "model_weights"
 _PREFIX = 512  # HDF5 leaves this many bytes at the start of a file to its user
 
 
@@ -49,6 +52,14 @@ class Description:
         return cls(model, alphabet, preparation, options, language, is_turned, network)
 
 
+class KerasLayout(NamedTuple):
+    """Keras's JSON of a network (or ""), its version, and each layer's name and weights' places."""
+
+    config: str
+    version: str
+    layers: list[tuple[str, list[int]]]
+
+
 @dataclass
 class ModelFile:
     """What one file holds. `arrays` maps a group, such as "weights", to its named arrays."""
@@ -56,6 +67,26 @@ class ModelFile:
     description: Description
     arrays: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     training: dict[str, Any] = field(default_factory=dict)
+    keras: KerasLayout | None = None
+    version: int = FORMAT_VERSION  # of the file that it was read from
+    name: str = field(default="The model", compare=False)  # for messages
+
+    @property
+    def can_resume(self) -> bool:
+        """Whether it is a run's checkpoint, or the start of a run, and not a model alone."""
+        has_state = "current" in self.arrays or not self.training.get("progress", {}).get("step")
+        return (
+            has_state
+            and "settings" in self.training
+            and "fingerprint" in self.arrays.get("data", {})
+        )
+
+    @property
+    def known_samples(self) -> np.ndarray | None:
+        """The fingerprint of its run's data, and of what the models before it were trained on."""
+        parts = [self.arrays.get("data", {}).get(name) for name in ("fingerprint", "inherited")]
+        found = [part for part in parts if part is not None and part.shape[1:] == (4,)]
+        return np.vstack(found) if found else None
 
 
 def numbered(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
@@ -65,12 +96,12 @@ def numbered(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
 
 def to_bytes(file: ModelFile) -> bytes:
     """Return the file as it is stored."""
-    import h5py  # reading with ONNX does without it, and starts sooner
-
+    h5py = _h5py("The model")
     header = {
         "format_version": FORMAT_VERSION,
         "description": asdict(file.description),
         "training": file.training,
+        "keras": file.keras,
     }
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", userblock_size=_PREFIX) as hdf5:
@@ -78,7 +109,25 @@ def to_bytes(file: ModelFile) -> bytes:
         for group, arrays in file.arrays.items():
             for name, array in arrays.items():
                 hdf5[f"{group}/{name}"] = array
+        if file.keras and "weights" in file.arrays:
+            _link_for_keras(hdf5, file.keras)
     return seal(buffer.getvalue())
+
+
+def _link_for_keras(hdf5: Any, layout: KerasLayout) -> None:
+    """Add what Keras's own HDF5 files have. Its weights are second names for ours, not copies."""
+    weights = hdf5.create_group(_KERAS_GROUP)
+    for holder in (hdf5, weights):
+        holder.attrs["keras_version"], holder.attrs["backend"] = layout.version, "tensorflow"
+    if layout.config:
+        hdf5.attrs["model_config"] = layout.config
+    layers = [(name, places) for name, places in layout.layers if places]
+    weights.attrs["layer_names"] = [name for name, _ in layers]
+    for name, places in layers:
+        group = weights.create_group(name)
+        group.attrs["weight_names"] = names = [f"{place:04d}" for place in places]
+        for one in names:
+            group[one] = hdf5[f"weights/{one}"]
 
 
 def seal(data: bytes) -> bytes:
@@ -89,8 +138,7 @@ def seal(data: bytes) -> bytes:
 
 def from_bytes(data: bytes, name: str) -> ModelFile:
     """Open stored bytes. `name` is only for messages."""
-    import h5py
-
+    h5py = _h5py(name)
     if data.startswith(b"\x89HDF"):
         raise DamagedFile(
             f"{name}: an HDF5 file, but not one of htrlib's. Use `htr train` to make one."
@@ -102,12 +150,21 @@ def from_bytes(data: bytes, name: str) -> ModelFile:
         with h5py.File(io.BytesIO(data), "r") as hdf5:
             header = json.loads(_array(hdf5, "header").tobytes())
             check_version(header["format_version"], name)
-            groups = {key: _member(hdf5, key) for key in hdf5 if key != "header"}
+            groups = {
+                key: _member(hdf5, key) for key in hdf5 if key not in ("header", _KERAS_GROUP)
+            }
+            sizes = (
+                _member(group, n).id.get_storage_size() for group in groups.values() for n in group
+            )
+            if sum(sizes) > len(data):  # many names for the same numbers
+                raise ValueError("it claims more numbers than it holds")
             arrays = {
                 key: {n: _array(group, n) for n in sorted(group)} for key, group in groups.items()
             }
+        description = Description.from_json(header["description"])
+        layout = _layout(header.get("keras"), arrays.get("weights", {}))
         return ModelFile(
-            Description.from_json(header["description"]), arrays, dict(header["training"])
+            description, arrays, dict(header["training"]), layout, header["format_version"], name
         )
     except (
         OSError,
@@ -117,6 +174,7 @@ def from_bytes(data: bytes, name: str) -> ModelFile:
         AttributeError,
         RuntimeError,
         OverflowError,
+        RecursionError,
     ) as error:
         raise DamagedFile(
             f"{name}: not a valid model file ({error}). Ask for a new copy."
@@ -145,6 +203,33 @@ def check_version(version: int, name: str) -> None:
             f"{name}: has format {version}, and this htrlib knows up to {FORMAT_VERSION}. "
             "Update htrlib."
         )
+
+
+def _h5py(name: str) -> Any:
+    try:
+        import h5py  # reading with ONNX does without it, and starts sooner
+    except ImportError as error:
+        raise HtrError(
+            f"{name}: an .h5 file needs h5py and TensorFlow, which this install lacks. Use the "
+            "model's .onnx export, or run `pip install .` in the course's folder."
+        ) from error
+    return h5py
+
+
+def _layout(stored: Any, weights: dict[str, np.ndarray]) -> KerasLayout | None:
+    if not stored:
+        return None
+    config, version, layers = stored
+    layers = [(str(name), [int(place) for place in places]) for name, places in layers]
+    names, places = [name for name, _ in layers], {place for _, own in layers for place in own}
+    is_sound = len(set(names)) == len(names) and all(
+        re.fullmatch(r"[^/\0]*\w[^/\0]*", one) for one in names
+    )
+    is_sound &= (
+        all(len(set(own)) == len(own) for _, own in layers) and "\0" not in f"{config}{version}"
+    )
+    is_sound &= all(f"{place:04d}" in weights for place in places)
+    return KerasLayout(str(config), str(version), layers) if is_sound else None
 
 
 def _member(group: Any, name: str) -> Any:

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import uuid
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from htrlib.errors import HtrError, notice
@@ -21,8 +22,10 @@ from htrlib.runs.opening import (
     checkpoint_number,
     first_good,
     is_better,
+    is_renamed,
     list_checkpoints,
 )
+from htrlib.runs.strays import check_is_no_file, check_no_work_nearby
 
 KEPT = 3
 UPLOAD_SECONDS = 600  # how far behind we allow Drive's uploads to be
@@ -41,6 +44,11 @@ class RunFolder:
         self._behind = False
 
     def __enter__(self) -> "RunFolder":
+        check_is_no_file(self.path)
+        if not list_checkpoints(self.path) and not any(
+            (self.path / name).exists() for name in (BEST, "history.csv")
+        ):
+            check_no_work_nearby(self.path)
         try:
             make_folder(self.path)
         except OSError as error:
@@ -79,11 +87,14 @@ class RunFolder:
                 "file before it."
             )
         self._number = max(self._number, found)
-        checkpoint, self._damaged = first_good(paths)
+        checkpoint, damaged = first_good(paths)
+        self._damaged = [path for path in damaged if not is_renamed(path)]
         best, _ = first_good(list(self.path.glob(BEST)))
         if checkpoint is None:
             self._allow_fresh_start(best)
             return None
+        if is_renamed(path := paths[len(damaged)]):
+            notice(f'Resuming from "{path.name}", which seems to be a renamed checkpoint.')
         if best and best.description == checkpoint.description:
             self._best_written = best_of(best)
             if is_better(best_of(best), best_of(checkpoint)):
@@ -116,6 +127,8 @@ class RunFolder:
             (self.path / name).exists() for name in (BEST, "history.csv")
         )
         if foreign or self._number > 1:
+            if not best:
+                check_no_work_nearby(self.path)
             rescue = f" with --from {self.path / BEST}" if best else ""
             raise HtrError(
                 f"{self.path}: holds earlier work but no checkpoint to resume from. If Drive is "
@@ -151,8 +164,7 @@ class RunFolder:
         best = best_of(checkpoint)
         if best and (best != self._best_written or self._behind or not (folder / BEST).exists()):
             arrays = {group: checkpoint.arrays[group] for group in ("weights", "data")}
-            alone = ModelFile(checkpoint.description, arrays, checkpoint.training)
-            write_new(folder / BEST, model_file.to_bytes(alone))
+            write_new(folder / BEST, model_file.to_bytes(replace(checkpoint, arrays=arrays)))
             self._best_written = best
         history = checkpoint.training["progress"]["history"]
         write_growing(folder / "history.csv", history_csv(history))
@@ -169,7 +181,9 @@ class RunFolder:
         for path in [*self._damaged, *folder.glob("*.h5.partial")]:
             discard(path)
         self._damaged = []
-        paths = list_checkpoints(folder)
+        paths = [
+            path for path in list_checkpoints(folder) if not is_renamed(path)
+        ]  # not ours to delete
         kept = paths[:KEPT]
         if is_on_drive(folder):
             # With short epochs the last few may all be still uploading: keep an old one too.

@@ -1,5 +1,6 @@
-"""Export a model to ONNX, which reads without TensorFlow, or to a small `.h5` for sharing."""
+"""Export a model to ONNX, which reads without TensorFlow, or to a small file for Keras."""
 
+import base64
 import contextlib
 import io
 import json
@@ -7,13 +8,13 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from htrlib.errors import HtrError, need_tensorflow, notice
+from htrlib.errors import HtrError, import_tensorflow_quietly, need_tensorflow, notice
 from htrlib.files import write_new
 from htrlib.models.catalog import look_up
 from htrlib.reading.model import METADATA_KEY, exported_copy
@@ -26,11 +27,14 @@ from htrlib.training.quantise import quantised
 def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool = False) -> Path:
     """Write `model` with its alphabet and image preparation, but no training state, to `target`.
 
+    target: ends in .onnx or .h5; or, for Keras alone and with no alphabet, .keras or .weights.h5.
     quantise: keep an ONNX model's weights as 8-bit integers: smaller and quicker.
     """
     path = Path(target).expanduser()
-    if path.suffix not in (".onnx", ".h5") or not path.parent.is_dir():
-        raise HtrError(f"{path}: must end in .onnx or .h5, in a folder that exists.")
+    if path.suffix not in (".onnx", ".h5", ".keras") or not path.parent.is_dir():
+        raise HtrError(
+            f"{path}: must end in .onnx, .h5, .keras or .weights.h5, in a folder that exists."
+        )
     if quantise and path.suffix != ".onnx":
         raise HtrError(f"{path}: only an .onnx file can be quantised.")
     file = open_model(model)
@@ -42,8 +46,12 @@ def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool 
         path.resolve() == locate(model, ".h5").resolve() or _is_in_run(path)
     ):
         raise HtrError(f"{path}: would replace a file that training needs. Choose another name.")
-    bare = ModelFile(file.description, {"weights": file.arrays["weights"]})
-    data = _to_onnx(bare) if path.suffix == ".onnx" else model_file.to_bytes(bare)
+    need_tensorflow("Exporting")
+    import_tensorflow_quietly()
+    bare = replace(file, arrays={"weights": file.arrays["weights"]}, training={}, keras=None)
+    if (known := file.known_samples) is not None:  # so that they never count as test
+        bare.arrays["data"] = {"inherited": known}
+    data = _to_onnx(bare) if path.suffix == ".onnx" else _for_keras(bare, path.name)
     write_new(path, quantised(data, file.description) if quantise else data)
     return path
 
@@ -61,13 +69,37 @@ def _is_in_run(path: Path) -> bool:
     return (path.parent / "run.json").exists() and path.name.startswith(("best.", "checkpoint-"))
 
 
+def _for_keras(file: ModelFile, name: str) -> bytes:
+    """Return our `.h5` file, which Keras opens too, or one of Keras's own two kinds."""
+    from htrlib.models.build import restore
+    from htrlib.models.custom import can_build
+    from htrlib.models.for_keras import keras_layout
+
+    if not name.endswith((".keras", ".weights.h5")):
+        is_buildable = not file.description.network or can_build(file.description)
+        return model_file.to_bytes(
+            replace(file, keras=keras_layout(restore(file)) if is_buildable else None)
+        )
+    network = restore(file)
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, name)
+        try:
+            network.save(path) if name.endswith(".keras") else network.save_weights(path)
+        except (NotImplementedError, TypeError) as error:
+            raise HtrError(
+                f"{name}: Keras cannot describe a layer of this network. Give the layer a "
+                "`get_config`, or export to .weights.h5."
+            ) from error
+        return path.read_bytes()
+
+
 def _to_onnx(file: ModelFile) -> bytes:
-    need_tensorflow("Exporting")
     import onnx
     import onnxruntime
     import tensorflow as tf
 
     from htrlib.models.build import restore_for_reading
+    from htrlib.models.keras_internals import all_layers
 
     logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)
     # Traced on a GPU, an LSTM would become a cuDNN operation that ONNX does not have.
@@ -77,7 +109,7 @@ def _to_onnx(file: ModelFile) -> bytes:
         contextlib.redirect_stdout(io.StringIO()),
     ):
         network = restore_for_reading(file)
-        for layer in network._flatten_layers():
+        for layer in all_layers(network):
             if hasattr(layer, "use_cudnn"):
                 layer.use_cudnn = False
         shape = network.inputs[0].shape
@@ -93,6 +125,8 @@ def _to_onnx(file: ModelFile) -> bytes:
         graph = onnx.load(f"{scratch}/model.onnx")
     _replace_erfc(graph.graph)
     header = {"format_version": FORMAT_VERSION, "description": asdict(file.description)}
+    if (known := file.known_samples) is not None:
+        header["samples"] = base64.b64encode(known.astype("<u4").tobytes()).decode()
     onnx.helper.set_model_props(graph, {METADATA_KEY: json.dumps(header)})
     data = bytes(graph.SerializeToString())
     with _refusing():

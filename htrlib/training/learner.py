@@ -10,6 +10,8 @@ import tensorflow as tf
 
 from htrlib.data.batches import Example, never_alone
 from htrlib.models.build import build, inherit_weights
+from htrlib.models.for_keras import keras_layout
+from htrlib.models.keras_internals import all_layers
 from htrlib.models.transfer import BACKBONES, load_imagenet
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.training.settings import Settings
@@ -35,7 +37,7 @@ class Learner:
             if self.precision == "mixed_float16":  # small gradients would round to zero
                 self.optimizer = keras.optimizers.LossScaleOptimizer(self._inner_optimizer)
             self.optimizer.build(self.model.trainable_variables)
-        for layer in self.model._flatten_layers():
+        for layer in all_layers(self.model):
             if isinstance(layer, keras.layers.BatchNormalization):
                 layer.synchronized = team.replicas > 1  # of the whole batch, as on one device
                 if settings.fixed_statistics:
@@ -43,6 +45,10 @@ class Learner:
         with _policy(self.precision):
             self.average = build(task.description)
         self._restore(start)
+        with _policy("float32"):  # in which Keras is to open it
+            self.layout = keras_layout(
+                self.average if self.precision == "float32" else build(task.description)
+            )
         self._train_step: Any = None
         self._validation_step: Any = None
 
@@ -51,6 +57,7 @@ class Learner:
     ) -> tuple[dict[str, tf.Tensor], bool]:
         """Take a step on this worker's shards. Return the losses, and whether any must stop.
 
+        A step whose loss or gradients are not finite changes nothing, and its loss is not finite.
         The losses stay on the device: reading them would make the CPU wait for it at every step.
         """
         if self._train_step is None:
@@ -98,8 +105,17 @@ class Learner:
         batch = strategy.experimental_distribute_values_from_function(
             lambda context: shards[context.replica_id_in_sync_group % len(shards)]
         )
+        variables = [*self.model.weights, *self._inner_optimizer.variables]
+        before = [tf.identity(one.value) for one in variables]
         results = strategy.run(self._replica_step, (batch, step, stop))
         totals = {name: strategy.reduce("SUM", value, axis=None) for name, value in results.items()}
+
+        def undo() -> None:
+            for variable, value in zip(variables, before, strict=True):
+                variable.assign(value)
+
+        # The sum is over all devices, so all of them undo a step that went wrong on one.
+        tf.cond(tf.math.is_finite(totals["loss"]), lambda: None, undo)
         # Early on the mean forgets quickly, or the random first weights would linger in it.
         age = tf.cast(step, tf.float32)
         keep = tf.minimum(self.task.settings.averaging, age / (age + 10))
@@ -120,7 +136,9 @@ class Learner:
             scaled = self.optimizer.scale_loss(losses["loss"])
         variables = self.model.trainable_variables
         gradients = tape.gradient(scaled, variables, unconnected_gradients="zero")
-        if self.optimizer is not self._inner_optimizer and self.team.replicas > 1:
+        if self.optimizer is self._inner_optimizer:
+            losses["loss"] = tf.where(_are_finite(gradients), losses["loss"], np.nan)
+        elif self.team.replicas > 1:  # in half precision an overflow is usual, and Keras's to skip
             gradients = _overflowing_together(gradients)
         self.optimizer.apply(gradients, variables)
         return {**losses, "stop": tf.identity(stop)}
@@ -128,7 +146,7 @@ class Learner:
     def _seed_dropout(self, step: tf.Tensor) -> None:
         # Seeded from the step, dropout has no state of its own for a checkpoint to forget.
         replica = tf.cast(tf.distribute.get_replica_context().replica_id_in_sync_group, tf.int64)
-        layers = [one for one in self.model._flatten_layers() if getattr(one, "seed_generator", 0)]
+        layers = [one for one in all_layers(self.model) if getattr(one, "seed_generator", 0)]
         # Dropout is numbered first, as it has been in every run. Others are cells, noise and such.
         layers.sort(key=lambda layer: not isinstance(layer, keras.layers.Dropout))
         for number, layer in enumerate(layers):
@@ -187,15 +205,19 @@ def _fix_statistics(layer: keras.layers.BatchNormalization) -> None:
         weight.trainable = True
 
 
+def _are_finite(gradients: list[tf.Tensor]) -> tf.Tensor:
+    sums = [tf.reduce_sum(tf.cast(tf.convert_to_tensor(one), tf.float32)) for one in gradients]
+    return tf.math.is_finite(tf.add_n(sums))
+
+
 def _overflowing_together(gradients: list[tf.Tensor]) -> list[tf.Tensor]:
     """Make every replica's gradients overflow if any replica's do.
 
     Keras skips a step that overflows, but looks only at the first replica to tell.
     """
     gradients = list(map(tf.convert_to_tensor, gradients))
-    finite = tf.reduce_all([tf.reduce_all(tf.math.is_finite(one)) for one in gradients])
     overflows = tf.distribute.get_replica_context().all_reduce(
-        "SUM", 1 - tf.cast(finite, tf.float32)
+        "SUM", 1 - tf.cast(_are_finite(gradients), tf.float32)
     )
     return [gradients[0] + tf.where(overflows > 0, np.nan, 0.0), *gradients[1:]]
 

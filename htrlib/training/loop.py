@@ -26,10 +26,11 @@ from htrlib.training.progress import Progress, format_figures
 from htrlib.training.settings import scheduled_rate
 from htrlib.training.task import Batch, Task
 from htrlib.training.team import Team
-from htrlib.workers import prefetch
+from htrlib.workers import on_all_cores, prefetch, usable_cores
 
 OnEpoch = Callable[[list[dict[str, float]]], object]
 _READ_SECONDS = 0.5  # between readings of the loss, which is as often as it is shown
+_MOST_SKIPPED = 5  # steps in a row. One can be a hard batch; so many mean that it has diverged
 _AFTER_DIVERGING = (
     "The checkpoints are unharmed: start a new run --from this one, with a lower learning_rate."
 )
@@ -112,9 +113,16 @@ class Loop:
         loss = math.nan
         for step, tensors in enumerate(self._unread, self.progress.step - len(self._unread)):
             losses = {name: float(tensor) for name, tensor in tensors.items()}
-            if not math.isfinite(loss := losses["loss"]):
-                raise HtrError(f"The loss became {loss} at step {step}. {_AFTER_DIVERGING}")
             self.progress.add_losses(losses)
+            if not math.isfinite(loss := losses["loss"]) and self.team.worker == 0:
+                notice(
+                    f"Skipped step {step}: its loss was {loss} ({self.progress.skipped} so far)."
+                )
+            if self.progress.skipped_in_a_row >= _MOST_SKIPPED:
+                raise HtrError(
+                    f"The loss became {loss} in {_MOST_SKIPPED} steps in a row, up to step {step}. "
+                    f"{_AFTER_DIVERGING}"
+                )
         self._unread, self._last_read = [], time.monotonic()
         return loss
 
@@ -142,7 +150,7 @@ class Loop:
                 "data": self.start.arrays["data"],
             }
             training = {**self.start.training, "progress": asdict(self.progress)}
-            self.save(ModelFile(self.start.description, arrays, training))
+            self.save(ModelFile(self.start.description, arrays, training, self.learner.layout))
         self.last_save = time.monotonic()
 
     def _agreed(self, decide: Callable[[], bool]) -> bool:
@@ -187,7 +195,13 @@ def epoch_batches(
             made.append({**task.batch(group, rows or [0], seed), "weight": weight})
         return made
 
-    return prefetch(shards, range(first, len(groups)))
+    places = range(first, len(groups))
+    # A GPU waits for its batches, so they get every core. On a CPU the network needs those.
+    return (
+        on_all_cores(shards, places, True, usable_cores(most=32))
+        if task.on_gpu
+        else prefetch(shards, places)
+    )
 
 
 def _summary(progress: Progress) -> str:

@@ -1,5 +1,6 @@
 """Where a run stands: its place in the data, its history, and when to slow down or stop."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -23,15 +24,23 @@ class Progress:
     lowest: dict[str, float] = field(default_factory=dict)
     stale_epochs: float = 0.0
     rate_factor: float = 1.0
+    skipped: int = 0  # steps whose loss was not finite
+    skipped_in_epoch: int = 0
+    skipped_in_a_row: int = 0
 
     def add_losses(self, losses: dict[str, float]) -> None:
-        """Add one step's losses to the epoch's."""
+        """Add one step's losses to the epoch's, or count it as skipped."""
+        is_skipped = not math.isfinite(losses["loss"])
+        self.skipped += is_skipped
+        self.skipped_in_epoch += is_skipped
+        self.skipped_in_a_row = self.skipped_in_a_row + 1 if is_skipped else 0
         for name, value in losses.items():
-            self.loss_sums[name] = self.loss_sums.get(name, 0.0) + value
+            self.loss_sums[name] = self.loss_sums.get(name, 0.0) + (0.0 if is_skipped else value)
 
     def end_epoch(self, validation: dict[str, float], rate: float, settings: Settings) -> None:
         """Add the epoch to the history, and cut the rate if validation has stopped improving."""
-        losses = {name: total / self.batch for name, total in sorted(self.loss_sums.items())}
+        steps = self.batch - self.skipped_in_epoch or math.nan
+        losses = {name: total / steps for name, total in sorted(self.loss_sums.items())}
         shown = {name: value for name, value in validation.items() if name != "error"}
         self.history.append(
             {"epoch": self.epoch + 1, "loss": losses["loss"], **losses, **shown}
@@ -48,7 +57,7 @@ class Progress:
             self.stale_epochs += min(1.0, self.batch / _FULL_EPOCH_STEPS)
             if self.stale_epochs // settings.plateau_epochs > cuts:
                 self.rate_factor *= settings.plateau_factor
-        self.epoch, self.batch, self.loss_sums = self.epoch + 1, 0, {}
+        self.epoch, self.batch, self.skipped_in_epoch, self.loss_sums = self.epoch + 1, 0, 0, {}
 
     def stop_reason(self, settings: Settings) -> str | None:
         """Return why the run is finished, or None while it is not."""

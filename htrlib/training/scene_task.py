@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from htrlib.data.augment.ink import augment_text
 from htrlib.data.augment.lines import LineExample, in_a_scene
 from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
@@ -35,7 +36,13 @@ class SceneTask(TextTask):
         self._papers = [one.image for one in examples if not one.text]
         self._lines = [one for one in examples if one.text and isinstance(one, LineExample)]
 
-    def varied(self, example: Example, rng: np.random.Generator) -> tuple[np.ndarray, str]:
+    def augmented(
+        self, example: Example, rng: np.random.Generator, stretch: float, width: int
+    ) -> tuple[np.ndarray, str]:
+        ink, text = self._in_a_scene(example, rng)
+        return augment_text(ink, rng, stretch, width), text
+
+    def _in_a_scene(self, example: Example, rng: np.random.Generator) -> tuple[np.ndarray, str]:
         assert isinstance(example, LineExample)
         if rng.random() < (0.25 if example.is_scan else 0.5):
             return example.ink, example.text

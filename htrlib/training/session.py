@@ -20,6 +20,7 @@ from htrlib.training.loop import Loop, OnEpoch
 from htrlib.training.progress import Progress
 from htrlib.training.scene_task import SceneTask
 from htrlib.training.settings import make_settings, sized_for_gpus
+from htrlib.training.strip_task import StripTask
 from htrlib.training.task import Task
 from htrlib.training.team import join_team
 from htrlib.training.text_task import TextTask
@@ -39,9 +40,11 @@ def make_task(start: ModelFile) -> Task:
     """Return the task for the model and settings in a checkpoint."""
     kind = _TASKS[look_up(start.description.model).task]
     settings = make_settings(start.training["settings"])
-    return (SceneTask if kind is TextTask and settings.scenery else kind)(
-        start.description, settings
-    )
+    if kind is TextTask and start.description.preparation.method == "strip":
+        kind = StripTask
+    elif kind is TextTask and settings.scenery:
+        kind = SceneTask
+    return kind(start.description, settings)
 
 
 def run_session(

@@ -6,18 +6,17 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from htrlib.data.fingerprint import SPLIT, differences
 from htrlib.data.sample import Sample
 from htrlib.decoding.corpora import language_of
-from htrlib.errors import HtrError, notice
+from htrlib.errors import HtrError, import_tensorflow_quietly, notice
 from htrlib.models.catalog import look_up
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 from htrlib.text import has_right_to_left, make_alphabet, turned
 from htrlib.training.progress import Progress
+from htrlib.training.samples import Offer, for_new_run, of_run
 from htrlib.training.settings import CHANGEABLE, Settings, make_settings
+from htrlib.version import VERSION
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,7 @@ class Request:
     """What the user asked for. `given` and `options` hold only what they spelt out."""
 
     model: str
-    samples: Sequence[Sample]
-    fingerprint: np.ndarray
+    offer: Offer
     given: dict[str, Any]
     options: dict[str, Any]
     start_from: str | Path | None
@@ -35,7 +33,7 @@ class Request:
     def settings(self, is_new_script: bool = False) -> Settings:
         """Return the model's usual settings, overridden by those given."""
         usual = dict(look_up(self.model).settings)
-        if self.start_from and not is_new_script:  # trained weights need a gentler hand
+        if self.start_from and not is_new_script:  # fine-tuning uses a lower learning rate
             usual["learning_rate"] = usual.get("learning_rate", Settings.learning_rate) / 4
         else:  # there are no statistics yet of writing like this
             usual.pop("fixed_statistics", None)
@@ -44,16 +42,16 @@ class Request:
         return make_settings(usual | self.given)
 
 
-def new_run(request: Request) -> ModelFile:
-    """Return the checkpoint of a run that has not taken a step."""
+def new_run(request: Request) -> tuple[ModelFile, list[Sample]]:
+    """Return the checkpoint of a run that has not taken a step, and its samples."""
     entry = look_up(request.model)
-    labels = [
-        sample.text.replace("\n", " ") for sample in request.samples if sample.split != "test"
-    ]
+    parent = open_model(request.start_from) if request.start_from else None
+    samples, remembered = for_new_run(request.offer, parent)
+    labels = [sample.text.replace("\n", " ") for sample in samples if sample.split != "test"]
     if entry.task == "lines":
         alphabet = []
     elif entry.task == "detection":
-        alphabet = _box_labels(request.samples)
+        alphabet = _box_labels(samples)
     else:
         alphabet = (
             make_alphabet(labels) if entry.task == "text" else _classes(labels, request.model)
@@ -68,18 +66,21 @@ def new_run(request: Request) -> ModelFile:
             raise HtrError(f"The height is {height!r}, but must be a whole number from 8 to 512.")
         preparation = replace(entry.preparation, height=height)
         description = replace(description, preparation=preparation, options=options)
-    arrays = {"data": {"fingerprint": request.fingerprint}}
+    arrays = {"data": remembered}
     parent_alphabet, is_new_script = None, False
-    if request.start_from:
-        parent = open_model(request.start_from)
+    if parent:
         old = parent.description
         if old.model != request.model or _options(old) | request.options != _options(old):
             raise HtrError(
                 f"{request.start_from} is a {old.model} {old.options or ''}: its weights fit no "
                 f"other network. Run `htr train {old.model}` without options, or leave out --from."
             )
+        import_tensorflow_quietly()
+        from htrlib.models.build import check_weights
+
         if change := _builder_change(request, old):
             raise HtrError(f"{request.start_from} has another network: {change}. Leave out --from.")
+        check_weights(parent)
         added = [character for character in alphabet if character not in old.alphabet]
         if added:
             notice(f"The alphabet grows by {len(added)}: {' '.join(added)}")
@@ -90,7 +91,7 @@ def new_run(request: Request) -> ModelFile:
         description = replace(old, alphabet=old.alphabet + added)
         arrays["weights"], parent_alphabet = parent.arrays["weights"], len(old.alphabet)
     if entry.task == "text":
-        taught = [sample.text for sample in request.samples if sample.split == "train"]
+        taught = [sample.text for sample in samples if sample.split == "train"]
         language = language_of(taught, description.language)
         if description.language and not language:
             notice(
@@ -113,26 +114,36 @@ def new_run(request: Request) -> ModelFile:
         "given": sorted(request.given),
         "parent": request.start_from
         and {"name": Path(request.start_from).name, "alphabet_size": parent_alphabet},
+        "htrlib": VERSION,
         "progress": asdict(Progress()),
     }
-    return ModelFile(description, arrays, training)
+    return ModelFile(description, arrays, training), samples
 
 
-def resumed_run(request: Request, checkpoint: ModelFile, run: Path) -> ModelFile:
-    """Return `checkpoint` with the new limits, or say how the request differs from its run."""
-    training, recorded = checkpoint.training, checkpoint.arrays["data"]["fingerprint"]
-    changes = _changes(request, checkpoint) + differences(
-        recorded, request.fingerprint, request.samples
-    )
-    if changes:
+def resumed_run(
+    request: Request, checkpoint: ModelFile, run: Path
+) -> tuple[ModelFile, list[Sample]]:
+    """Return `checkpoint` with the new limits and its samples, or say how the request differs."""
+    if not checkpoint.can_resume:
+        raise HtrError(
+            f"{run}: its checkpoint holds weights only. Choose a new --run, with --from {run}."
+        )
+    training, picked = checkpoint.training, of_run(request.offer, checkpoint)
+    if changes := _changes(request, checkpoint) + picked.changes:
         raise HtrError(
             f"{run} cannot resume: {'; '.join(changes)}. Go back to what it was, choose a new "
             f"--run to start afresh, or a new --run with --from {run} to keep what it has learnt."
         )
-    if moved := np.count_nonzero(recorded[:, SPLIT] != request.fingerprint[:, SPLIT]):
+    if picked.new:
         notice(
-            f"The data's split differs from the run's in {moved:,} samples. The run keeps its own "
-            "(split.csv); choose a new --run to use the new one."
+            f"The data has {picked.new:,} new samples. The run goes on with the "
+            f"{len(picked.samples):,} that it began with. To take the new ones in, choose a new "
+            f"--run with --from {run}."
+        )
+    elif picked.moved and not training["parent"]:
+        notice(
+            f"The data's split differs from the run's in {picked.moved:,} samples. The run keeps "
+            "its own (split.csv); choose a new --run to use the new one."
         )
     wanted, stored = asdict(request.settings()), training["settings"]
     if (wanted["epochs"] or 0) > (stored["epochs"] or 0) and training["progress"][
@@ -140,7 +151,7 @@ def resumed_run(request: Request, checkpoint: ModelFile, run: Path) -> ModelFile
     ] >= stored["patience"]:
         training["progress"]["stale_epochs"] = 0.0
     stored.update({name: wanted[name] for name in CHANGEABLE})
-    return checkpoint
+    return checkpoint, picked.samples
 
 
 def _classes(labels: list[str], model: str) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from htrlib.errors import HtrError
 from htrlib.runs.holder import describe, read_holder
 from htrlib.runs.opening import first_good, list_checkpoints
+from htrlib.runs.strays import check_is_no_file, check_no_work_nearby
 from htrlib.training.progress import Progress, format_figures
 from htrlib.training.settings import make_settings
 
@@ -23,6 +24,8 @@ def status(run: str | os.PathLike[str]) -> str:
         else "stopped; the same `htr train` command resumes it"
     )
     if checkpoint is None:
+        check_is_no_file(folder)
+        check_no_work_nearby(folder)
         if not (folder / "run.json").exists():
             raise HtrError(f"{folder}: not a run folder. Give the folder that --run named.")
         return f"State       {state}\nCheckpoint  none that can be used yet"
@@ -41,6 +44,10 @@ def status(run: str | os.PathLike[str]) -> str:
         "Trained": f"{progress.step:,} steps in {timedelta(seconds=round(progress.seconds))}",
         "Last epoch": format_figures(progress.history[-1]) if progress.history else "none yet",
         "Best": f"epoch {best['epoch']}: {format_figures(best)}" if best else "none yet",
-        "Checkpoint": paths[len(damaged)].name,
+        "Checkpoint": f"{paths[len(damaged)].name}, of format {checkpoint.version}",
     }
+    if progress.skipped:
+        rows["Skipped"] = f"{progress.skipped:,} steps, whose loss was not finite"
+    if "htrlib" in checkpoint.training:
+        rows["Begun with"] = f"htrlib {checkpoint.training['htrlib']}"
     return "\n".join(f"{name:<11} {value}" for name, value in rows.items())

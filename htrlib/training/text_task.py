@@ -37,10 +37,13 @@ class TextTask(Task):
 
     def example_of(self, sample: Sample, grey: np.ndarray) -> Example:
         """Return the example of a sample whose pixels are at hand."""
+        preparation = self.description.preparation
+        return self.labelled(sample, prepare(find_marks(grey, preparation), preparation).image)
+
+    def labelled(self, sample: Sample, image: np.ndarray) -> Example:
+        """Return the example of a sample and its prepared image, if CTC can learn from them."""
         if "\n" in sample.text:
             raise HtrError(f"{sample.name}: has several lines. Train on single lines or words.")
-        preparation = self.description.preparation
-        image = prepare(find_marks(grey, preparation), preparation).image
         if not image.any() or not sample.text:
             raise HtrError(f"{sample.name}: the image or its label is blank.")
         text = turned(sample.text) if self.description.right_to_left else sample.text
@@ -56,9 +59,11 @@ class TextTask(Task):
             )
         return Example(image, text, sample.share, unlabelled=sample.unlabelled)
 
-    def varied(self, example: Example, rng: np.random.Generator) -> tuple[np.ndarray, str]:
-        """Return the ink that augmentation starts from, the size of the example's, and its text."""
-        return example.ink, example.text
+    def augmented(
+        self, example: Example, rng: np.random.Generator, stretch: float, width: int
+    ) -> tuple[np.ndarray, str]:
+        """Return a random variation of the example's ink, at most `width` wide, and its text."""
+        return augment_text(example.ink, rng, stretch, width), example.text
 
     def group(
         self, examples: list[Example], rng: np.random.Generator | None
@@ -85,8 +90,7 @@ class TextTask(Task):
             ink, text = examples[row].ink, examples[row].text
             if seed:
                 rng = np.random.default_rng([*seed, row + 1])
-                ink, text = self.varied(examples[row], rng)
-                ink = augment_text(ink, rng, stretches[row], width)
+                ink, text = self.augmented(examples[row], rng, stretches[row], width)
             images.append(ink)
             labels.append(np.array(encode(text, alphabet), np.int32))
         free = [np.isin(["", *alphabet], list(examples[row].unlabelled)) for row in rows]
@@ -98,7 +102,7 @@ class TextTask(Task):
 
     def weights(self, examples: list[Example]) -> np.ndarray:
         # Loss for each character, so that a batch of words and a batch of lines are comparable.
-        characters = sum(len(example.text) for example in examples)
+        characters = sum(max(len(example.text), 1) for example in examples)
         return np.full(len(examples), 1 / characters, np.float32)
 
     def losses(

@@ -2,32 +2,25 @@
 
 import json
 import os
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from htrlib.data.datasets import as_in_format_1, for_task, load_dataset
-from htrlib.data.fingerprint import SPLIT, differences, fingerprint
 from htrlib.data.sample import Sample
-from htrlib.data.splits import SPLITS, assign_splits, select, split_table
-from htrlib.data.synthetic.compose import favour_rare_letters, for_detector, letter_samples
-from htrlib.errors import HtrError, check_choice, need_tensorflow, notice
+from htrlib.data.splits import split_table
+from htrlib.errors import HtrError, check_choice, import_tensorflow_quietly, need_tensorflow, notice
 from htrlib.models.catalog import CATALOG, CUSTOM, look_up
-from htrlib.page.outlines import line_samples
 from htrlib.runs import model_file
 from htrlib.runs.model_file import ModelFile
 from htrlib.runs.saving import RunFolder
 from htrlib.training.export import export_beside
+from htrlib.training.label_check import check_labels
 from htrlib.training.progress import Progress
+from htrlib.training.samples import Data, gather
 from htrlib.training.settings import make_settings
 from htrlib.training.start import Request, new_run, resumed_run
 
-Data: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str] | Sample]
 History: TypeAlias = list[dict[str, float]]
 
 
@@ -55,38 +48,38 @@ def train(
     need_tensorflow("Training")
     given = {name: value for name, value in settings.items() if value is not None}
     name, builder = _name_and_builder(model, task)
-    samples = _gather(data, look_up(name).task)
     plain_options = json.loads(json.dumps(options or {}))
     request = Request(
-        name, samples, fingerprint(samples), given, plain_options, start_from, builder
+        name, gather(data, look_up(name).task), given, plain_options, start_from, builder
     )
     request.settings()  # a wrong name or value is refused before a folder is made
 
     # TensorFlow takes seconds to import, and a finished run has no need of it.
     team = None
+    if builder:
+        import_tensorflow_quietly()
     if os.environ.get("TF_CONFIG"):
         from htrlib.training.team import join_team
 
         team = join_team()
     with nullcontext() if team and team.worker else RunFolder(Path(run).expanduser()) as folder:
         if team is None:
-            start = _starting_point(request, data, folder)
+            start, samples = _starting_point(request, folder)
         else:  # only the chief needs to see the run folder
             stored = team.from_chief(
-                lambda: model_file.to_bytes(_starting_point(request, data, folder))
+                lambda: model_file.to_bytes(_starting_point(request, folder)[0])
             )
             start = model_file.from_bytes(stored, str(run))
-            start = resumed_run(_as_begun(request, data, start), start, Path(run))
+            start, samples = resumed_run(request, start, Path(run))
         chosen, progress = (
             make_settings(start.training["settings"]),
             Progress(**start.training["progress"]),
         )
         if not progress.stop_reason(chosen):
+            import_tensorflow_quietly()
             from htrlib.training.session import run_session
 
-            progress = run_session(
-                start, _as_in_run(_as_begun(request, data, start).samples, start), folder, on_epoch
-            )
+            progress = run_session(start, samples, folder, on_epoch)
         if folder and builder and not (start.description.network or {})["layers"]:
             export_beside(folder.path)
     if reason := progress.stop_reason(chosen):
@@ -110,60 +103,15 @@ def _name_and_builder(
     return CUSTOM[task], model
 
 
-def _gather(data: Data, task: str, like: np.ndarray | None = None) -> list[Sample]:
-    """Return all the samples, each with a split and a name of its own, in a fixed order.
-
-    like: the fingerprint of a run of format 1, whose samples are to be picked out.
-    """
-    parts = [data] if isinstance(data, str | os.PathLike) else list(data)
-    samples = [part for part in parts if isinstance(part, Sample)]
-    if not all(sample.split for sample in samples):
-        samples = assign_splits(samples)
-    sets = [samples]
-    names = [for_task(part, task) for part in parts if not isinstance(part, Sample)]
-    sets += [load_dataset(name) if like is None else as_in_format_1(name, like) for name in names]
-    convert = {"detection": for_detector, "text": line_samples}.get(task, list)
-    samples = [sample for one in sets for sample in convert(one)]
-    if not select(samples, "train"):
-        raise HtrError(
-            "The data has no training samples: all are marked val or test, or there are none."
-        )
-    seen: Counter[str] = Counter()
-    for index, sample in enumerate(samples):
-        seen[sample.name] += 1
-        if seen[sample.name] > 1:
-            samples[index] = replace(sample, name=f"{sample.name} ({seen[sample.name]})")
-    samples.sort(key=lambda sample: sample.name)
-    if task == "character" and all(sample.letters for sample in samples):
-        return letter_samples(samples)
-    return favour_rare_letters(samples) if task == "detection" else samples
-
-
-def _as_begun(request: Request, data: Data, start: ModelFile) -> Request:
-    """A run of format 1 may have left out IAM forms that are in no list. It goes on without."""
-    recorded = start.arrays["data"]["fingerprint"]
-    if "few_shapes" in start.training["settings"] or not differences(
-        recorded, request.fingerprint, request.samples
-    ):
-        return request
-    samples = _gather(data, look_up(request.model).task, recorded)
-    return replace(request, samples=samples, fingerprint=fingerprint(samples))
-
-
-def _starting_point(request: Request, data: Data, folder: RunFolder | None) -> ModelFile:
+def _starting_point(request: Request, folder: RunFolder | None) -> tuple[ModelFile, list[Sample]]:
     assert folder
     checkpoint = folder.newest()
-    request = _as_begun(request, data, checkpoint) if checkpoint else request
-    start = resumed_run(request, checkpoint, folder.path) if checkpoint else new_run(request)
-    folder.split_table = split_table(_as_in_run(request.samples, start))
+    start, samples = (
+        resumed_run(request, checkpoint, folder.path) if checkpoint else new_run(request)
+    )
+    folder.split_table = split_table(samples)
     if checkpoint:
         folder.repair(start)
-    return start
-
-
-def _as_in_run(samples: Sequence[Sample], start: ModelFile) -> list[Sample]:
-    splits = [SPLITS[index] for index in start.arrays["data"]["fingerprint"][:, SPLIT]]
-    return [
-        sample if sample.split == split else replace(sample, split=split)
-        for sample, split in zip(samples, splits, strict=True)
-    ]
+    else:
+        check_labels(samples, request.offer.task, request.start_from)
+    return start, samples

@@ -46,7 +46,7 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
         if language := request.args.get("language"):  # a name only: never a file of this machine
             check_choice("language", language, (*LANGUAGES, "none"))
             chosen = reader.in_language(language)
-        for scan in load_pages(data, name, first):
+        for scan in load_pages(data, name, first, chosen.model.takes_strips):
             reading = chosen.read(scan.grey, request.args.get("level", "auto"))
             yield replace(reading, path=name, page=scan.number, source=data), scan.pages
 

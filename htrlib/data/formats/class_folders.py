@@ -8,6 +8,7 @@ from htrlib.data.formats.label_text import names_an_image
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
 
+FOLDER_NAMES = "the folders' names"  # as a sample's `source`
 PLAIN_TEXT = ("txt", "lst", "dat", "gt", "tab", "label", "labels", "yaml", "yml", "toml", "")
 MADE_FOR_DATA = (
     "csv", "tsv", "json", "jsonl", "xml", "xls", "xlsx", "ods", "parquet", "arrow", "pkl", "npy",
@@ -28,7 +29,9 @@ def load_class_folders(files: list[File], problems: list[str]) -> list[Sample]:
         return []
     problems += [f"{file.path}: is in no class's folder." for file in images if not file.folder]
     return [
-        Sample(comparable(file.path), label, file, split=split_named(file.folder))
+        Sample(
+            comparable(file.path), label, file, split=split_named(file.folder), source=FOLDER_NAMES
+        )
         for file, label in zip(images, labels, strict=True)
         if label
     ]

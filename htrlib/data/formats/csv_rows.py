@@ -12,10 +12,7 @@ Row = tuple[int, list[str]]  # its line in the file, and its cells
 def read_rows(text: str, name: str) -> list[Row]:
     """Return a table's non-empty rows, whether commas, semicolons, tabs or bars part its cells."""
     text = re.sub(r'\A"?sep=."?(?=\n)', "", text)  # Excel's own hint
-    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
-    # A label may hold any of the marks, but only the delimiter is in (nearly) every line.
-    counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
-    delimiter = max(counts, key=lambda mark: (counts[mark], -_first_place(lines, mark)))
+    delimiter = delimiter_of(text)
     try:
         if not _quotes_its_cells(text, delimiter):
             return _parse(text, delimiter, csv.QUOTE_NONE)
@@ -34,6 +31,14 @@ def read_rows(text: str, name: str) -> list[Row]:
         ]
     except csv.Error as error:
         raise HtrError(f"{name}: not a table ({error}). Save it as CSV.") from error
+
+
+def delimiter_of(text: str) -> str:
+    """Return the mark that parts a table's cells."""
+    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
+    # A label may hold any of the marks, but only the delimiter is in (nearly) every line.
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
+    return max(counts, key=lambda mark: (counts[mark], -_first_place(lines, mark)))
 
 
 def _quotes_its_cells(text: str, delimiter: str) -> bool:

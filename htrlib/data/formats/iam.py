@@ -32,6 +32,24 @@ def load_iam(files: list[File], problems: list[str]) -> list[Sample]:
     return _with_own_lists(list(samples.values()), files)
 
 
+def with_full_labels(
+    samples: list[Sample], files: list[File], lists: list[File], problems: list[str]
+) -> list[Sample]:
+    """Add the images among `files` that only IAM's whole `lists` have a label for."""
+    labelled = {one.name for one in samples}
+    rest = [file for file in files if file.is_image and file.stem not in labelled]
+    reported, found = " ".join(problems), list[str]()
+    added = load_iam(rest + lists, found)
+    known = set(re.findall(r'"(\S+)"', reported))
+    problems += [one for one in found if "badly" in one and one.split('"')[1] not in known]
+    return samples + _with_own_lists(added, files)
+
+
+def is_label_file(file: File) -> bool:
+    """Tell IAM's list of words, lines or sentences."""
+    return bool(_LABEL_FILE.fullmatch(file.name))
+
+
 def form_of(name: str) -> str | None:
     """Return the form that an IAM name belongs to: "a01-000u-00-02" gives "a01-000u"."""
     match = FORM.match(name)
@@ -107,7 +125,9 @@ def _read_labels(
             problems[name] = f'{where}: IAM marks "{name}" as badly cut out.'
         else:
             tokens = [token for token in " ".join(fields[text_field:]).split("|") if token]
-            samples[name] = Sample(name, join_tokens(tokens), images[name], form=form_of(name))
+            samples[name] = Sample(
+                name, join_tokens(tokens), images[name], form=form_of(name), source=file.path
+            )
     return samples, problems
 
 

@@ -46,7 +46,7 @@ class ImageIndex:
         else:
             found = self._below.get((table.folder * (table.folder in self._folders), name), [])
         if not found:
-            raise HtrError(f'no image "{path}". Fix the name, or remove the row.')
+            raise HtrError(f'no image "{path}". Fix the name, or add the image.')
         found, split = found[:_MOST_COMPARED], split_in(table.path)
         same_split = [image for image in found if split_in(image.folder) == split] or found
         own = [image for image in same_split if image.path.startswith(f"{table.folder}/")]

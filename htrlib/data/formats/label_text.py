@@ -30,6 +30,15 @@ def names_an_image(file: File) -> bool:
     return any(suffix.encode() in start for suffix in SUFFIXES)
 
 
+def mentions(file: File, *words: str) -> bool:
+    """Tell whether a label file has all of these ASCII words: a quick sign of its format."""
+    try:
+        data = file.read(MAX_LABEL_BYTES).replace(b"\0", b"")  # UTF-16's zeros
+    except HtrError:
+        return False
+    return all(word.encode() in data for word in words)
+
+
 def decode_text(data: bytes, name: str) -> str:
     """Return `data` as text. `name` is only for messages."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)

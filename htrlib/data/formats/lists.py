@@ -27,7 +27,7 @@ def rows_of_text(text: str, name: str) -> list[Row]:
 
 def rows_of_json(text: str, name: str) -> list[Row]:
     """docTR: one object from file name to text. Or a list of records, as in `rows_of_records`."""
-    content = _parse(text, name)
+    content = parse_json(text, name)
     if isinstance(content, dict) and all(isinstance(one, str | None) for one in content.values()):
         pairs = enumerate(content.items(), start=1)
         return [_HEADER, *((number, [image, label or ""]) for number, (image, label) in pairs)]
@@ -37,7 +37,7 @@ def rows_of_json(text: str, name: str) -> list[Row]:
 def rows_of_records(text: str, name: str) -> list[Row]:
     """Hugging Face's `metadata.jsonl`: an object on each line, with "file_name" and a text."""
     lines = [pair for pair in enumerate(text.split("\n"), start=1) if pair[1].strip()]
-    return _table([(number, _parse(line, f"{name}, row {number}")) for number, line in lines])
+    return _table([(number, parse_json(line, f"{name}, row {number}")) for number, line in lines])
 
 
 def _table(records: list[tuple[int, Any]]) -> list[Row]:
@@ -50,7 +50,8 @@ def _table(records: list[tuple[int, Any]]) -> list[Row]:
     ]
 
 
-def _parse(text: str, name: str) -> Any:
+def parse_json(text: str, name: str) -> Any:
+    """Return the content of a JSON text, with its numbers as they are written."""
     try:
         return json.loads(text, parse_int=str, parse_float=str)  # so that 1.50 keeps its zero
     except (ValueError, RecursionError) as error:

@@ -69,7 +69,7 @@ def _sample(page: LabelledPage, label: File, images: ImageIndex) -> Sample:
     text = "\n".join(line.text for line in lines if line.text)
     name = comparable(image.path.rpartition(".")[0])
     form, split = form_of(image.stem) or name, split_named(image.folder)
-    return Sample(name, text, image, form=form, split=split, lines=tuple(lines))
+    return Sample(name, text, image, form=form, split=split, lines=tuple(lines), source=label.path)
 
 
 def _scaled(line: Outline, across: float, down: float) -> Outline:

@@ -43,7 +43,14 @@ def load_pairs(files: list[File], problems: list[str]) -> list[Sample]:
             problems.append(str(error))
             continue
         samples.append(
-            Sample(key, text, image, form=form_of(image.stem), split=split_named(image.folder))
+            Sample(
+                key,
+                text,
+                image,
+                form=form_of(image.stem),
+                split=split_named(image.folder),
+                source=labels[key].path,
+            )
         )
     return samples
 

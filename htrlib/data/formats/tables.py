@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.csv_rows import Row, read_rows
+from htrlib.data.formats.csv_rows import Row, delimiter_of, read_rows
 from htrlib.data.formats.iam import form_of
 from htrlib.data.formats.image_index import ImageIndex
 from htrlib.data.formats.label_text import names_an_image, read_text
@@ -41,7 +41,8 @@ def load_tables(files: list[File], problems: list[str]) -> list[Sample]:
                 if samples.setdefault(sample.name, sample).text != sample.text:
                     raise HtrError(
                         f'{table.path}: "{sample.name}" is labelled both "{sample.text}" and '
-                        f'"{samples[sample.name].text}". Remove one of the two rows.'
+                        f'"{samples[sample.name].text}". Correct the wrong one. If each row is a '
+                        "part of the image, add the columns xmin, ymin, xmax and ymax."
                     )
         if samples:
             break
@@ -52,7 +53,8 @@ def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sa
     is_list = table.suffix not in ("csv", "tsv")
     if is_list and (table.stem in images or not names_an_image(table)):
         return []
-    header, rows = _take_header(_ROW_READERS[table.suffix](read_text(table), table.path), images)
+    content = read_text(table)
+    header, rows = _take_header(_ROW_READERS[table.suffix](content, table.path), images)
     scores: Counter[int] = Counter()
     for _, cells in rows[:500]:
         # A row number can pass for "7.png" without its suffix, so a whole name counts for more.
@@ -62,12 +64,25 @@ def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sa
     image_column = max(sorted(scores), key=scores.__getitem__)
     text_column = _text_column(table, header, rows, image_column)
 
-    samples = []
+    samples, lines = [], content.split("\n")
+    mark = "" if is_list else delimiter_of(content).strip("\t|")
+    # A spreadsheet may end every row in empty cells. Only a row with more than that stands out.
+    lengths = [len(cells) for _, cells in rows if len(cells) > max(image_column, text_column)]
+    width = max(len(header), min(lengths, default=0))
     for number, cells in rows:
         row = defaultdict(str, enumerate(cells))
         try:
             if any(cells[len(header) or 2 :]):
                 raise HtrError("more cells than columns. Put quotes around a text with a comma.")
+            if mark and len(cells) > width:
+                is_quoted = (
+                    re.search(r'" *[,; ]*$', lines[number - 1]) and row[text_column][-1:] != '"'
+                )
+                if any(header[text_column + 1 :]) or text_column < image_column:
+                    raise HtrError(
+                        f'an empty cell too many. Put quotes around a text with a "{mark}".'
+                    )
+                row[text_column] += mark * (len(cells) - width) * (not is_quoted)
             image = images.named(row[image_column], table)
             if not (text := clean_text(row[text_column])):
                 raise HtrError("no text.")
@@ -79,7 +94,15 @@ def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sa
         split = split_named(named.get("split", "")) or split_in(table.stem)
         split = split or split_named(f"{table.folder}/{image.folder}")
         samples.append(
-            Sample(comparable(image.path), text, image, writer, form_of(image.stem), split)
+            Sample(
+                comparable(image.path),
+                text,
+                image,
+                writer,
+                form_of(image.stem),
+                split,
+                source=table.path,
+            )
         )
     return samples
 

@@ -38,6 +38,12 @@ class VocObject:
     element: Element | None = field(default=None, repr=False, compare=False)
 
     @property
+    def attributes(self) -> dict[str, str]:
+        """What CVAT stores of a box beside its name."""
+        found = [] if self.element is None else self.element.findall("attributes/attribute")
+        return {_text(one, "name"): _text(one, "value") for one in found}
+
+    @property
     def letter(self) -> Letter:
         """The object with its box in whole pixels, and swapped corners put right."""
         (x0, x1), (y0, y1) = sorted(self.box[::2]), sorted(self.box[1::2])

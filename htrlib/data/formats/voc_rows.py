@@ -1,20 +1,43 @@
-"""VOC annotations as flat rows, `image,x1,y1,x2,y2,class`: one box to a line."""
+"""Boxes as the rows of a table, such as `image,x1,y1,x2,y2,class`: one box to a line."""
 
 import csv
 import io
-import math
 import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.csv_rows import read_rows
+from htrlib.data.formats.boxed import Boxed, boxed_samples
+from htrlib.data.formats.csv_rows import Row, read_rows
+from htrlib.data.formats.image_index import ImageIndex
 from htrlib.data.formats.label_text import read_text
 from htrlib.data.formats.voc import Annotation, VocObject
+from htrlib.data.sample import Sample
+from htrlib.data.splits import split_in, split_named
 from htrlib.errors import HtrError
 from htrlib.files import write_new
+from htrlib.images import stored_shape
 
 HEADER = ("image", "x1", "y1", "x2", "y2", "class")
+# The names that other tools give these columns, without spaces and underscores.
+_IMAGES = ("image", "filename", "imagename", "imagepath", "file", "path", "img", "imageid")
+_LABELS = ("text", "transcription", "word", "class", "label", "labelname", "classname", "name")
+_CORNERS = ("x1 y1 x2 y2", "x0 y0 x1 y1", "xmin ymin xmax ymax", "left top right bottom")
+_SIZES = ("x y width height", "x y w h", "left top width height")
+
+
+class _Columns(NamedTuple):
+    """The places of `HEADER`'s columns, of a `total`. The last two numbers may be sizes."""
+
+    places: list[int]
+    has_sizes: bool
+    total: int
+
+
+_PLAIN = _Columns(list(range(len(HEADER))), False, len(HEADER))
 
 
 def write_box_rows(annotations: Iterable[Annotation], path: str | os.PathLike[str]) -> None:
@@ -32,25 +55,87 @@ def write_box_rows(annotations: Iterable[Annotation], path: str | os.PathLike[st
 def read_box_rows(path: str | os.PathLike[str]) -> list[Annotation]:
     """Return an annotation for each image that the rows name. A header row is optional."""
     rows = read_rows(read_text(File(Path(), str(path))), str(path))
-    order = list(range(len(HEADER)))
-    for index, (_, cells) in enumerate(rows):
-        names = [cell.lower() for cell in cells]
-        if {*HEADER} <= {*names}:
-            order, rows = [names.index(name) for name in HEADER], rows[index + 1 :]
-            break
+    columns, rows = _take_header(rows)
     if not rows:
         raise HtrError(f"{path}: has no rows of boxes. Export it again.")
+    problems: list[str] = []
+    annotations = _annotations(rows, columns or _PLAIN, str(path), problems)
+    if problems:
+        raise HtrError(problems[0])
+    return annotations
+
+
+def load_box_rows(files: list[File], problems: list[str]) -> list[Sample]:
+    """Return the samples of each table that has a row for each box. See `boxed_samples`."""
+    tables = [file for file in files if file.suffix in ("csv", "tsv")]
+    images, found = ImageIndex(files if tables else []), []
+    for table in tables:
+        columns, rows = _take_header(read_rows(read_text(table), table.path))
+        if not columns and not any(
+            len(cells) == len(HEADER) and cells[0] in images for _, cells in rows[:3]
+        ):
+            continue
+        own, faults = [], list[str]()
+        for annotation in _annotations(rows, columns or _PLAIN, table.path, faults):
+            try:
+                image = images.named(annotation.filename, table)
+            except HtrError as error:
+                faults.append(f"{table.path}: {error}")
+                continue
+            split = split_in(table.stem) or split_named(f"{table.folder}/{image.folder}")
+            own.append(Boxed(table.path, image, annotation, split))
+        if _are_boxes_on_the_images(own):
+            if max(edge for one in own for box in one.annotation.objects for edge in box.box) <= 1:
+                raise HtrError(f"{table.path}: its boxes are shares of the image. Give pixels.")
+            found += own
+            problems += faults
+    return boxed_samples(found, problems)
+
+
+def _are_boxes_on_the_images(images: list[Boxed]) -> bool:
+    """A table of words that are cut out already may still say where on their page they stood."""
+    if any(len(one.annotation.objects) > 1 for one in images):
+        return True
+    for one in images[:20]:
+        with suppress(HtrError):
+            width, height, _ = stored_shape(one.image.read(), one.image.path)
+            _, _, right, bottom = one.annotation.letters[0].box
+            if right > width + 1 or bottom > height + 1:
+                return False
+    return bool(images)
+
+
+def _take_header(rows: list[Row]) -> tuple[_Columns | None, list[Row]]:
+    """Return the columns that a header names, if there is one, and the rows under it."""
+    for index, (_, cells) in enumerate(rows[:20]):
+        names = [re.sub(r"[\s_-]|bbox", "", cell.lower()) for cell in cells]
+        for edges in (*_CORNERS, *_SIZES):
+            wanted = (_IMAGES, *((edge,) for edge in edges.split()), _LABELS)
+            places = [next((names.index(one) for one in own if one in names), -1) for own in wanted]
+            if min(places) >= 0:
+                return _Columns(places, edges in _SIZES, len(cells)), rows[index + 1 :]
+    return None, rows
+
+
+def _annotations(
+    rows: list[Row], columns: _Columns, name: str, problems: list[str]
+) -> list[Annotation]:
     annotations: dict[str, Annotation] = {}
+    lengths = [len(cells) for _, cells in rows if len(cells) > max(columns.places)]
+    width = max(columns.total, min(lengths, default=0))
     for number, cells in rows:
         try:
-            image, *edges, label = (cells[column] for column in order)
-            box = tuple(float(edge.replace(",", ".")) for edge in edges)
-            if not (image and label and math.isfinite(sum(box))):
+            image, *edges, label = (cells[column] for column in columns.places)
+            x, y, right, bottom = (float(edge.replace(",", ".")) for edge in edges)
+            box = (x, y, x + right, y + bottom) if columns.has_sizes else (x, y, right, bottom)
+            if not (image and label and sum(map(abs, box)) < 1e9) or len(cells) > width:
                 raise ValueError
-        except (IndexError, ValueError) as error:
-            raise HtrError(
-                f"{path}, row {number}: not {','.join(HEADER)}. Fix the row, or remove it."
-            ) from error
+        except (IndexError, ValueError):
+            problems.append(
+                f"{name}, row {number}: not an image, four numbers and a label, such as "
+                f"{','.join(HEADER)}. Fix the row: a label with a comma needs quotes."
+            )
+            continue
         image = comparable(image)
         whole = tuple(int(edge) if edge.is_integer() else edge for edge in box)
         annotations.setdefault(image, Annotation(image)).objects.append(VocObject(label, whole))

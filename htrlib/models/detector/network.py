@@ -1,5 +1,7 @@
 """The detector's three networks, and the path from an image through them to named boxes."""
 
+import json
+from dataclasses import asdict
 from typing import Any
 
 import keras
@@ -91,12 +93,16 @@ def _small_start() -> dict[str, Any]:
     return {"kernel_initializer": keras.initializers.RandomNormal(stddev=0.01), "dtype": "float32"}
 
 
+@keras.saving.register_keras_serializable("htrlib")
 class _Regions(keras.Layer):
     """The step between the two stages. It has no weights."""
 
-    def __init__(self, design: Design) -> None:
-        super().__init__(dtype="float32")  # float16 is too coarse for coordinates
-        self.design = design
+    def __init__(self, design: Design | dict[str, Any], name: str | None = None) -> None:
+        super().__init__(dtype="float32", name=name)  # float16 is too coarse for coordinates
+        self.design = design if isinstance(design, Design) else make_design(design)
+
+    def get_config(self) -> dict[str, Any]:
+        return {"design": json.loads(json.dumps(asdict(self.design))), "name": self.name}
 
     def call(
         self, features: tf.Tensor, objectness: tf.Tensor, offsets: tf.Tensor
@@ -111,11 +117,15 @@ class _Regions(keras.Layer):
         return tuple(keras.KerasTensor(shape) for shape in shapes)
 
 
+@keras.saving.register_keras_serializable("htrlib")
 class _Answers(keras.Layer):
     """Each region's final box beside its probabilities, which are 0 if NMS dropped it."""
 
-    def __init__(self) -> None:
-        super().__init__(dtype="float32")
+    def __init__(self, name: str | None = None) -> None:
+        super().__init__(dtype="float32", name=name)
+
+    def get_config(self) -> dict[str, Any]:
+        return {"name": self.name}
 
     def call(
         self, regions: tf.Tensor, kept: tf.Tensor, logits: tf.Tensor, offsets: tf.Tensor

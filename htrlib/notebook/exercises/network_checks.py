@@ -118,7 +118,9 @@ def hybrid_reader(answer: Builder) -> None:
 
 
 def _layers(model: Any, *kinds: str) -> list[Any]:
-    layers = [*model._flatten_layers(), *getattr(model, "operations", [])]
+    from htrlib.models.keras_internals import all_layers
+
+    layers = [*all_layers(model), *getattr(model, "operations", [])]
     return [one for one in layers if any(kind in type(one).__name__ for kind in kinds)]
 
 

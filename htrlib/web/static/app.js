@@ -87,8 +87,21 @@ function draw(page) {
   byId("lines").replaceChildren(...page.answer.lines.map((_, index) => drawLine(page, index)));
   byId("language").value = current.language;
   drawPager();
-  const count = page.answer.lines.length;
-  say(count ? `${count} line${count > 1 ? "s" : ""} read.` : "No writing was found.");
+  const [count, leftOut] = [page.answer.lines.length, page.answer.left_out || []];
+  drawLeftOut(leftOut);
+  const none = leftOut.length ? "No writing was read." : "No writing was found.";
+  say(count ? `${count} line${count > 1 ? "s" : ""} read.` : none);
+}
+
+function drawLeftOut(parts) {
+  const counts = new Map();
+  for (const { box, reason } of parts) {
+    drawOutline(corners(box), "left-out");
+    counts.set(reason, (counts.get(reason) || 0) + 1);
+  }
+  const listed = [...counts].map(([reason, count]) => `${count} ${reason}`).join(", ");
+  byId("left-out").textContent = `Left out of the text, in dashed boxes on the photo: ${listed}.`;
+  byId("left-out").hidden = !parts.length;
 }
 
 function drawPager() {
@@ -115,13 +128,29 @@ function drawLine(page, index) {
   Object.assign(editor, { contentEditable: "plaintext-only", role: "textbox", spellcheck: false, dir: "auto" });
   editor.ariaLabel = `Line ${index + 1}`;
   const doubtful = line.words.filter((word) => word.confidence < page.answer.doubtful);
-  doubtful.forEach((word) => drawOutline(corners(word.box), "doubtful"));
+  const marks = new Map(); // from a marked word in the text to its box on the photo
+  const waiting = [...line.words];
   page.texts[index].split(" ").forEach((text, place) => {
-    const word = doubtful.find((one) => one.text === text);
+    const known = line.words[place]?.text === text ? line.words[place] : waiting.find((one) => one.text === text);
+    const word = doubtful.includes(known) && waiting.includes(known) ? known : null;
+    if (waiting.includes(known)) waiting.splice(waiting.indexOf(known), 1);
     const part = Object.assign(document.createElement(word ? "mark" : "span"), { textContent: text });
     if (word?.nearest) part.title = `Not in the list. Nearest: ${word.nearest}`;
+    if (word) marks.set(part, drawOutline(corners(word.box), (part.className = "doubtful")));
     editor.append(place ? " " : "", part);
   });
+  const unmark = (isEdited) => {
+    for (const [mark, box] of marks) {
+      if (!isEdited(mark)) continue;
+      mark.className = mark.title = "";
+      box.remove();
+    }
+  };
+  // Before the edit, or the browser would copy the mark's look into the new letters' own style.
+  editor.onbeforeinput = () => {
+    const range = getSelection().getRangeAt(0);
+    unmark((mark) => (range.collapsed ? mark.contains(range.startContainer) : isSelected(mark, range)));
+  };
   Object.assign(tick, { type: "checkbox", checked: page.ticked[index] });
   tick.ariaLabel = `Line ${index + 1} is right`;
   tick.onchange = () => {
@@ -130,6 +159,7 @@ function drawLine(page, index) {
   };
   editor.oninput = () => {
     page.texts[index] = editor.textContent;
+    unmark((mark) => !mark.isConnected);
     tick.checked = true;
     tick.onchange();
   };
@@ -157,6 +187,14 @@ function drawLine(page, index) {
   return row;
 }
 
+function isSelected(mark, range) {
+  const shared = document.createRange();
+  shared.selectNodeContents(mark);
+  if (range.compareBoundaryPoints(Range.START_TO_START, shared) > 0) shared.setStart(range.startContainer, range.startOffset);
+  if (range.compareBoundaryPoints(Range.END_TO_END, shared) < 0) shared.setEnd(range.endContainer, range.endOffset);
+  return Boolean(shared.toString());
+}
+
 function selectNextDoubt() {
   const selection = getSelection();
   if (!selection.rangeCount) return false;
@@ -167,7 +205,7 @@ function selectNextDoubt() {
     const isAtCaret = here.collapsed && own.toString() && textBefore(own) === textBefore(here);
     return isAtCaret || own.compareBoundaryPoints(Range.END_TO_START, here) > 0;
   };
-  const next = [...byId("lines").querySelectorAll("mark")].find(isAhead);
+  const next = [...byId("lines").querySelectorAll("mark.doubtful")].find(isAhead);
   next?.closest("div").focus();
   if (next) selection.selectAllChildren(next);
   return Boolean(next);

@@ -43,7 +43,7 @@ function drawOutline(points, kind) {
 
 const corners = ([left, top, right, bottom]) => [[left, top], [right, top], [right, bottom], [left, bottom]];
 
-// Draws the line level. A long line goes on in a second or third row, so that it stays legible.
+// Draws the line level. A long line goes on in further rows, so that it stays legible.
 async function drawCloseUp(index) {
   const { answer, image } = view;
   await image.decode();
@@ -57,9 +57,9 @@ async function drawCloseUp(index) {
   const [left, top] = [Math.min(...xs) - margin, Math.min(...ys) - margin];
   const [length, height] = [Math.max(...xs) + margin - left, Math.max(...ys) + margin - top];
   const room = closeUp.clientWidth;
-  const rows = Math.min(3, Math.ceil((36 * length) / height / room));
+  const rows = Math.min(4, Math.ceil((56 * length) / height / room));
   const overlap = rows > 1 ? height : 0;
-  const scale = devicePixelRatio * Math.min(room / (length / rows + overlap), 90 / rows ** 0.5 / height);
+  const scale = devicePixelRatio * Math.min(room / (length / rows + overlap), 110 / rows ** 0.5 / height);
   Object.assign(closeUp, { width: room * devicePixelRatio, height: rows * (scale * height + 2) });
   const pen = closeUp.getContext("2d");
   for (let row = 0; row < rows; row++) {

@@ -1,84 +1,20 @@
-"""The one image preparation, used by training and reading alike.
+"""The preparations that measure the ink itself: its size, its centre and its slant.
 
-Its settings are stored in every model, so a model always sees what it was trained on.
-That makes each method's arithmetic part of the file format: add a method, never alter one.
+`crnn`, the classifiers, the detector, students' networks and stored runs use them.
 """
-
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from htrlib.blobs import find_blobs
 from htrlib.boxes import Box, crop, enclose, ink_box
-from htrlib.images import (
-    FAINT,
-    estimate_slant,
-    find_ink,
-    hardened,
-    resize,
-    shear,
-    stroke_width,
-    surroundings,
-)
+from htrlib.images import FAINT, estimate_slant, hardened, resize, shear, stroke_width
+from htrlib.preparation.settings import MAX_WIDTH, Preparation, Prepared
 
-MAX_WIDTH = 8192
-NO_CONTRAST = 128
 SPREADS_IN_A_HEIGHT = 8
 
 
-@dataclass(frozen=True)
-class Preparation:
-    """How ink becomes a model's input.
-
-    method: "writing" scales by the size of the letters, straightens and deslants;
-        "height" scales the ink to fill the height; "square" centres one character;
-        "letters" scales like "writing" but bends nothing, so that a box stays a box;
-        "shade" is "writing" for shade, with the size and slant taken from its ink;
-        "contrast" is for whole pages: see `local_contrast`.
-    height: rows of the input; for "contrast", the height that lines are scaled to.
-    min_width: narrower inputs are padded to this.
-    """
-
-    method: str = "writing"
-    height: int = 32
-    min_width: int = 32
-
-    def __post_init__(self) -> None:
-        known = self.method in ("writing", "height", "square", "letters", "shade", "contrast")
-        if not (known and 8 <= self.height <= 512 and 0 <= self.min_width <= MAX_WIDTH):
-            raise ValueError(f"unknown image preparation: {self}")
-
-
-class Prepared(NamedTuple):
-    """A model's input, and the way back: its column x was `left + x * step` in the original."""
-
-    image: np.ndarray  # (height, width) uint8, 0 for paper
-    left: float = 0.0
-    step: float = 1.0
-    slant: float = 0.0  # of the original, in pixels a row
-    top: float = 0.0  # "letters" only: its row y was `top + y * row_step`
-    row_step: float = 1.0
-
-    def to_original(self, box: Box) -> Box:
-        """Return a box of this image in the original's pixels, unrounded."""
-        corner, steps = (self.left, self.top) * 2, (self.step, self.row_step) * 2
-        return tuple((np.multiply(box, steps) + corner).tolist())  # type: ignore[return-value]
-
-    def from_original(self, box: Box) -> Box:
-        """Return a box of the original in this image's pixels, unrounded and cut to fit."""
-        corner, steps = (self.left, self.top) * 2, (self.step, self.row_step) * 2
-        moved = (np.subtract(box, corner) / steps).clip(0, self.image.shape[::-1] * 2)
-        return tuple(moved.tolist())  # type: ignore[return-value]
-
-
-def find_marks(grey: np.ndarray, settings: Preparation) -> np.ndarray:
-    """Return what `prepare` takes for these settings: ink, or shade."""
-    return find_ink(grey, soft=settings.method == "shade")
-
-
-def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
+def prepare_ink(ink: np.ndarray, settings: Preparation) -> Prepared:
     """Turn the ink (or shade) of one character, word or line into a model's input."""
     height = settings.height
     if settings.method == "shade":
@@ -101,22 +37,6 @@ def prepare(ink: np.ndarray, settings: Preparation) -> Prepared:
         return prepared._replace(left=prepared.left + box[0], top=prepared.top + box[1])
     prepared = _normalize_writing(ink[_main_rows(ink)], height)
     return prepared._replace(left=prepared.left + box[0])
-
-
-def local_contrast(grey: np.ndarray) -> np.ndarray:
-    """Return how much darker or lighter each pixel is than its surroundings, uint8 around 128.
-
-    It takes the light out of a photo, and decides nothing: faint marks stay faint.
-    """
-    around = surroundings(grey, 5)
-    ratio = cv2.divide(cv2.subtract(around, grey, dtype=cv2.CV_32F), around + np.float32(20))
-    return cv2.convertScaleAbs(ratio / (np.abs(ratio) + 0.25), alpha=127, beta=NO_CONTRAST)
-
-
-def padded_width(width: float, settings: Preparation) -> int:
-    """Round a width up, so that few distinct shapes reach the model."""
-    multiple = settings.height // 2
-    return max(settings.min_width, int(np.ceil(width / multiple)) * multiple)
 
 
 def writing_box(ink: np.ndarray) -> Box | None:

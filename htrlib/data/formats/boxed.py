@@ -1,0 +1,145 @@
+"""From boxes with labels, whichever tool drew them, to samples."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from htrlib.boxes import Letter, crop, enclose, shift
+from htrlib.data.archives import File, comparable
+from htrlib.data.formats.voc import Annotation, VocObject
+from htrlib.data.sample import Sample
+from htrlib.errors import HtrError, notice
+from htrlib.images import find_ink, load_image, stored_shape
+from htrlib.text import clean_text
+
+_NAMES_A_TEXT = re.compile(r"(?i)text|transcri|^(ocr|content|string|word|value|label|utf8_string)$")
+_CVATS_OWN = ("rotation", "occluded", "track_id", "keyframe", "outside", "group", "score")
+_FEW_CLASSES = 3  # so few names on many boxes are kinds of box, such as "word", and not texts
+
+
+class Boxed(NamedTuple):
+    """An image with its boxes, and each box's attributes if the tool has such."""
+
+    source: str
+    image: File
+    annotation: Annotation
+    split: str | None = None
+    attributes: Sequence[Mapping[str, str]] = ()
+
+
+def boxed_samples(images: Sequence[Boxed], problems: list[str]) -> list[Sample]:
+    """Return each image cropped to its boxed letters, or if the boxes are words, each word."""
+    attribute = _text_attribute(images)
+    images = [one._replace(annotation=_with_attributes(one, attribute)) for one in images]
+    names = [box.label for one in images for box in one.annotation.objects if box.label]
+    are_words, samples, turned = sum(len(name) > 1 for name in names) > len(names) / 2, [], 0
+    for source, image, annotation, split, _ in images:
+        try:
+            letters = _as_shown(annotation, image)
+        except HtrError:  # a broken image is reported, once, when it is loaded
+            letters = annotation.letters
+        turned += letters != annotation.letters
+        sound = [
+            one
+            for one in letters
+            if one.label and one.box[0] < one.box[2] and one.box[1] < one.box[3]
+        ]
+        if not letters or len(sound) < len(letters):
+            problems.append(f"{source}: {image.name} has no boxes, or an empty or unnamed one.")
+        name = comparable(image.path)
+        if are_words:
+            samples += [
+                Sample(
+                    f"{name}#{number}",
+                    clean_text(one.label),
+                    image,
+                    form=name,
+                    split=split,
+                    region=one.box,
+                    source=source,
+                )
+                for number, one in enumerate(letters, start=1)
+                if one in sound
+            ]
+        elif letters and len(sound) == len(letters):
+            samples.append(_word_of(letters, Sample(name, "", image, split=split, source=source)))
+    if turned:
+        notice(
+            f"{turned:,} images were labelled without their EXIF rotation: their boxes are turned."
+        )
+    return samples
+
+
+def _word_of(letters: Sequence[Letter], sample: Sample) -> Sample:
+    """Neighbouring words may have no boxes, so they are cropped away."""
+    x0, y0, x1, y1 = enclose(letter.box for letter in letters)
+    margin = (y1 - y0) // 12
+    region = (max(0, x0 - margin), max(0, y0 - margin), x1 + margin, y1 + margin)
+    moved = tuple(Letter(one.label, shift(one.box, -region[0], -region[1])) for one in letters)
+    return replace(sample, text="".join(one.label for one in letters), letters=moved, region=region)
+
+
+def _text_attribute(images: Sequence[Boxed]) -> str | None:
+    """Return the attribute that holds the boxes' texts. In CVAT, a box's name is only its kind."""
+    pairs = [pair for one in images for own in one.attributes for pair in own.items()]
+    filled = (name for name, value in pairs if value and value.lower() not in ("true", "false"))
+    names = [name for name in dict.fromkeys(filled) if name not in _CVATS_OWN]
+    kinds = {box.label for one in images for box in one.annotation.objects}
+    are_kinds = len(kinds) <= _FEW_CLASSES and all(len(kind) > 1 for kind in kinds)
+    likely = [name for name in names if name.lower() == "text"]
+    likely = likely or list(filter(_NAMES_A_TEXT.search, names)) or names * are_kinds
+    if len(likely) > 1:
+        raise HtrError(
+            f"{images[0].source}: cannot tell which attribute holds the text: "
+            f'{" or ".join(likely[:5])}. Name it "text".'
+        )
+    return likely[0] if likely else None
+
+
+def _with_attributes(boxed: Boxed, text: str | None) -> Annotation:
+    objects = []
+    for place, one in enumerate(boxed.annotation.objects):
+        own = boxed.attributes[place] if boxed.attributes else {}
+        one = replace(one, label=clean_text(own.get(text, ""))) if text else one
+        is_turned = re.fullmatch(r"-?\d{1,3}(\.\d*)?", own.get("rotation", ""))
+        objects.append(_upright(one, float(own["rotation"])) if is_turned else one)
+    return replace(boxed.annotation, objects=objects)
+
+
+def _upright(one: VocObject, degrees: float) -> VocObject:
+    """Return the upright box around one that is turned about its middle."""
+    cosine, sine = abs(math.cos(math.radians(degrees))), abs(math.sin(math.radians(degrees)))
+    start, end = np.reshape(one.box, (2, 2))
+    half = np.array([[cosine, sine], [sine, cosine]]) @ np.abs(end - start) / 2
+    middle = (start + end) / 2
+    return replace(one, box=tuple(np.concatenate([middle - half, middle + half]).clip(0).tolist()))
+
+
+def _as_shown(annotation: Annotation, image: File) -> tuple[Letter, ...]:
+    """Return the letters on the image as a viewer shows it, though some tools ignore EXIF."""
+    data = image.read()
+    width, height, orientation = stored_shape(data, image.path)
+    if orientation == 1:
+        return annotation.letters
+
+    def shown(one: VocObject) -> VocObject:
+        x, y = np.reshape(one.box, (2, 2)).T
+        x = width - x if orientation in (2, 3, 7, 8) else x
+        y = height - y if orientation in (3, 4, 6, 7) else y
+        return replace(
+            one, box=tuple(np.transpose((y, x) if orientation > 4 else (x, y)).ravel().tolist())
+        )
+
+    turned = replace(annotation, objects=list(map(shown, annotation.objects))).letters
+    stated = (annotation.width, annotation.height)
+    if orientation > 4 and width != height and stated in ((width, height), (height, width)):
+        return turned if stated == (width, height) else annotation.letters
+    ink = find_ink(load_image(data, image.path))  # the size cannot tell, so the ink must
+    as_given, as_turned = (
+        sum(crop(ink, box).sum() for _, box in one) for one in (annotation.letters, turned)
+    )
+    return turned if as_turned > 1.1 * as_given else annotation.letters

@@ -1,0 +1,36 @@
+"""The private parts of Keras that we use, all in one place. A test names each one that goes."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import keras
+
+
+def all_layers(model: keras.Layer) -> list[keras.Layer]:
+    """Return a model and the layers in it at any depth. Dropout's seeds depend on this order."""
+    return list(model._flatten_layers())
+
+
+def source_of(tensor: keras.KerasTensor) -> keras.Operation:
+    """Return the layer or operation that gave a symbolic tensor."""
+    return tensor._keras_history.operation
+
+
+def inputs_of(step: keras.Operation) -> list[keras.Operation]:
+    """Return the layers or operations whose outputs a layer was first called on."""
+    tensors = [tensor for node in step._inbound_nodes[:1] for tensor in node.input_tensors]
+    return list(map(source_of, tensors))
+
+
+@contextmanager
+def fresh_names() -> Iterator[None]:
+    """Name new layers as a new process would: "conv2d", "conv2d_1", whatever was built before."""
+    from keras.src.backend.common import global_state
+
+    before = global_state.get_global_attribute("object_name_uids")
+    global_state.set_global_attribute("object_name_uids", defaultdict(int))
+    try:
+        yield
+    finally:
+        global_state.set_global_attribute("object_name_uids", before)

@@ -1,0 +1,3 @@
+"""The version of htrlib."""
+
+VERSION = "0.1.0"

@@ -1,0 +1,160 @@
+"""The lines that are made for `line-reader`: in fonts, in real letters and words, and by pens."""
+
+import pickle
+import random
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import lettering
+import numpy as np
+import pen_strokes
+from common import font_files
+from splicing import collect_hands, spliced
+from texts import ALPHABET, made_up, number, personal, prose, random_text, sentence, words
+
+from htrlib import Sample, load_dataset
+from htrlib.data.augment import scenery
+from htrlib.data.splits import select
+from htrlib.data.synthetic.english import fill_in
+from htrlib.data.synthetic.fonts import FONTS, X_HEIGHT
+from htrlib.data.synthetic.writing import Style, random_style
+from htrlib.images import to_grey
+from htrlib.page.outlines import line_samples
+from htrlib.text import STRUCK
+
+CAPITALS_ONLY = ("permanent-marker", "rock-salt", "walter-turncoat")
+# The words of a line, and what gives their pieces of ink.
+Words = tuple[list[str], Callable[[random.Random], list[lettering.Piece]]]
+
+
+class Scribe:
+    """Holds all that lines are made from."""
+
+    def __init__(self, data: Path, fonts: Path, cache: Path) -> None:
+        def training(name: str) -> list[Sample]:
+            return line_samples(select(load_dataset(f"{data}/{name}"), "train"))
+
+        written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt", "reader-fonts.txt")]
+        self.fonts = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
+        self.print_fonts = font_files(fonts, "print-fonts.txt")
+        self.glyphs = lettering.by_character(training("emnist.zip#byclass"))
+        writers = defaultdict(list)
+        for word in training("iam-grey-words.zip"):
+            if word.text.isalpha():
+                writers[word.writer].append(word)
+        self.writers = list(writers.values())
+        if not (kept := cache / "scribe.pickle").exists():  # these take minutes
+            lines = training("iam-grey-lines.zip")[::3] + training("german-places.zip")[::4]
+            pens = (
+                pen_strokes.iam_online(data / "iam-online.zip"),
+                pen_strokes.imadoc(data / "imadoc.zip"),
+            )
+            kept.write_bytes(pickle.dumps((*pens, *collect_hands(lines + training("gnhk.zip")))))
+        self.pen_lines, self.pen_words, self.hands, self.letters = pickle.loads(kept.read_bytes())
+
+    def samples(self, kind: str, count: int, stage: int) -> list[Sample]:
+        """Return up to `count` lines of a kind. Each is drawn when it is loaded."""
+        rng, samples = random.Random(f"{kind} {stage}"), []
+        if kind == "nothing":
+            images = (partial(_nothing, [stage, index]) for index in range(count))
+            return [Sample(f"{kind}-{stage}-{place}", "", one) for place, one in enumerate(images)]
+        for index in range(count):
+            text, draw = self._line(kind, rng)
+            if text and set(text) <= {*ALPHABET, STRUCK}:
+                image = partial(_with_seed, draw, rng.getrandbits(32))
+                samples.append(Sample(f"{kind}-{stage}-{index:05d}", text, image))
+        return samples
+
+    def _line(self, kind: str, rng: random.Random) -> tuple[str, Callable[..., np.ndarray]]:
+        if kind == "pen-lines":
+            text, strokes = rng.choice(self.pen_lines)
+            pen = pen_strokes.random_pen(rng)
+            return text, lambda rng: to_grey(np.pad(pen_strokes.drawn(strokes, pen, rng)[0], 8))
+        style = replace(random_style(rng.getrandbits(30), self.fonts), grain=0)
+        if kind == "boxes":
+            return self._boxes(style, rng)
+        gap = 1.0
+        if kind == "print":  # one in four is as uneven as a typewriter's
+            wobble, stroke = rng.choice([0, 0, 0, 0.35]), rng.uniform(-1, 0.4)
+            gap = 0.75
+            style = Style(
+                rng.choice(self.print_fonts), 0, stroke, rng.uniform(0.9, 1.1), 0, wobble, 0
+            )
+        elif kind in ("fonts", "glyphs") and rng.random() < 0.15:  # widely spaced letters
+            style = replace(style, spacing=X_HEIGHT * rng.uniform(0.25, 0.7))
+            gap = 1 + 4 * style.spacing / X_HEIGHT
+        texts, pieces = self._words(kind, style, rng)
+        struck = (
+            _some_words(texts, rng)
+            if rng.random() < (0.5 if kind == "words" else 0.07)
+            else range(0)
+        )
+        text = " ".join(STRUCK if place in struck else one for place, one in enumerate(texts))
+        return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap)
+
+    def _words(self, kind: str, style: Style, rng: random.Random) -> Words:
+        if kind == "words":  # every writer equally often, in an order that nobody wrote
+            hand = rng.choice(self.writers)
+            real = rng.choices(hand, [len(one.text) for one in hand], k=rng.randint(2, 5))
+            return [one.text for one in real], lambda _: list(map(lettering.real_word, real))
+        if kind == "pen-words":
+            written = rng.choices(rng.choice(self.pen_words), k=rng.randint(1, 5))
+            pen = pen_strokes.random_pen(rng)
+            return [text for text, _ in written], lambda rng: [
+                pen_strokes.drawn(strokes, pen, rng) for _, strokes in written
+            ]
+        if kind == "spliced":
+            texts = rng.choice([made_up, made_up, made_up, personal, prose])(rng).split()
+            letters = rng.choice(self.hands)
+            return texts * all(one in self.letters for one in "".join(texts)), lambda rng: [
+                (spliced(one, letters, self.letters, rng), 0) for one in texts
+            ]
+        texts = (sentence if rng.random() < (0.5 if kind == "print" else 0.2) else random_text)(
+            rng
+        ).split()
+        texts *= lettering.can_draw(style.font, "".join(texts))
+        if kind == "glyphs":
+            return texts, lambda rng: [self._in_glyphs(one, style, rng) for one in texts]
+        return texts, lambda rng: [lettering.in_font(one, style, rng) for one in texts]
+
+    def _in_glyphs(self, word: str, style: Style, rng: random.Random) -> lettering.Piece:
+        letters = [lettering.in_glyphs(one, self.glyphs, style, rng) for one in word]
+        return lettering.side_by_side(letters, [style.spacing + rng.uniform(0, 5) for _ in word])
+
+    def _boxes(self, style: Style, rng: random.Random) -> tuple[str, Callable[..., np.ndarray]]:
+        digits = fill_in("9" * rng.randint(3, 10), rng)
+        choices = [number(rng), digits, personal(rng).upper(), words(rng, "en", 1)[0].upper()]
+        text, glyphs = (
+            rng.choice(choices).split()[0][:14],
+            {} if rng.random() < 0.3 else self.glyphs,
+        )
+        return text * lettering.can_draw(style.font, text), lambda rng: lettering.in_boxes(
+            [lettering.in_glyphs(one, glyphs, style, rng) for one in text], rng
+        )
+
+
+def _some_words(texts: list[str], rng: random.Random) -> range:
+    """Return the places of a run of words to strike out: never all, and never a lone mark."""
+    if len(texts) < 2:
+        return range(0)
+    count = rng.choice([1, rng.randrange(1, len(texts))])
+    first = rng.randint(0, len(texts) - count)
+    return range(first, first + count * (len("".join(texts[first : first + count])) > 2))
+
+
+def _nothing(seed: list[int]) -> np.ndarray:
+    """Return what the finder may take for a line: a desk, ruling, dust or a drawing."""
+    rng, size = np.random.default_rng(seed), 40
+    shape = (size, int(size * np.exp(rng.uniform(0, 2.3))))
+    light = scenery.desk(shape, rng) if rng.random() < 0.35 else scenery.blank_paper(shape, rng)
+    marks = [scenery.ruling(shape, size, rng.normal(0, 1), rng), scenery.doodles(shape, size, rng)]
+    for mark in [*marks, scenery.dust(shape, size, rng)]:
+        light = light * (1 - mark * (rng.random() < 0.35))
+    return scenery.through_camera(light, size, rng)
+
+
+def _with_seed(draw: Callable[[random.Random], np.ndarray], seed: int) -> np.ndarray:
+    return draw(random.Random(seed))

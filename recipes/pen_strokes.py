@@ -1,0 +1,112 @@
+"""Writing that was recorded as the path of a pen, and is drawn anew with other pens.
+
+A stroke is its points, (points, 2), scaled so that a line of the writing is 1 high.
+"""
+
+import random
+import re
+import zipfile
+from collections import defaultdict
+from pathlib import Path
+
+import cv2
+import numpy as np
+from defusedxml import ElementTree
+
+from htrlib.preparation import SPREADS_IN_A_HEIGHT
+from htrlib.text import join_tokens
+
+HEIGHT = 64  # of a line as it is drawn, in pixels
+Written = tuple[str, list[np.ndarray]]
+
+
+def iam_online(archive: Path) -> list[Written]:
+    """Return the lines of IAM-OnDB. Line NN of a form is the NN-th after "CSR:" in its text."""
+    lines = []
+    with zipfile.ZipFile(archive) as files:
+        texts = {
+            Path(name).stem: files.read(name).decode("latin-1").partition("CSR:")[2]
+            for name in files.namelist()
+            if name.endswith(".txt")
+        }
+        for name in sorted(one for one in files.namelist() if one.endswith(".xml")):
+            form, _, number = Path(name).stem.rpartition("-")
+            rows = [row for row in texts[form].splitlines() if row.strip()]
+            strokes = [
+                np.array(re.findall(rb'<Point x="(-?\d+)" y="(-?\d+)"', part), np.float32)
+                for part in files.read(name).split(b"<Stroke ")[1:]
+            ]
+            if int(number) <= len(rows) and "#" not in (text := rows[int(number) - 1]):
+                strokes = [_without_jumps(one) for one in strokes if len(one)]
+                lines.append((join_tokens(text.split()), _scaled(strokes, _height(strokes))))
+    return lines
+
+
+def imadoc(archive: Path) -> list[list[Written]]:
+    """Return the words of each writer of ImadocSen-OnDB."""
+    hands = defaultdict(list)
+    with zipfile.ZipFile(archive) as files:
+        for name in sorted(files.namelist()):
+            words = []
+            for group in ElementTree.fromstring(files.read(name)).iter("traceGroup"):
+                if traces := [one.text for one in group.findall("trace") if one.text]:
+                    points = [[at.split()[:2] for at in one.split(",")] for one in traces]
+                    strokes = [np.array(one, np.float32) for one in points]
+                    words.append((group.findtext("annotationXML/label", ""), strokes))
+            height = float(np.median([_height(strokes) for _, strokes in words]))
+            hands[Path(name).parent.name] += [(text, _scaled(one, height)) for text, one in words]
+    return list(hands.values())
+
+
+def random_pen(rng: random.Random) -> tuple[float, float]:
+    """Return a pen's width in pixels, and how much flatter than round its nib is."""
+    return HEIGHT * rng.triangular(0.02, 0.12, 0.04), rng.choice([0, 0, 0, 0.3, 0.6])
+
+
+def drawn(
+    strokes: list[np.ndarray], pen: tuple[float, float], rng: random.Random
+) -> tuple[np.ndarray, int]:
+    """Return the ink of the strokes, and the row through its middle."""
+    width, flatness = pen
+    # Each stroke is a little off, as when the same person writes the same thing again.
+    moved = [
+        HEIGHT * (one + (rng.gauss(0, 0.008), rng.gauss(0, 0.008))) for one in map(_smooth, strokes)
+    ]
+    points = np.vstack(moved)
+    corner = points.min(axis=0) - width - 2
+    canvas = np.zeros(np.ceil(points.max(axis=0) + width + 3 - corner).astype(int)[::-1], np.uint8)
+    nib = width * flatness * np.array([0.45, -0.35])
+    for stroke in moved:
+        style = ((rng.randint(190, 255),), max(1, round(width * (1 - flatness) - 0.5)))
+        for side in (-1, 0, 1) if flatness else (0,):
+            path = (16 * (stroke - corner + side * nib)).astype(np.int32)
+            cv2.polylines(canvas, [np.vstack([path, path[-1:]])], False, *style, cv2.LINE_AA, 4)
+    return canvas / np.float32(255), round(float(np.median(points[:, 1]) - corner[1]))
+
+
+def _without_jumps(stroke: np.ndarray) -> np.ndarray:
+    """The whiteboard's sensor now and then gives a point that is far from the pen."""
+    if len(stroke) < 5:
+        return stroke
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(stroke, [(2, 2), (0, 0)], "reflect"), 5, 0
+    )
+    return stroke[np.abs(stroke - np.median(windows, axis=-1)).max(axis=1) < 250]
+
+
+def _smooth(stroke: np.ndarray) -> np.ndarray:
+    if len(stroke) < 4:
+        return stroke
+    return np.vstack([stroke[:1], (stroke[:-2] + 2 * stroke[1:-1] + stroke[2:]) / 4, stroke[-1:]])
+
+
+def _height(strokes: list[np.ndarray]) -> float:
+    x, y = np.vstack(strokes).T.astype(float)
+    x -= x.mean()
+    slope = x @ y / max(x @ x, 1) if np.ptp(x) > 4 * np.ptp(y) else 0
+    y -= slope * x
+    return max(SPREADS_IN_A_HEIGHT * float(np.mean(np.sqrt(np.abs(y - y.mean()))) ** 2), 1.0)
+
+
+def _scaled(strokes: list[np.ndarray], height: float) -> list[np.ndarray]:
+    return [one / np.float32(height) for one in strokes if len(one)]
