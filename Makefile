@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BRANCH ?= main
+VERSION ?= $(BRANCH)
 GRADES ?= grades-$(NOTEBOOK).csv
 COLAB_PYTHON ?= python3.13
 PREINSTALLED ?= teaching/colab-preinstalled.txt
+CONSTRAINTS ?= constraints.txt
+PINNED := $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 BIN := .venv/bin
 
 .PHONY: demo test test-slow lint lab install course url student-edition grade score-models colab-twin
@@ -32,7 +35,7 @@ course: .venv/installed
 	$(BIN)/python teaching/run_course.py build/course
 
 url: .venv/installed
-	$(BIN)/python teaching/set_url.py '$(URL)' '$(BRANCH)'
+	$(BIN)/python teaching/set_url.py '$(URL)' '$(VERSION)'
 
 student-edition:
 	$(PYTHON) teaching/student_edition.py build/htr-course.zip
@@ -41,21 +44,22 @@ grade: .venv/installed-dev
 	$(BIN)/python teaching/grade.py '$(NOTEBOOK)' '$(SUBMISSIONS)' '$(GRADES)' $(SECONDS_EACH)
 
 score-models: .venv/installed
-	@$(BIN)/python teaching/score_models.py '$(MODELS)' '$(DATA)' $(SPLIT)
+	@$(BIN)/python teaching/score_models.py '$(MODELS)' '$(DATA)' $(SPLIT) \
+		$(if $(SECONDS_EACH),--seconds $(SECONDS_EACH)) $(if $(GIGABYTES),--gigabytes $(GIGABYTES))
 
 colab-twin: .venv/installed
 	rm -rf build/colab-twin
 	HTR_OFFLINE=1 HTR_SIZE=$${HTR_SIZE:-smoke} $(BIN)/python teaching/colab_twin.py \
 		'$(COLAB_PYTHON)' '$(PREINSTALLED)' build/colab-twin
 
-.venv/installed: pyproject.toml requirements.txt
+.venv/installed: pyproject.toml requirements.txt $(CONSTRAINTS)
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info[:2] <= (3, 13) or sys.exit("htrlib needs Python 3.11 to 3.13. Try: make PYTHON=python3.13")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --editable .
+	$(BIN)/pip install $(PINNED) --editable .
 	$(BIN)/python -c 'import htrlib'
 	$(BIN)/python -m compileall -q htrlib
 	touch $@
 
 .venv/installed-dev: .venv/installed requirements-dev.txt
-	$(BIN)/pip install --requirement requirements-dev.txt
+	$(BIN)/pip install $(PINNED) --requirement requirements-dev.txt
 	touch $@

@@ -15,16 +15,6 @@ from pathlib import Path
 from run_course import NOTEBOOKS, run_notebook
 from set_url import set_url
 
-STAND_IN = '''"""The parts of google.colab that the course calls."""
-from pathlib import Path
-from types import SimpleNamespace
-
-drive = SimpleNamespace(mount=lambda at: Path(at, "MyDrive").mkdir(parents=True, exist_ok=True))
-files = SimpleNamespace(upload=dict)
-userdata = SimpleNamespace(get={}.__getitem__)
-output = SimpleNamespace(serve_kernel_port_as_iframe=lambda port, height: print("port", port))
-'''
-
 
 def output_of(*command: str | Path) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
@@ -38,7 +28,7 @@ def make_twin(python: str, preinstalled: Path, folder: Path) -> Path:
     twin = folder / "env/bin/python"
     output_of(twin, "-m", "pip", "install", "--quiet", "--requirement", preinstalled)
     (google,) = folder.glob("env/lib/python3.13/site-packages/google")
-    (google / "colab.py").write_text(STAND_IN)
+    shutil.copy(Path(__file__).with_name("colab_stand_in.py"), google / "colab.py")
     launch = [str(twin), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     kernel = {"display_name": "twin", "language": "python"}
     (folder / "kernels/twin").mkdir(parents=True)
@@ -61,7 +51,7 @@ def main(python: str, preinstalled: Path, folder: Path) -> None:
     twin = make_twin(python, preinstalled, folder)
     before = set(output_of(twin, "-m", "pip", "freeze").splitlines())
     shutil.copytree(NOTEBOOKS, folder / "notebooks")
-    set_url(NOTEBOOKS.parent.resolve().as_uri(), folder=folder / "notebooks")
+    set_url(NOTEBOOKS.parent.resolve().as_uri(), "HEAD", folder=folder / "notebooks")
     passed = []
     for path in sorted(folder.glob("notebooks/*.ipynb")):
         (work := folder / "content" / path.stem).mkdir(parents=True)

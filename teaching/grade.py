@@ -1,4 +1,4 @@
-"""Grade a folder of submitted notebooks into a CSV, with otter-grader. THIS RUNS STUDENTS' CODE.
+"""Grade a folder of submitted notebooks into a CSV. THIS RUNS STUDENTS' CODE.
 
 python teaching/grade.py NUMBER FOLDER GRADES.csv [SECONDS_FOR_EACH]
 """
@@ -6,96 +6,138 @@ python teaching/grade.py NUMBER FOLDER GRADES.csv [SECONDS_FOR_EACH]
 import csv
 import json
 import os
+import re
 import shutil
-import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-import psutil
+import nbformat
+from limits import run_within
 
+from htrlib import HtrError
+from htrlib.data.archives import File, is_archive, unpacked
+from htrlib.data.formats.label_text import read_text
 from htrlib.notebook.exercises import EXERCISES
+from htrlib.text import printable
 
-_TEST = """from otter.test_files import test_case
-OK_FORMAT = False
-name, points = {number!r}, 1
-
-@test_case()
-def test(env):
-    from htrlib.notebook.exercises import hint_for
-    hint = hint_for({number!r}, env.get({variable!r}))
-    assert hint is None, hint
+HERE = Path(__file__).resolve().parent
+GIGABYTES = 12  # what Colab has
+_RUN = """import nbclient, nbformat
+nbclient.NotebookClient(nbformat.read("submission.ipynb", 4), allow_errors=True).execute()
+open("finished", "w").close()
 """
-_OTTER = """import glob, json, pathlib
-from otter.execute import grade_notebook
-tests = sorted(glob.glob("tests/*.py"))
-results = grade_notebook("submission.ipynb", tests_glob=tests, test_dir="tests")
-scores = {name: results.get_score(name) for name in results.test_files}
-pathlib.Path("scores.json").write_text(json.dumps(scores))
-"""
+_NOT_HANDED_IN = (".ipynb_checkpoints", ".DS_Store", "__MACOSX")
 
 
-def grade_one(submission: Path, numbers: list[str], seconds: float) -> tuple[str, dict[str, float]]:
-    """Return a status, and the points for each exercise. Cells that fail are passed over."""
-    with tempfile.TemporaryDirectory() as work:
-        shutil.copyfile(submission, Path(work, "submission.ipynb"))
-        Path(work, "tests").mkdir()
-        for number in numbers:
-            test = _TEST.format(number=number, variable=EXERCISES[number].variable)
-            Path(work, "tests", f"{number}.py").write_text(test)
+def submissions(folder: Path) -> Iterator[tuple[str, list[str] | str]]:
+    """Yield each file's name, and its code cells or why it has none. A zip gives its notebooks."""
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder).as_posix()
+        if not path.is_file() or set(name.split("/")) & set(_NOT_HANDED_IN):
+            continue
+        if not is_archive(name):
+            yield name, code_cells(File(folder, name))
+            continue
+        try:
+            inside = [
+                (one.path, code_cells(one))
+                for one in unpacked(File(folder, name))
+                if ".ipynb" in one.name.lower()
+            ]
+        except HtrError as error:
+            yield name, f"could not be opened: {error}"
+            continue
+        for inner, cells in inside:
+            yield name if len(inside) == 1 else f"{name}: {inner}", cells
+        if not inside:
+            yield name, "holds no notebook"
+
+
+def code_cells(file: File) -> list[str] | str:
+    """Return the code of a notebook under any name, such as NAME.ipynb.json, or a status."""
+    try:
+        cells = json.loads(read_text(file))["cells"]
+        return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    except (HtrError, ValueError, KeyError, TypeError, RecursionError):
+        return "could not be run" if ".ipynb" in file.name.lower() else "is not a notebook"
+
+
+def grade_one(cells: list[str], numbers: list[str], seconds: float) -> tuple[str, list[str]]:
+    """Return a status, and for each exercise why it lost its point, or "" if it has it."""
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        (record := work / "record.jsonl").touch()
+        (work / "site/google").mkdir(parents=True)
+        shutil.copy(HERE / "colab_stand_in.py", work / "site/google/colab.py")
+        shutil.copy(HERE / "marking.py", work / "site")
+        call = f"__import__('marking').{{}}(get_ipython(), {str(record)!r}{{}})"
+        cells = [call.format("watch", ""), *cells, call.format("check_the_rest", f", {numbers}")]
+        notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+        (work / "submission.ipynb").write_text(json.dumps(notebook))
         # The smallest size, with no data: the checks bring their own.
-        settings = {"HTR_SIZE": "smoke", "HTR_OFFLINE": "1", "HTR_DATA": "", "HOME": work}
-        quiet = {
-            "stdin": subprocess.DEVNULL,
-            "stdout": subprocess.DEVNULL,
-            "stderr": subprocess.DEVNULL,
-        }
-        process = psutil.Popen(
-            [sys.executable, "-c", _OTTER], cwd=work, env=os.environ | settings, **quiet
+        settings = {"HTR_SIZE": "smoke", "HTR_OFFLINE": "1", "HTR_DATA": "", "HOME": name}
+        settings["PYTHONPATH"] = os.pathsep.join(
+            filter(None, [str(work / "site"), os.getenv("PYTHONPATH")])
         )
+        stopped = run_within(
+            [sys.executable, "-c", _RUN], seconds, GIGABYTES, cwd=work, env=os.environ | settings
+        )
+        status = stopped or ("graded" if (work / "finished").exists() else "crashed")
+        return status, [reason(number, _events(record), status) for number in numbers]
+
+
+def reason(number: str, events: list[dict[str, Any]], status: str) -> str:
+    """Return why an exercise has no point: not attempted, wrong, or a cell's error."""
+    hints = [event.get("hint") for event in events if event.get("number") == number]
+    if None in hints:  # its check said "right", whatever became of the name afterwards
+        return ""
+    own = re.compile(rf"\b{EXERCISES[number].variable}\b|[\"']{re.escape(number)}[\"']")
+    errors = [event["error"] for event in events if own.search(event.get("cell", ""))]
+    if wrong := [str(hint) for hint in hints if not str(hint).startswith("It is still blank")]:
+        return f"wrong: {wrong[-1]}"
+    if errors:
+        return f"error in its cell: {errors[0]}"
+    return "not attempted" if hints or status == "graded" else f"not reached: {status}"
+
+
+def _events(record: Path) -> list[dict[str, Any]]:
+    events = []
+    for row in record.read_text(errors="replace").splitlines() if record.exists() else []:
         try:
-            process.wait(seconds)
-        except psutil.TimeoutExpired:
-            for one in [*process.children(recursive=True), process]:
-                with suppress(psutil.NoSuchProcess):
-                    one.kill()
-            process.wait()
-            return f"stopped after {seconds:g} s", {}
-        try:
-            scores = json.loads(Path(work, "scores.json").read_text())
-            return "graded", {number: float(scores[number]) for number in numbers}
-        except (OSError, ValueError, KeyError):
-            return "could not be run", {}
+            events.append(dict(json.loads(row)))
+        except (ValueError, TypeError):  # cut short when the time was up
+            continue
+    return events
 
 
 def main(notebook: str, folder: str, target: str, seconds: str = "600") -> None:
     numbers = [number for number in EXERCISES if number.startswith(f"{notebook:0>2}.")]
-    submissions = [
-        one
-        for one in sorted(Path(folder).rglob("*.ipynb"))
-        if ".ipynb_checkpoints" not in one.parts
-    ]
-    if not numbers or not submissions:
+    found = list(submissions(Path(folder)))
+    if not numbers or not found:
         sys.exit(
-            "Give a notebook's number from 01 to 11, and a folder of .ipynb files: not "
+            "Give the number of a notebook with exercises, and a folder of .ipynb files: not "
             f"{notebook} and {folder}."
         )
     if Path(target).exists():
         sys.exit(f"{target} exists, and may hold your own marks. Move it, or choose another name.")
     with open(target, "w", newline="", encoding="utf-8-sig") as stream:
         table = csv.writer(stream)
-        table.writerow(["file", "status", *(f"exercise {number}" for number in numbers), "total"])
-        for path in submissions:
-            status, scores = grade_one(path, numbers, float(seconds))
+        titles = [f"exercise {number}" for number in numbers]
+        table.writerow(["file", "status", *titles, "total", *(f"reason {one}" for one in numbers)])
+        for name, cells in found:
+            if isinstance(cells, str):
+                status, reasons = cells, [f"not reached: {cells}"] * len(numbers)
+            else:
+                status, reasons = grade_one(cells, numbers, float(seconds))
+            points = [int(not one) for one in reasons]
             # After "./", no name that a student chose can be a spreadsheet's formula.
-            name, points = (
-                f"./{path.relative_to(folder).as_posix()}",
-                [scores.get(one, 0) for one in numbers],
-            )
-            table.writerow([name, status, *(f"{one:g}" for one in [*points, sum(points)])])
+            name, reasons = f"./{printable(name)}", [printable(one)[:300] for one in reasons]
+            table.writerow([name, printable(status), *points, sum(points), *reasons])
             stream.flush()
-            print(f"{name}: {status}, {sum(points):g} of {len(numbers)}", flush=True)
+            print(f"{name}: {printable(status)}, {sum(points)} of {len(numbers)}", flush=True)
 
 
 if __name__ == "__main__":
