@@ -17,7 +17,10 @@ def test_imports_point_down():
     upwards = [
         f"{path.name} imports {imported}"
         for path in (ROOT / "htrlib").rglob("*.py")
-        for imported in re.findall(r"from htrlib\.(\w+)", path.read_text(encoding="utf-8"))
+        for imported in re.findall(
+            r"(?:from htrlib\.|import htrlib\.|from htrlib import )(\w+)",
+            path.read_text(encoding="utf-8"),
+        )
         if height(imported) > height(path.relative_to(ROOT / "htrlib").parts[0].removesuffix(".py"))
     ]
     assert not upwards

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image
 
 import htrlib
 from htrlib import images
@@ -69,6 +70,15 @@ def test_stroke_width_and_slant_of_known_bars():
     assert ink_box(bars) == (20, 0, 164, 60)
 
 
+@pytest.mark.parametrize("mode", ["RGB", "RGBA", "P", "CMYK"])
+def test_a_light_pen_can_keep_its_contrast_and_greys_stay_as_they_are(mode):
+    pixels = Image.fromarray(
+        np.array([[(255, 255, 0), (102, 102, 102), (255, 255, 255)]], np.uint8)
+    )
+    assert load_image(pixels.convert(mode)).tolist() == [[226, 102, 255]]
+    assert load_image(pixels.convert(mode), darken_colours=True).tolist() == [[113, 102, 255]]
+
+
 def test_a_glint_does_not_turn_dim_paper_into_a_blackboard():
     dim = (write("a dim photo").image * 0.3).astype(np.uint8)
     dim[2:6, 2:60:2] = 255
@@ -92,4 +102,4 @@ def test_thirty_real_lines_read_as_well_in_every_form(thirty_lines, form, tmp_pa
             path.write_bytes(image)
         readings.append(htrlib.read(path if isinstance(image, bytes) else image).text)
     print(f"{form}: CER {cer(truths, readings):.2%}, clean {clean:.2%}")
-    assert cer(truths, readings) < clean + 0.02
+    assert cer(truths, readings) < clean + 0.02 < 0.08

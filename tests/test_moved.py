@@ -13,9 +13,10 @@ from nbclient import NotebookClient
 from htrlib.moved import MOVED
 from tests.helpers import ROOT
 
-FIRST_RELEASE = "17db296"
-# Each module that its notebooks or its docs/api.md import, with all the public names that it had.
-RELEASED = (ROOT / "tests/formats/version-1/names.txt").read_text().splitlines()
+RELEASES = {"17db296": 10, "d901444": 12}  # and how many notebooks each has
+# Each module that a release's notebooks or docs/api.md import, with all the public names it had.
+LISTS = sorted(ROOT.glob("tests/formats/version-*/names.txt"))
+RELEASED = [row for names in LISTS for row in names.read_text().splitlines()]
 
 
 @pytest.mark.parametrize("row", RELEASED, ids=lambda row: row.split()[0])
@@ -25,9 +26,20 @@ def test_every_released_name_is_still_where_it_was(row):
     assert [name for name in names if not hasattr(module, name)] == []
 
 
-def test_every_old_path_leads_somewhere():
-    for old in MOVED:
-        assert importlib.import_module(f"htrlib.{old}").__name__ == f"htrlib.{old}"
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_path_has_the_functions_and_classes_of_its_new_homes(old):
+    module = importlib.import_module(f"htrlib.{old}")
+    for home in (importlib.import_module(f"htrlib.{one}") for one in MOVED[old].split()):
+        own = [
+            name
+            for name, one in vars(home).items()
+            if getattr(one, "__module__", "") == home.__name__
+        ]
+        public = [name for name in own if not name.startswith("_")]
+        assert public and all(getattr(module, name) is getattr(home, name) for name in public)
+
+
+def test_a_path_that_never_was_does_not_import():
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("htrlib.never_was")
 
@@ -38,9 +50,11 @@ def test_old_modules_are_attributes_after_a_bare_import():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(10))
-def test_a_notebook_of_the_first_release_runs(number, tmp_path, monkeypatch):
-    packed = subprocess.check_output(["git", "archive", FIRST_RELEASE, "notebooks"], cwd=ROOT)
+@pytest.mark.parametrize(
+    "release, number", [(one, n) for one, count in RELEASES.items() for n in range(count)]
+)
+def test_a_released_notebook_runs(release, number, tmp_path, monkeypatch):
+    packed = subprocess.check_output(["git", "archive", release, "notebooks"], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         name = next(one for one in archive.getnames() if f"/{number:02d}_" in one)
         notebook = nbformat.reads(archive.extractfile(name).read().decode(), 4)

@@ -6,7 +6,12 @@ from hypothesis import strategies as st
 from htrlib.boxes import crop, enclose, ink_box
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, resize
-from htrlib.preparation import Preparation, prepare
+from htrlib.preparation import Preparation, find_marks, local_contrast, prepare
+from htrlib.preparation.light import even_light
+from htrlib.preparation.settings import _METHODS
+from htrlib.preparation.strip import level_strip, prepare_strip
+from htrlib.strips import Track
+from tests.helpers import ROOT
 
 LINE = write("the quick fox runs over the hill", Style(grain=0))
 INK = find_ink(LINE.image)
@@ -48,7 +53,7 @@ def test_columns_lead_back_to_the_original(method):
     st.integers(1, 40),
     st.integers(1, 300),
     st.floats(0, 1),
-    st.sampled_from(["writing", "height", "square", "letters", "shade"]),
+    st.sampled_from(["writing", "height", "square", "letters", "shade", "strip"]),
 )
 def test_any_ink_gives_an_input_of_the_right_height(height, width, density, method):
     ink = (np.random.default_rng(width).random((height, width)) < density).astype(np.float32)
@@ -81,3 +86,27 @@ def test_shade_still_loses_a_neighbouring_line():
     caught = np.vstack([INK, INK[: len(INK) * 3 // 5]])
     alone, cut = (prepare(ink, Preparation("shade")) for ink in (INK, caught))
     assert cut.step == pytest.approx(alone.step, rel=0.15)
+
+
+@pytest.mark.parametrize("method", _METHODS)
+def test_each_method_gives_what_stored_models_were_trained_on(method):
+    stored = np.load(ROOT / "tests/formats/preparations.npz")
+    grey, settings = stored["grey"], Preparation(method)
+    if method == "strip":
+        track = Track(np.array([(10.0, 48), (grey.shape[1] - 10, 42)]), 75)
+        found = prepare_strip(level_strip(grey, track, 40), 40)
+    else:
+        is_page = method == "contrast"
+        found = (
+            local_contrast(grey) if is_page else prepare(find_marks(grey, settings), settings).image
+        )
+    np.testing.assert_allclose(found, stored[method].astype(int), atol=3)  # OpenCV's rounding
+
+
+@pytest.mark.parametrize("pen", [40, 190])
+def test_even_light_gives_any_pen_its_full_strength_and_a_shadow_no_edge(pen):
+    strip = np.full((40, 200), 240, np.uint8)
+    strip[12:28, 10::12] = strip[12:28, 11::12] = pen
+    strip[:, 100:] //= 2
+    even = even_light(strip)
+    assert even[20, 10::12].min() > 240 and even[:10].max() < 10

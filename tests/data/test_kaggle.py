@@ -15,6 +15,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
+from htrlib import load_dataset
 from htrlib.data.kaggle import download, needed_part
 from htrlib.errors import HtrError
 from tests.helpers import refuse_outside_addresses, write_files
@@ -195,6 +196,15 @@ def test_htr_data_is_searched_first_and_offline_forbids_the_rest(kaggle, tmp_pat
     with pytest.raises(HtrError, match="HTR_OFFLINE"):
         download("iam-words")
     assert not kaggle.logins
+
+
+def test_of_the_capitals_only_200_test_names_are_fetched(kaggle):
+    rows = "".join(f"TEST_{number:04d}.jpg,ANNA\n" for number in range(1, 300))
+    kaggle.archive = f"FILENAME,IDENTITY\n{rows}".encode()  # the stand-in sends it for any file
+    samples = load_dataset("capitals#test")
+    assert len(kaggle.files) == 201 and None not in kaggle.files
+    assert [(one.text, one.split) for one in samples] == [("ANNA", "test")] * 200
+    assert (download("capitals#test") / kaggle.files[0]).read_text().count("\n") == 201
 
 
 def test_only_the_needed_part_of_emnist_is_fetched_or_all_if_a_file_is_missing(kaggle):

@@ -3,6 +3,7 @@ import types
 
 import pytest
 
+import htrlib
 from htrlib.notebook import start
 
 
@@ -42,3 +43,11 @@ def test_missing_data_is_told_from_broken_data(
         (tmp_path / f"{name}.zip").write_text("cut short")
     assert start("smoke").data(name, otherwise=list).name == "synthetic"
     assert reason in capsys.readouterr().out
+
+
+def test_work_has_a_second_name_that_jupyter_can_open(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "checkpoints/old-smoke").mkdir(parents=True)
+    for _ in range(2):
+        assert start("smoke").path("old").samefile(tmp_path / "work/old-smoke")
+        assert f"htrlib {htrlib.__version__}." in capsys.readouterr().out

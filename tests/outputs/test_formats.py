@@ -20,6 +20,7 @@ from htrlib.cli import main
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.evaluation.scoring import Evaluation
 from htrlib.labelling.corrections import corrected
+from htrlib.outputs.alto import SCHEMA_LOCATION
 from htrlib.outputs.report import marked_differences
 from tests.helpers import encoded, write_files
 
@@ -47,17 +48,27 @@ def alto_schema():
     return etree.XMLSchema(etree.fromstring((folder / "alto4.xsd").read_bytes(), parser))
 
 
-def test_alto_is_valid_against_its_schema(pages, tmp_path):
+def test_alto_is_valid_against_its_schema(pages, tmp_path, capsys):
     tree, schema = (
         etree.parse(htrlib.save([replace(pages[0], path="a&b.png"), pages[1]], tmp_path / "a.xml")),
         alto_schema(),
     )
     schema.assertValid(tree)
+    assert tree.getroot().get(SCHEMA_LOCATION).split()[0] == tree.getroot().nsmap[None]
+    assert "several pages" in capsys.readouterr().err
     strings = tree.findall(".//{*}String")
     assert " ".join(one.get("CONTENT") for one in strings) == f"Bread and apples {ODD}"
     assert int(strings[1].get("HPOS")) == pages[0].lines[0].words[1].box[0]
     strings[0].set("WC", "2")
     assert not schema.validate(tree)
+
+
+def test_a_fax_gives_a_pdf_of_the_papers_own_shape(tmp_path):
+    rows, columns = PAGE.image.shape
+    fax = Image.fromarray(PAGE.image).resize((columns, rows * 98 // 204))
+    reading = htrlib.read(encoded(fax, "TIFF", dpi=(204, 98)))
+    (page,) = pypdfium2.PdfDocument(htrlib.save(reading, tmp_path / "a.pdf"))
+    assert page.get_height() / page.get_width() == pytest.approx(rows / columns, rel=0.02)
 
 
 def test_a_pdf_can_be_searched_and_the_word_is_found_where_it_is_written(pages, tmp_path):

@@ -15,6 +15,8 @@ from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
 from htrlib.evaluation.metrics import cer
 from htrlib.images import resize
+from htrlib.reading import load_finder
+from htrlib.strips import Track, strip_along
 from tests.helpers import ROWS, encoded
 
 PAGE = write("\n".join(ROWS), Style("Kalam", grain=0, slant=0.15))
@@ -93,7 +95,7 @@ def test_real_photos_of_notes_are_not_lost(real_data):
     assert figures["pages_lost"] == 0 and figures["word_f1"] > 0.55
 
 
-def test_a_forms_small_print_is_left_out_but_a_small_note_is_not():
+def test_small_print_is_read():
     def with_heading(text):
         line = write(text, Style("Delius", grain=0, wobble=0)).image
         small = resize(line, line.shape[1] * 0.45, len(line) * 0.45)
@@ -101,8 +103,35 @@ def test_a_forms_small_print_is_left_out_but_a_small_note_is_not():
         page[15 : 15 + len(small), 20 : 20 + small.shape[1]] = small
         return htrlib.read(page).text
 
-    assert with_heading(" ".join(ROWS[:3])) == PAGE.text
+    heading = " ".join(ROWS[:3])
+    assert cer([f"{heading} {PAGE.text}"], [with_heading(heading)]) < 0.03
     assert with_heading("on Monday morning") == f"on Monday morning\n{PAGE.text}"
+
+
+def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):
+    note = np.vstack([PAGE.image] * 12)
+    assert cer([" ".join(ROWS * 12)], [htrlib.read(note).text]) < 0.01
+    finder = load_finder()
+    whole = finder.look(note, 0.4, 0)
+    monkeypatch.setattr("htrlib.page.finding._MOST_PIXELS", 400_000)
+    in_parts = finder.look(note, 0.4, 0)
+    assert (
+        len(in_parts.tracks) == len(whole.tracks)
+        and 0 < np.abs(in_parts.strokes - whole.strokes).max() < 0.1
+    )
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_a_strip_is_cut_from_an_image_larger_than_opencv_takes(is_wide):
+    image = np.random.default_rng(0).integers(256, size=(40, 70_000), dtype=np.uint8)
+    ends = np.array([(1_000, 20), (69_000, 20)] if is_wide else [(60_000, 20), (60_100, 20)], float)
+    found = strip_along(Track(ends, 20), 0.5).cut(image, nearest=is_wide)
+    if is_wide:
+        assert (
+            found.shape[1] == 30_000 and abs(found.mean() - 127.5) < 2 and found[:, -9:].std() > 50
+        )
+    else:
+        np.testing.assert_allclose(found[:, :100], image[10:30, 60_000:60_100].astype(int), atol=2)
 
 
 def pencil(grey):

@@ -63,7 +63,9 @@ def test_a_short_doubtful_word_goes_if_the_rest_of_its_line_is_unspelt(
 
 
 def test_cramped_writing_is_read_again_wider_and_keeps_its_boxes(monkeypatch):
-    monkeypatch.setattr("htrlib.preparation._widening", lambda *_: 0.5)  # as a thick pen can cause
+    monkeypatch.setattr(
+        "htrlib.preparation.by_ink._widening", lambda *_: 0.5
+    )  # as a thick pen can cause
     writing = write("a little bottle of milk will fill it", STYLE)
     reading = htrlib.read(writing.image)
     assert reading.text == writing.text

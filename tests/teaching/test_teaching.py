@@ -5,13 +5,17 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 
 import cv2
 import nbformat
+import onnx
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from htrlib.data.synthetic import Style, write
+from htrlib.notebook.exercises import EXERCISES
+from htrlib.runs import model_file
 from htrlib.runs.opening import SHIPPED
 from tests.helpers import ROOT
 
@@ -37,6 +41,10 @@ def test_a_url_goes_into_every_notebook_and_a_second_replaces_it(tmp_path):
             and f"OWNER/second/blob/main/notebooks/{path.name})" in title
         )
         assert 'COURSE = "https://github.com/OWNER/second.git"\n' in set_up
+    assert 'VERSION = "HEAD"' in set_up
+    run("set_url.py", "https://github.com/OWNER/second.git", "v1.0", folder)
+    title, set_up = (cell.source for cell in nbformat.read(path, 4).cells[:2])
+    assert "/blob/v1.0/" in title and 'VERSION = "v1.0"' in set_up
     assert "no badges" in run("set_url.py", "https://git.test/course", "main", folder).stdout
     assert "Open in Colab" not in path.read_text(encoding="utf-8")
     assert "token" in run("set_url.py", "https://me:secret@git.test/course", "main", folder).stderr
@@ -66,14 +74,29 @@ def test_grading_goes_on_past_broken_and_endless_submissions(tmp_path):
             return [(row["file"], row["status"], row["total"]) for row in csv.DictReader(stream)]
 
     solved = (ROOT / "solutions/11.py").read_text(encoding="utf-8")
-    submit("class", "=full.ipynb", solved)
-    submit("class", "part.ipynb", "1 / 0", solved, "def verdict(low, high): return low")
+    checks = "from htrlib.notebook import check\n" + "".join(
+        f"check('{number}', {one.variable})\n"
+        for number, one in EXERCISES.items()
+        if number[:2] == "11"
+    )
+    submit(
+        "class", "=full.ipynb", f"from google.colab import files\n{solved}", checks, "verdict = 5"
+    )
+    submit("class", "part.ipynb.json", "1 / 0", solved, "def verdict(low, high): return low")
+    submit("other", "a.ipynb", "def verdict(low, high) return")
+    shutil.make_archive(tmp_path / "class/zipped", "zip", tmp_path / "other")
     (tmp_path / "class/broken.ipynb").write_text("{")
+    (tmp_path / "class/report.pdf").write_text("%PDF")
     assert grades("class", 300) == [
         ("./=full.ipynb", "graded", "3"),
         ("./broken.ipynb", "could not be run", "0"),
-        ("./part.ipynb", "graded", "2"),
+        ("./part.ipynb.json", "graded", "2"),
+        ("./report.pdf", "is not a notebook", "0"),
+        ("./zipped.zip", "graded", "0"),
     ]
+    _, full, _, part, _, zipped = (tmp_path / "class.csv").read_text("utf-8").splitlines()
+    assert full.endswith(",3,,,") and part.count("wrong: ") == 1
+    assert zipped.count("not attempted") == 2 and "error in its cell: SyntaxError" in zipped
     for name in "ab":
         submit("endless", f"{name}.ipynb", "import time\nwhile True: time.sleep(1)")
     assert [status for _, status, _ in grades("endless", 4)] == ["stopped after 4 s"] * 2
@@ -81,6 +104,23 @@ def test_grading_goes_on_past_broken_and_endless_submissions(tmp_path):
         "may hold your own marks"
         in run("grade.py", "8", tmp_path / "class", tmp_path / "class.csv").stderr
     )
+
+
+def write_bad_models(folder):
+    file = model_file.load(SHIPPED / "crnn.h5")
+    file.description = replace(file.description, options={"lstm_layers": 10**6})
+    (folder / "deep.h5").write_bytes(model_file.to_bytes(file))
+    with open(folder / "huge.onnx", "wb") as stream:
+        stream.truncate(2 * 10**9)
+    (folder / "notes.zip").write_text("")
+    endless = onnx.parser.parse_model("""<ir_version: 8, opset_import: ["" : 15]>
+        endless (float[b, 32, w, 1] image) => (float[b, 32, w, 1] logits) {
+            yes = Constant <value = bool {1}> ()
+            logits = Loop ("", yes, image) <body = again (int64 i, bool go, float[] x) =>
+                (bool on, float[] y) { on = Identity (go) y = Neg (x) }>
+        }""")
+    endless.metadata_props.extend(onnx.load(SHIPPED / "crnn.onnx").metadata_props)
+    onnx.save(endless, folder / "endless.onnx")
 
 
 def test_a_class_is_ranked_on_the_whole_test_set_past_models_that_fail(tmp_path):
@@ -93,7 +133,10 @@ def test_a_class_is_ranked_on_the_whole_test_set_past_models_that_fail(tmp_path)
         shutil.copy(SHIPPED / f"{shipped}.onnx", models / f"{name}.onnx")
     (models / "b.md").write_text("A card")
     (models / "broken.onnx").write_text("not a model")
-    output = run("score_models.py", models, data).stdout
+    write_bad_models(models)
+    output = run("score_models.py", models, data, "--seconds", 20, "--gigabytes", 1).stdout
+    assert "endless.onnx: stopped after 20 s" in output and "huge.onnx: stopped at 1 GB" in output
+    assert "deep.h5: describes more layers" in output and "notes.zip: it is no .onnx" in output
     rows = [[cell.strip() for cell in row.split("|")] for row in output.splitlines() if "|" in row]
     assert output.startswith("6 samples")
     assert [(row[1], row[-2]) for row in rows[2:]] == [("b.onnx", "yes"), ("a.onnx", "no")]

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tensorflow as tf
 
 import htrlib
 from htrlib.data.batches import Example
@@ -12,6 +13,7 @@ from htrlib.preparation import Preparation
 from htrlib.runs.model_file import Description
 from htrlib.text import frames_needed, make_alphabet
 from htrlib.training.character_task import CharacterTask
+from htrlib.training.learner import Learner
 from htrlib.training.loop import epoch_batches
 from htrlib.training.progress import Progress
 from htrlib.training.session import prepare_examples
@@ -117,6 +119,31 @@ def test_a_diverging_run_stops_without_saving_nonsense(tmp_path):
     with pytest.raises(HtrError, match="loss became"):
         htrlib.train("small-cnn", characters(), tmp_path, learning_rate=1e30, batch_size=4)
     assert not list(tmp_path.glob("*.h5"))
+
+
+@pytest.mark.parametrize("fault", ["loss", "gradient"])
+def test_a_step_that_is_not_finite_changes_nothing_and_is_counted(tmp_path, monkeypatch, fault):
+    losses, step, states = CharacterTask.losses, Learner.train, []
+
+    def spoilt(self, model, batch, training):
+        each, logits = losses(self, model, batch, training)
+        is_hit = tf.cast(tf.reduce_max(batch["image"]) > 5, tf.float32)
+        zero = 0 * tf.reduce_sum(logits)  # whose root has no finite slope
+        extra = tf.sqrt(zero + 1 - is_hit) if fault == "gradient" else -tf.math.log(1 - is_hit)
+        return {"loss": each["loss"] + extra}, logits
+
+    def watched(self, shards, number, *rest):
+        shards[0]["image"] *= 9 if number in (1, 2) else 1
+        result = step(self, shards, number, *rest)
+        states.append(self.state()["current"] | {"steps": self.state()["optimizer"]["iteration"]})
+        return result
+
+    monkeypatch.setattr(CharacterTask, "losses", spoilt)
+    monkeypatch.setattr(Learner, "train", watched)
+    (row,) = htrlib.train("cnn", characters(), tmp_path, epochs=1, batch_size=4)
+    np.testing.assert_equal(states[2], states[0])
+    assert states[-1]["steps"] == len(states) - 2 and np.isfinite(row["loss"])
+    assert "2 steps, whose loss was not finite" in htrlib.status(tmp_path)
 
 
 def test_a_classifier_refuses_words(tmp_path):

@@ -131,7 +131,7 @@ def relabelled(samples):
         ({"seed": 1}, "seed was 0 and is 1"),
         ({"batch_size": None}, "batch_size was 8 and is 64"),
         ({"model": "lenet"}, "model was small-cnn and is lenet"),
-        ({"data": characters("abcd")}, "had 30 samples and has 40"),
+        ({"data": characters("ab")}, "lacks 10 of the run's 30 samples"),
         ({"data": relabelled(characters())}, "1 changed labels .first: synthetic-000000-97"),
         ({"data": [replace(one, image=one.load()) for one in characters()]}, "30 changed images"),
     ],

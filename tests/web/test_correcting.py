@@ -59,6 +59,7 @@ def page(request, tmp_path, monkeypatch):
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page, errors = browser.new_page(viewport={"width": request.param, "height": 700}), []
         page.on("pageerror", errors.append)
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         page.goto(f"http://127.0.0.1:{proxy.server_port}/proxy/8000/")
         page.set_input_files("#file", [write_files(tmp_path, files) / name for name in files])
         expect(page.locator("#status")).to_have_text("2 files read.")
@@ -73,13 +74,21 @@ def test_by_keyboard_a_correction_is_made_kept_copied_and_not_lost_unasked(page)
     from playwright.sync_api import expect
 
     lines, keys = page.get_by_role("textbox"), page.keyboard
+    assert lines.nth(2).bounding_box()["y"] < 600  # the first screen reaches the text
+    is_phone = page.viewport_size["width"] < 500
+    assert page.locator(".keys").is_visible() != is_phone
+    assert not is_phone or page.get_by_role("checkbox").first.bounding_box()["height"] >= 44
     page.focus("#close")
     selected = []
     for _ in range(8):
         keys.press("Tab")
         selected.append(page.evaluate("getSelection().toString()"))
     assert selected == ["", *ROWS[0].split(), "so"]
+    marked = page.locator("polygon.doubtful").count()
     keys.type("and")
+    assert page.locator("polygon.doubtful").count() == marked - 1
+    assert "and" not in lines.nth(1).locator("mark.doubtful").all_inner_texts()
+    assert page.locator("#lines [style], #lines u").count() == 0
     keys.press("Tab")
     assert page.evaluate("getSelection().toString()") == "we"
     close_up, text = page.locator("#close-up").bounding_box(), lines.nth(1).bounding_box()

@@ -1,0 +1,46 @@
+"""Each private part of Keras that we use. If one fails here, a new Keras has changed it."""
+
+import importlib
+
+import keras
+import pytest
+
+from htrlib.models import keras_internals, layer_list
+from tests.helpers import ROOT
+
+
+def small():
+    start = keras.Input((3, 2))
+    return keras.Model(start, keras.layers.Bidirectional(keras.layers.LSTM(2))(start))
+
+
+def test_layer_flatten_layers():
+    assert (
+        sum(isinstance(one, keras.layers.LSTM) for one in keras_internals.all_layers(small())) == 2
+    )
+
+
+def test_inbound_nodes_and_keras_history():
+    model = small()
+    assert keras_internals.inputs_of(model.layers[1]) == [model.layers[0]]
+    assert keras_internals.source_of(model.outputs[0]) is model.layers[1]
+
+
+def test_global_state_object_name_uids():
+    before = keras.layers.Dense(1).name
+    with keras_internals.fresh_names():
+        assert keras.layers.Dense(1).name == "dense"
+    assert keras.layers.Dense(1).name not in ("dense", before)
+
+
+@pytest.mark.parametrize("module", [*layer_list._OPERATIONS, *layer_list._CLASSES])
+def test_the_modules_that_stored_networks_name(module):
+    assert importlib.import_module(module).__name__ == module
+
+
+def test_no_other_file_reaches_into_keras():
+    private = ("._flatten_layers", "._inbound_nodes", "._keras_history", "from keras.src")
+    files = [path for path in (ROOT / "htrlib").rglob("*.py") if path.stem != "keras_internals"]
+    assert [
+        path.name for path in files if any(one in path.read_text("utf-8") for one in private)
+    ] == []
