@@ -28,6 +28,16 @@ def on_true_lines(model: str, pages: list[htrlib.Sample]) -> list[str]:
     return [" ".join(texts[page.name]) for page in pages]
 
 
+def without_header(reading: htrlib.Reading, page: htrlib.Sample) -> htrlib.Reading:
+    """Copiste's labels leave out the form's printed header: all that is above the first line."""
+    top = min(
+        y for line in page.lines for points in (*line.polygons, line.baseline) for _, y in points
+    )
+    return replace(
+        reading, lines=tuple(one for one in reading.lines if one.box[1] + one.box[3] > 2 * top)
+    )
+
+
 def overlay(reading: htrlib.Reading) -> np.ndarray:
     """Return the photo with each line outlined and numbered in reading order."""
     picture, pen = cv2.cvtColor(reading.image, cv2.COLOR_GRAY2BGR), max(reading.image.shape) / 600
@@ -35,13 +45,18 @@ def overlay(reading: htrlib.Reading) -> np.ndarray:
         colour = [(178, 114, 0), (0, 94, 213), (0, 140, 0)][number % 3]
         cv2.polylines(picture, [np.array(line.polygon)], True, colour, round(pen))
         cv2.putText(picture, str(number), line.polygon[0], 0, pen / 1.5, (0, 0, 255), round(pen))
+    for one in reading.left_out:
+        cv2.rectangle(picture, one.box[:2], one.box[2:], (160, 60, 150), 2 * round(pen))
     return picture
 
 
 def main(data: str, split: str, model: str, finder: str, overlays: Path | None) -> None:
     pages = select(htrlib.load_dataset(data), split)
     truths, loaded = [page.text for page in pages], htrlib.load_model(finder)
-    readings = [htrlib.read(page.load(), model, finder=loaded) for page in pages]
+    darken = htrlib.load_model(model).takes_strips
+    readings = [htrlib.read(page.load(darken), model, finder=loaded) for page in pages]
+    if "copiste" in data:
+        readings = list(map(without_header, readings, pages))
     found = {
         "whole pages": [one.text for one in readings],
         "true lines": on_true_lines(model, pages),

@@ -38,6 +38,7 @@ DRAWN = {
     "pen-lines": 4000, "pen-words": 1300, "fonts": 5000, "print": 1700, "glyphs": 1800,
     "boxes": 800, "words": 1000, "spliced": 3500, "nothing": 500,
 }  # fmt: skip
+SHORT_STAGES = {2: 0.45}  # these take only a part of that
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
     "amounts": 50,
@@ -85,10 +86,11 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
     stages = [(left, rate * left / n) for n, rate in CYCLES for left in range(n, 0, -1)]
     for stage, (left, rate) in [*enumerate(stages, start=1)][first - 1 : last]:
         run = runs / f"line-reader-{stage:02d}"
+        samples = taught.samples(stage, SHORT_STAGES.get(stage, 1))
         # A batch holds lines of like width, so its own statistics would give hints that reading
         # lacks. Each cycle's last stage learns as it will read.
         train(
-            "line-reader", taught.samples(stage), run, start_from=before, epochs=1, seed=stage,
+            "line-reader", samples, run, start_from=before, epochs=1, seed=stage,
             learning_rate=rate, cooldown_end=left, fixed_statistics=left == 1,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began

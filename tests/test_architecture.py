@@ -2,7 +2,7 @@ import re
 
 from tests.helpers import ROOT
 
-# From the ground up. A file beside the folders is ground.
+# From the ground up. A file beside the folders is ground, and so is `preparation`.
 LAYERS = [
     "data", "runs", "decoding", "page", "models", "reading", "evaluation", "labelling", "outputs",
     "training", "web", "notebook", "__init__", "cli", "__main__",
@@ -28,4 +28,4 @@ def test_imports_point_down():
 
 def test_every_folder_has_its_place():
     folders = {path.parent.name for path in (ROOT / "htrlib").glob("*/__init__.py")}
-    assert folders <= set(LAYERS)
+    assert folders <= {*LAYERS, "preparation"}

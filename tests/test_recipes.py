@@ -2,6 +2,7 @@
 
 import importlib
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 import htrlib
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, stroke_width
+from htrlib.models import load_network
+from htrlib.runs.opening import open_model
 
 STYLE = Style("Delius", grain=0)
 
@@ -44,3 +47,22 @@ def test_a_marker_thickens_strokes_to_its_width_and_never_thins_them(recipe):
     pen = stroke_width(ink)
     assert stroke_width(with_marker(ink, pen + 4)) == pytest.approx(pen + 4, abs=1)
     assert (with_marker(ink, pen / 2) >= ink).all()
+
+
+def test_a_grown_network_answers_as_the_one_it_grew_from(recipe, tmp_path):
+    old = open_model("crnn")
+    options = {"filters": [40, 72, 72, 104, 136], "units": 104, "blocks": [1, 1]}
+    grown = replace(old.description, options=options, alphabet=[*old.description.alphabet, "€"])
+    path = recipe("growing").write_grown(old, grown, tmp_path / "a.h5")
+    image = np.random.default_rng(0).random((2, 32, 64, 1), np.float32)
+    before, after = (load_network(one)(image)[0].numpy() for one in ("crnn", path))
+    np.testing.assert_allclose(after[..., :-1], before, atol=1e-3)
+
+
+def test_pen_strokes_are_drawn_at_their_height_with_the_pens_width(recipe):
+    strokes = recipe("pen_strokes")
+    bars = [np.array([(x, 0), (x, 1)], np.float32) for x in (0, 0.5, 1)]
+    ink, middle = strokes.drawn(bars, (6, 0), random.Random(0))
+    assert stroke_width(ink / ink.max()) == pytest.approx(6, abs=1.5)
+    assert ink.any(axis=1).sum() == pytest.approx(strokes.HEIGHT + 6, abs=4)
+    assert middle == pytest.approx(len(ink) / 2, abs=2)

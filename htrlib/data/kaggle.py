@@ -41,9 +41,9 @@ _SECRETS = ("KAGGLE_API_TOKEN", "KAGGLE_USERNAME", "KAGGLE_KEY")
 # `import kaggle` demands a login, but the command lets anyone fetch public data.
 # One process takes a command for each file, as it needs a second to start.
 _CLIENT = """import json, sys
-from kaggle.cli import main
 for arguments in json.load(sys.stdin):
     sys.argv = ["kaggle", *arguments]
+    from kaggle.cli import main
     main()
 """
 
@@ -164,7 +164,8 @@ def _gather(files: list[str], partial: Path, target: Path) -> None:
     images = {name.rpartition("/")[2].encode() for name in files if name.endswith(".jpg")}
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as gathered:
         for number, name in enumerate(files):
-            arrived = max((partial / str(number)).iterdir(), key=lambda one: one.stat().st_size)
+            found = filter(Path.is_file, (partial / str(number)).rglob("*"))
+            arrived = max(found, key=lambda one: one.stat().st_size)
             with ExitStack() as opened:
                 if zipfile.is_zipfile(arrived):
                     inner = opened.enter_context(open_zip(arrived))

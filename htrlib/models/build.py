@@ -10,7 +10,7 @@ import numpy as np
 from htrlib.errors import HtrError
 from htrlib.models.catalog import class_count, look_up
 from htrlib.models.custom import build_custom
-from htrlib.models.keras_internals import fresh_names
+from htrlib.models.keras_internals import fresh_names, without_weights
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
 
@@ -37,7 +37,7 @@ def check_weights(file: ModelFile) -> None:
     Nothing is allocated: a small file could describe a network that fills the memory.
     """
     try:
-        with keras.StatelessScope(initialize_variables=False):
+        with without_weights():
             shapes = [tuple(one.shape) for one in build(file.description, False).weights]
     except HtrError as error:
         raise HtrError(f"{file.name}: {error}") from error

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import keras
 
@@ -23,14 +23,26 @@ def inputs_of(step: keras.Operation) -> list[keras.Operation]:
     return list(map(source_of, tensors))
 
 
-@contextmanager
-def fresh_names() -> Iterator[None]:
+def fresh_names() -> AbstractContextManager[None]:
     """Name new layers as a new process would: "conv2d", "conv2d_1", whatever was built before."""
+    return _global("object_name_uids", defaultdict(int))
+
+
+@contextmanager
+def without_weights() -> Iterator[None]:
+    """Build layers whose weights have shapes, and never get any memory."""
+    # Keras keeps a list of such weights, and would fill them in at its next chance.
+    with _global("uninitialized_variables", []), keras.StatelessScope(initialize_variables=False):
+        yield
+
+
+@contextmanager
+def _global(name: str, value: object) -> Iterator[None]:
     from keras.src.backend.common import global_state
 
-    before = global_state.get_global_attribute("object_name_uids")
-    global_state.set_global_attribute("object_name_uids", defaultdict(int))
+    before = global_state.get_global_attribute(name)
+    global_state.set_global_attribute(name, value)
     try:
         yield
     finally:
-        global_state.set_global_attribute("object_name_uids", before)
+        global_state.set_global_attribute(name, before)

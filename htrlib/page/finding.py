@@ -16,7 +16,8 @@ from htrlib.strips import Track, quarter_turn, strip_along
 # The long side of a first look, in pixels. The others are for tiny writing, and for huge.
 _FIRST_LOOKS = (640, 1500, 200)
 _STRIP_ROWS = 32  # the fewest that the network takes
-_SHORT_SIDE = 360  # the least of a first look at a long note, or at pages side by side
+_LONG = 2.5  # times its other side: a long note, or pages side by side
+_SHORT_SIDE = 360  # the least of a first look at such an image
 _MOST_PIXELS = 2_500_000  # of a look at a page, which bounds its time and memory
 _OVERLAP = 192  # pixels that parts of a longer look share on each side, a multiple of 32
 _WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter between columns
@@ -78,7 +79,8 @@ class Finder(NamedTuple):
     def first_look(self, grey: np.ndarray) -> Look:
         """Return a look at the page as it lies, at the first scale that shows any writing."""
         scales = [_bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_LOOKS]
-        if min(grey.shape) > _SHORT_SIDE or len(grey) > 4 * grey.shape[1]:
+        is_long = max(grey.shape) > _LONG * min(grey.shape)
+        if is_long and len(grey) > _SHORT_SIDE:  # and not one line
             scales[0] = max(scales[0], _bounded(min(_SHORT_SIDE / min(grey.shape), 1), grey))
         if _is_white_strip(grey) and (low := _STRIP_ROWS / len(grey)) < scales[0]:
             seen = self.look(grey, low, 0)  # a third of the cost, and enough to tell one line

@@ -16,8 +16,6 @@ _LEAST_COLUMN = 24.0  # the length of all its lines together
 _GUTTER_LEANS = (0.0, -0.04, 0.04, -0.1, 0.1)  # perspective tilts a gutter against the lines
 _GUTTERS_TRIED = 48
 _SAME_ROW = 0.45  # the most that a line steps up or down between two of its tracks
-_SAME_WAY = 0.6  # the least cosine between a line and the page's writing
-_SHORTEST_NOTE = 1.5
 _NEIGHBOURS = 12  # tracks before this one, from the top down, that it may go on from
 
 
@@ -48,29 +46,6 @@ def reading_order(
         parts = sorted(_parts(block, level), key=lambda part: part.points[:, 1].mean())
         lines += [_joined([parts[index] for index in row]) for row in _rows(parts)]
     return [Track(line.points @ np.linalg.inv(frame), line.height * height) for line in lines]
-
-
-def across_and_aside(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
-    """Return the tracks that run the way that most writing does, and notes up the margin."""
-    if len(tracks) < 2:
-        return list(tracks), []
-    is_steep = np.array([abs(one.direction[1]) > abs(one.direction[0]) for one in tracks])
-    lengths = np.array([one.length for one in tracks])
-    most = is_steep == (lengths[is_steep].sum() > lengths[~is_steep].sum())
-    ahead = np.sum(
-        [one.direction * one.length for one, own in zip(tracks, most, strict=True) if own], axis=0
-    )
-    ahead /= max(np.hypot(*ahead), 1e-6)
-    across, aside = [], []
-    for track in tracks:
-        if abs(track.direction @ ahead) > _SAME_WAY:
-            across.append(track)
-        elif track.length > _SHORTEST_NOTE * track.height:
-            aside.append(track)
-        else:  # a letter or two say little about their direction
-            half = ahead * track.height / 4
-            across.append(Track(track.points.mean(axis=0) + np.array([-half, half]), track.height))
-    return across, aside
 
 
 def _spans(number: int, track: Track, gaps: np.ndarray) -> np.ndarray:

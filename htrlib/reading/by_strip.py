@@ -18,7 +18,7 @@ from htrlib.images import resize
 from htrlib.models.catalog import frame_columns
 from htrlib.page.crops import is_cut_off, is_one_line, lines_of_crop
 from htrlib.page.finding import Finder, Look
-from htrlib.page.order import across_and_aside, reading_order
+from htrlib.page.margins import without_notes
 from htrlib.page.pieces import Piece
 from htrlib.preparation.settings import padded_width
 from htrlib.preparation.strip import COLUMNS_IN_A_HEIGHT, MARGIN, REACH, level_strip, prepare_strip
@@ -89,11 +89,13 @@ class StripReader(NamedTuple):
         if is_one_line(grey.shape, first):
             return self._read_crop(grey, self.finder.look_at_crop(grey), level)
         seen = self.finder.closer_look(grey, first, int(first.is_on_its_side))
+        seen, notes = without_notes(grey, first, seen, self.finder)
         cuts, frames = self._run_page(grey, seen)
         if self._is_upside_down(cuts, frames, _UPRIGHT_ODDS if seen.turns == 0 else 1):
             seen = self.finder.look(grey, seen.scale, seen.turns + 2)
+            seen, notes = without_notes(grey, first, seen, self.finder)
             cuts, frames = self._run_page(grey, seen)
-        for track in across_and_aside(seen.tracks)[1]:
+        for track in notes:
             note, own = self._run_either_way(grey, seen, track)
             cuts, frames = [*cuts, note], [*frames, own]
         return self._reading(grey, seen, cuts, frames, level)
@@ -116,8 +118,7 @@ class StripReader(NamedTuple):
         return cut, self.model.probabilities([cut.image])[0]
 
     def _run_page(self, grey: np.ndarray, seen: Look) -> tuple[list[Cut], list[np.ndarray]]:
-        across, _ = across_and_aside(seen.tracks)
-        lines = reading_order(across, seen.gaps, self.model.description.right_to_left)
+        lines = seen.lines(self.model.description.right_to_left)
         ran = each(lambda track: self._run(grey, seen, track), lines)
         return [cut for cut, _ in ran], [frames for _, frames in ran]
 

@@ -197,7 +197,9 @@ def _checked(logits: Network, description: Description, name: str) -> Network:
             found = np.asarray(logits(batch))
         except Exception as error:  # neither runtime's errors share a base
             cause = " ".join(str(error).split())[:200]
-            is_memory = isinstance(error, MemoryError) or re.search("alloc|OOM|overflow", cause)
+            is_memory = isinstance(error, MemoryError) or re.search(
+                "alloc|OOM|overflow", str(error)
+            )
             what = "runs out of memory" if is_memory else "fails"
             raise ModelError(
                 f"{name}: the model {what} on an input of shape {batch.shape} ({cause}). "

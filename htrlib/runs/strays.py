@@ -29,8 +29,8 @@ def check_is_no_file(run: Path) -> None:
         raise HtrError(f"{run}: is a zipped run. Unzip it, and give its folder as --run.")
     if run.suffix.lower() == ".h5":
         raise HtrError(
-            f"{run}: is one file, and a run is a folder. To resume, give --run {run.parent}. To "
-            f"start a new run from its weights, give a new --run and --from {run}."
+            f"{run}: cannot be a run folder, as it is one file. To resume, give --run "
+            f"{run.parent.absolute()}. To take its weights, give a new --run and --from {run}."
         )
 
 

@@ -33,6 +33,16 @@ def test_global_state_object_name_uids():
     assert keras.layers.Dense(1).name not in ("dense", before)
 
 
+def test_global_state_uninitialized_variables():
+    made = []
+    with keras_internals.without_weights():
+        layer = keras.layers.Dense(3, kernel_initializer=lambda *_, **__: made.append(1))
+        layer.build((None, 2))
+    with keras.StatelessScope():  # at whose end Keras fills in what is on its list
+        assert layer.count_params() == 9
+    assert not made
+
+
 @pytest.mark.parametrize("module", [*layer_list._OPERATIONS, *layer_list._CLASSES])
 def test_the_modules_that_stored_networks_name(module):
     assert importlib.import_module(module).__name__ == module

@@ -114,11 +114,10 @@ def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):
     finder = load_finder()
     whole = finder.look(note, 0.4, 0)
     monkeypatch.setattr("htrlib.page.finding._MOST_PIXELS", 400_000)
-    in_parts = finder.look(note, 0.4, 0)
-    assert (
-        len(in_parts.tracks) == len(whole.tracks)
-        and 0 < np.abs(in_parts.strokes - whole.strokes).max() < 0.1
-    )
+    sizes = []
+    counted = finder._replace(logits=lambda part: sizes.append(part.size) or finder.logits(part))
+    np.testing.assert_allclose(counted.look(note, 0.4, 0).strokes, whole.strokes, atol=0.01)
+    assert len(sizes) > 2 and max(sizes) < 400_000
 
 
 @pytest.mark.parametrize("is_wide", [False, True])

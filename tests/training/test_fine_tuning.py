@@ -7,11 +7,11 @@ import pytest
 import tensorflow as tf
 
 import htrlib
-from htrlib.data.fingerprint import fingerprint
 from htrlib.models.build import build
 from htrlib.models.crnn import as_blank, ctc_loss
 from htrlib.runs import model_file, open_model
 from htrlib.runs.opening import list_checkpoints
+from htrlib.training.samples import gather
 from htrlib.training.start import Request, new_run
 from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
 
@@ -58,8 +58,8 @@ def test_a_line_that_is_all_struck_out_is_taught_as_blanks():
 )
 def test_only_a_new_script_is_learnt_at_the_full_rate_with_new_statistics(text, given, expected):
     samples = [replace(one, split="train", text=text) for one in tiny_words()[:2]]
-    request = Request("line-reader", samples, fingerprint(samples), given, {}, "line-reader")
-    settings = new_run(request).training["settings"]
+    request = Request("line-reader", gather(samples, "text"), given, {}, "line-reader")
+    settings = new_run(request)[0].training["settings"]
     assert (settings["learning_rate"], settings["fixed_statistics"]) == expected
 
 

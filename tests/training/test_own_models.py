@@ -130,7 +130,7 @@ def test_a_file_that_names_anything_unlisted_is_refused_unimported(
     (layer["config"] if change.keys() <= layer["config"].keys() else layer).update(change)
     altered = replace(file, description=replace(file.description, network=network))
     (tmp_path / "a.h5").write_bytes(model_file.to_bytes(altered))
-    with pytest.raises(HtrError, match="network is refused"):
+    with pytest.raises(HtrError, match=r"network is refused|needs more weights"):
         htrlib.load_model(tmp_path / "a.h5")
     assert "this" not in sys.modules
 

@@ -1,0 +1,47 @@
+import numpy as np
+
+import htrlib
+from htrlib.data.synthetic import Style, write
+from htrlib.preparation import Preparation
+from htrlib.runs.model_file import Description
+from htrlib.text import STRUCK
+from htrlib.training.settings import Settings
+from htrlib.training.strip_task import StripTask
+from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
+from tests.reading.test_by_strip import reader
+
+TEXT = "two lazy brown foxes"
+SAMPLE = htrlib.Sample("a", TEXT, write(TEXT, Style(grain=0)).image)
+
+
+def task(alphabet):
+    return StripTask(
+        Description("line-reader", alphabet, Preparation("strip", 40)), Settings(scenery=True)
+    )
+
+
+def test_training_sees_a_crop_as_reading_does():
+    model, given = reader(lambda _: "ab")
+    htrlib.read(SAMPLE.image, model, level="line")
+    image = task([*TEXT]).prepare(SAMPLE).ink
+    assert np.abs(given[0][:, : image.shape[1]] - image).mean() < 0.005
+
+
+def test_a_struck_line_is_taught_as_marks_and_a_flipped_one_as_nothing():
+    def labels(alphabet):
+        own = task(alphabet)
+        own.study([example := own.prepare(SAMPLE)])
+        made = [
+            own.augmented(example, np.random.default_rng(seed), 1.1, 999) for seed in range(300)
+        ]
+        assert all(len(ink) == 40 and 0.02 < ink.mean() < 0.7 for ink, _ in made)
+        return {text for _, text in made}
+
+    assert labels([*TEXT, STRUCK]) == {TEXT, " ".join(STRUCK * 4), ""}
+    assert labels([*TEXT]) == {TEXT, ""}
+
+
+def test_a_run_on_strips_resumes_exactly(tmp_path):
+    for run, epochs in [("cut", 1), ("cut", 2), ("whole", 2)]:
+        htrlib.train("line-reader", tiny_words(), tmp_path / run, options=TINY_CRNN, epochs=epochs)
+    assert_same_run(tmp_path / "cut", tmp_path / "whole")
