@@ -95,6 +95,11 @@ def test_real_photos_of_notes_are_not_lost(real_data):
     assert figures["pages_lost"] == 0 and figures["word_f1"] > 0.55
 
 
+def test_the_default_reader_keeps_its_accuracy_on_real_photos(real_data):
+    pages = select(htrlib.load_dataset(real_data("gnhk")), "val")[::3]
+    assert htrlib.evaluate("line-reader", pages).figures["word_f1"] > 0.7
+
+
 def test_small_print_is_read():
     def with_heading(text):
         line = write(text, Style("Delius", grain=0, wobble=0)).image
@@ -167,4 +172,6 @@ def test_what_the_edge_leaves_of_another_line_is_not_this_lines_ink(edge):
 
 def test_a_line_that_the_edge_cuts_past_reading_is_left_out():
     _, top, _, bottom = PAGE.lines[0]
-    assert htrlib.read(PAGE.image[(top + bottom) // 2 :]).text == "\n".join(ROWS[1:])
+    reading = htrlib.read(PAGE.image[(top + bottom) // 2 :])
+    assert reading.text == "\n".join(ROWS[1:])
+    assert len(reading.left_out) == 1 and reading.left_out[0].box[1] == 0

@@ -37,7 +37,9 @@ def test_a_struck_line_is_left_out():
     left, top, right, bottom = PAGE.lines[2]
     middle = (top + bottom) // 2
     struck = cv2.line(PAGE.image.copy(), (left, middle), (right, middle), 0, 4)
-    assert htrlib.read(struck).text.splitlines() == [*ROWS[:2], ROWS[3]]
+    reading = htrlib.read(struck)
+    assert reading.text.splitlines() == [*ROWS[:2], ROWS[3]]
+    assert iou([one.box for one in reading.left_out], PAGE.lines[2:3]).item() > 0.5
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,8 @@ def load_box_rows(files: list[File], problems: list[str]) -> list[Sample]:
     for table in tables:
         columns, rows = _take_header(read_rows(read_text(table), table.path))
         if not columns and not any(
-            len(cells) == len(HEADER) and cells[0] in images for _, cells in rows[:3]
+            len(cells) >= len(HEADER) and not any(cells[len(HEADER) :]) and cells[0] in images
+            for _, cells in rows[:3]
         ):
             continue
         own, faults = [], list[str]()
@@ -89,7 +90,11 @@ def load_box_rows(files: list[File], problems: list[str]) -> list[Sample]:
                 raise HtrError(f"{table.path}: its boxes are shares of the image. Give pixels.")
             found += own
             problems += faults
-    return boxed_samples(found, problems)
+    if not (samples := boxed_samples(found, problems)) and found:  # it is no table of whole images
+        raise HtrError(
+            f"No usable sample. {next(one for one in problems if found[0].source in one)}"
+        )
+    return samples
 
 
 def _are_boxes_on_the_images(images: list[Boxed]) -> bool:
@@ -121,6 +126,7 @@ def _annotations(
     rows: list[Row], columns: _Columns, name: str, problems: list[str]
 ) -> list[Annotation]:
     annotations: dict[str, Annotation] = {}
+    spoilt: set[str] = set()
     lengths = [len(cells) for _, cells in rows if len(cells) > max(columns.places)]
     width = max(columns.total, min(lengths, default=0))
     for number, cells in rows:
@@ -135,8 +141,11 @@ def _annotations(
                 f"{name}, row {number}: not an image, four numbers and a label, such as "
                 f"{','.join(HEADER)}. Fix the row: a label with a comma needs quotes."
             )
+            spoilt.update(map(comparable, cells[columns.places[0] : columns.places[0] + 1]))
             continue
         image = comparable(image)
         whole = tuple(int(edge) if edge.is_integer() else edge for edge in box)
         annotations.setdefault(image, Annotation(image)).objects.append(VocObject(label, whole))
+    for image in spoilt & annotations.keys():  # or a word would be taught without that letter
+        annotations[image].objects.append(VocObject("", (0, 0, 0, 0)))
     return list(annotations.values())

@@ -118,6 +118,7 @@ BOXES = {
     "cvat's coco.json": lambda boxes: coco(boxes, in_attribute=True),
     "roboflow.csv": rows,
     "no header.csv": lambda boxes: table([["a.png", *box, text] for text, box in boxes]),
+    "trailing commas.csv": lambda boxes: table([["a.png", *box, text, ""] for text, box in boxes]),
     "sizes.csv": lambda boxes: table(
         [["label_name", "bbox_x", "bbox_y", "bbox_width", "bbox_height", "image_name"]]
         + [[text, x, y, right - x, bottom - y, "a.png"] for text, (x, y, right, bottom) in boxes],
@@ -174,6 +175,11 @@ def test_attributes_that_are_no_text_are_not_taken_for_it(tmp_path):
 def test_a_box_without_a_text_is_reported_and_the_others_are_kept(tmp_path, capsys):
     samples = load(tmp_path, "a.xml", BOXES["cvat.xml"]([*WORDS, ("", (1, 1, 9, 9))]))
     assert len(samples) == 2 and "unnamed" in capsys.readouterr().err
+
+
+def test_a_word_is_not_taught_without_the_letter_of_a_bad_row(tmp_path):
+    with pytest.raises(HtrError, match="row 4"):
+        load(tmp_path, "a.csv", rows([*LETTERS, ("e", (90, 10, "NA", 40))]))
 
 
 def test_a_table_of_cut_words_may_say_where_they_stood(tmp_path):
