@@ -1,7 +1,9 @@
 """What plain Keras needs beside the weights to open one of our `.h5` files. We never read it."""
 
 import inspect
+import io
 import json
+import zipfile
 from typing import Any
 
 import keras
@@ -27,6 +29,19 @@ def keras_layout(model: keras.Model) -> KerasLayout:
         text = ""
     # A Lambda is described by its bytecode, and our files hold no code.
     return KerasLayout("" if "__lambda__" in text else text, keras.version(), layers)
+
+
+def portable(archive: bytes) -> bytes:
+    """Return a `.keras` file that an older Keras, such as Colab's, opens too."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(archive)) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            data = old.read(name)
+            new.writestr(
+                name,
+                json.dumps(_without_defaults(json.loads(data))) if name == "config.json" else data,
+            )
+    return stream.getvalue()
 
 
 def _without_defaults(part: Any) -> Any:

@@ -73,7 +73,7 @@ def _for_keras(file: ModelFile, name: str) -> bytes:
     """Return our `.h5` file, which Keras opens too, or one of Keras's own two kinds."""
     from htrlib.models.build import restore
     from htrlib.models.custom import can_build
-    from htrlib.models.for_keras import keras_layout
+    from htrlib.models.for_keras import keras_layout, portable
 
     if not name.endswith((".keras", ".weights.h5")):
         is_buildable = not file.description.network or can_build(file.description)
@@ -90,7 +90,7 @@ def _for_keras(file: ModelFile, name: str) -> bytes:
                 f"{name}: Keras cannot describe a layer of this network. Give the layer a "
                 "`get_config`, or export to .weights.h5."
             ) from error
-        return path.read_bytes()
+        return portable(path.read_bytes()) if name.endswith(".keras") else path.read_bytes()
 
 
 def _to_onnx(file: ModelFile) -> bytes:
