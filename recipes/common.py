@@ -7,6 +7,10 @@ from htrlib import Sample
 from htrlib.runs import model_file
 from htrlib.runs.opening import list_checkpoints
 
+# Nearly twice as quick on a CPU that has the instructions, and far slower on one that has not.
+_CPU = Path("/proc/cpuinfo")
+PRECISION = "mixed_bfloat16" if _CPU.exists() and "_bf16" in _CPU.read_text() else "auto"
+
 
 def drawn(samples: list[Sample], share: float) -> list[Sample]:
     """Return the samples for training, each drawn `share` times in an epoch."""

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import cv2
-from common import drawn, save_last
+from common import PRECISION, drawn, save_last
 from drawn_lines import Scribe
 from growing import write_grown
 from real_lines import label, training_samples
@@ -27,7 +27,7 @@ from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
 
 # In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
-CYCLES = ((2, 0.0012), *[(4, 0.0013)] * 4, (4, 0.001), (4, 0.0007))
+CYCLES = ((2, 0.0012), (8, 0.0014))
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -91,7 +91,7 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
         # lacks. Each cycle's last stage learns as it will read.
         train(
             "line-reader", samples, run, start_from=before, epochs=1, seed=stage,
-            learning_rate=rate, cooldown_end=left, fixed_statistics=left == 1,
+            learning_rate=rate, cooldown_end=left, fixed_statistics=left == 1, precision=PRECISION,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
         before = run / "last.h5"

@@ -1,8 +1,9 @@
 """The private parts of Keras that we use, all in one place. A test names each one that goes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 import keras
 
@@ -21,6 +22,22 @@ def inputs_of(step: keras.Operation) -> list[keras.Operation]:
     """Return the layers or operations whose outputs a layer was first called on."""
     tensors = [tensor for node in step._inbound_nodes[:1] for tensor in node.input_tensors]
     return list(map(source_of, tensors))
+
+
+def replace_loop(layer: keras.layers.RNN, outputs: Callable[[Any, Any, Any], Any]) -> None:
+    """Compute a layer's unmasked sequences as `outputs(layer, inputs, first state)`.
+
+    The layer must be one that neither returns nor keeps its last state.
+    """
+    usual = layer.inner_loop
+
+    def loop(sequences: Any, initial_state: Any, mask: Any, training: bool = False) -> Any:
+        if mask is not None:
+            return usual(sequences, initial_state, mask, training)
+        each = outputs(layer, sequences, initial_state)
+        return each[:, -1], each, initial_state
+
+    layer.inner_loop = loop
 
 
 def fresh_names() -> AbstractContextManager[None]:

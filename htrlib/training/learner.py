@@ -14,9 +14,10 @@ from htrlib.models.for_keras import keras_layout
 from htrlib.models.keras_internals import all_layers
 from htrlib.models.transfer import BACKBONES, load_imagenet
 from htrlib.runs.model_file import ModelFile, numbered
+from htrlib.training.cpu_lstm import speed_up_lstms
 from htrlib.training.settings import Settings
 from htrlib.training.task import Batch, Task
-from htrlib.training.team import Team, choose_precision
+from htrlib.training.team import Team, choose_precision, has_gpu
 
 Arrays = dict[str, dict[str, np.ndarray]]
 
@@ -42,6 +43,8 @@ class Learner:
                 layer.synchronized = team.replicas > 1  # of the whole batch, as on one device
                 if settings.fixed_statistics:
                     _fix_statistics(layer)
+        if self.precision == "mixed_bfloat16" and not has_gpu():
+            speed_up_lstms(self.model)
         with _policy(self.precision):
             self.average = build(task.description)
         self._restore(start)
