@@ -26,8 +26,8 @@ from htrlib.runs.model_file import Description
 from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
 
-# In each cycle of so many stages the learning rate falls from this to zero. Ship at a cycle's end.
-CYCLES = ((2, 0.0012), (8, 0.0014))
+# Each cycle's stages, epochs in a stage, and learning rate, which falls to zero by its end.
+CYCLES = ((2, 1, 0.0012), (5, 2, 0.0014))
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -83,15 +83,20 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
     cv2.setNumThreads(0)  # the network needs the cores, and OpenCV's idle threads would spin
     taught = Stages(data, fonts, runs / "cache")
     before = grown(start, look_up("line-reader"), runs / "grown.h5")
-    stages = [(left, rate * left / n) for n, rate in CYCLES for left in range(n, 0, -1)]
-    for stage, (left, rate) in [*enumerate(stages, start=1)][first - 1 : last]:
+    stages = [
+        (left, epochs, rate * left / count)
+        for count, epochs, rate in CYCLES
+        for left in range(count, 0, -1)
+    ]
+    for stage, (left, epochs, rate) in [*enumerate(stages, start=1)][first - 1 : last]:
         run = runs / f"line-reader-{stage:02d}"
         samples = taught.samples(stage, SHORT_STAGES.get(stage, 1))
         # A batch holds lines of like width, so its own statistics would give hints that reading
         # lacks. Each cycle's last stage learns as it will read.
         train(
-            "line-reader", samples, run, start_from=before, epochs=1, seed=stage,
-            learning_rate=rate, cooldown_end=left, fixed_statistics=left == 1, precision=PRECISION,
+            "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
+            learning_rate=rate, cooldown_end=left * epochs, fixed_statistics=left == 1,
+            precision=PRECISION,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
         before = run / "last.h5"

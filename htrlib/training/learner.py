@@ -14,7 +14,7 @@ from htrlib.models.for_keras import keras_layout
 from htrlib.models.keras_internals import all_layers
 from htrlib.models.transfer import BACKBONES, load_imagenet
 from htrlib.runs.model_file import ModelFile, numbered
-from htrlib.training.cpu_lstm import speed_up_lstms
+from htrlib.training.cpu_layers import speed_up_layers
 from htrlib.training.settings import Settings
 from htrlib.training.task import Batch, Task
 from htrlib.training.team import Team, choose_precision, has_gpu
@@ -44,7 +44,7 @@ class Learner:
                 if settings.fixed_statistics:
                     _fix_statistics(layer)
         if self.precision == "mixed_bfloat16" and not has_gpu():
-            speed_up_lstms(self.model)
+            speed_up_layers(self.model)
         with _policy(self.precision):
             self.average = build(task.description)
         self._restore(start)
