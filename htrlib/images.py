@@ -245,7 +245,7 @@ def find_ink(grey: np.ndarray, soft: bool = False) -> np.ndarray:
     A grey scan, pencil and a photo all come out alike, which is why a model that was
     trained on one of them can read the others.
 
-    soft: give *shade*, which keeps faint marks faint where ink drops them. See `hardened`.
+    soft: give soft ink, called *shade*: faint marks are kept, as values under `FAINT`.
     """
     return to_ink(find_darkness(grey), soft)
 
@@ -298,8 +298,8 @@ def surroundings(grey: np.ndarray, cell: float) -> np.ndarray:
     return cv2.resize(cv2.blur(around, (3, 3)), (width, height))
 
 
-def hardened(shade: np.ndarray) -> np.ndarray:
-    """Return the ink in shade: what is under `FAINT` goes."""
+def drop_faint_marks(shade: np.ndarray) -> np.ndarray:
+    """Turn soft ink (shade) into ink: values under `FAINT` become 0."""
     return cv2.threshold(shade - FAINT, 1e-4, 0, cv2.THRESH_TOZERO)[1] * (1 / (1 - FAINT))
 
 

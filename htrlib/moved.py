@@ -1,4 +1,4 @@
-"""Old import paths. Copies of released notebooks use them, so they go on working for good.
+"""Old names and import paths. Copies of released notebooks use them, so they must keep working.
 
 When a module moves or is divided, add a row to `MOVED`. No file is left at the old path.
 """
@@ -15,7 +15,7 @@ from typing import Any
 MOVED = {
     "analysis": "evaluation.analysis",
     "average_precision": "evaluation.average_precision",
-    "cleaning": "page.classical.filters page.classical.ruling",
+    "cleaning": "page.classical.filters page.ruling",
     "commands": "cli.commands cli.reading",
     "corpus": "decoding.corpora data.word_counts",
     "ctc": "decoding.ctc",
@@ -28,16 +28,17 @@ MOVED = {
     "data.english": "data.synthetic.english",
     "data.files": "data.archives",
     "data.fonts": "data.synthetic.fonts",
+    "data.formats.voc_folder": "data.formats.voc",
+    "data.formats.voc_rows": "data.formats.box_rows",
     "data.iam": "data.formats.iam",
     "data.label_text": "data.formats.label_text",
     "data.pairs": "data.formats.pairs",
     "data.photos": "data.synthetic.photos",
-    "data.recompose": "data.synthetic.recompose",
     "data.synthetic": "data.synthetic.writing",
     "data.tables": "data.formats.tables",
-    "data.voc": "data.formats.voc data.formats.xml_files",
-    "data.voc_folder": "data.formats.voc_folder",
-    "data.voc_rows": "data.formats.voc_rows",
+    "data.voc": "data.formats.voc data.formats.boxed data.formats.xml_files",
+    "data.voc_folder": "data.formats.voc",
+    "data.voc_rows": "data.formats.box_rows",
     "decoding": "decoding.words",
     "detections": "reading.by_detector",
     "documents": "reading.documents",
@@ -48,8 +49,8 @@ MOVED = {
     "model_file": "runs.model_file",
     "network": "data.kaggle",
     "outputs.pictures": "outputs.pdf",
-    "page.clean": "page.classical.flattening",
-    "page.ruling": "page.classical.ruling",
+    "page.classical.ruling": "page.ruling",
+    "page.clean": "page.classical.flattening page.flat_ink",
     "page.sheet": "page.classical.sheet",
     "reading.blobs": "blobs",
     "reading.by_line": "decoding.decoders",
@@ -73,6 +74,16 @@ MOVED = {
     "training.logs": "runs.logs",
     "training.run_folder": "runs.saving",
 }
+# In each module, the old names and the new.
+RENAMED = {
+    "data.batches": {
+        "bucket_by_rung": "bucket_by_fixed_width",
+        "never_alone": "at_least_two_rows",
+        "rung": "bucket_width",
+    },
+    "images": {"hardened": "drop_faint_marks"},
+    "text": {"turned": "to_visual_order"},
+}
 
 
 class _OldPaths:
@@ -94,6 +105,9 @@ class _OldPaths:
 def keep_old_paths() -> None:
     """Make each path in `MOVED` importable, and reachable from its package as an attribute."""
     sys.meta_path.append(_OldPaths())  # type: ignore[arg-type]
+    for name, names in RENAMED.items():
+        own = vars(importlib.import_module(f"htrlib.{name}"))
+        own.update({old: own[new] for old, new in names.items()})
     for name in {one for old in MOVED for one in (old, old.rpartition(".")[0])}:
         if module := sys.modules.get(f"htrlib.{name}".rstrip(".")):
             vars(module).setdefault("__getattr__", partial(_old_attribute, name))

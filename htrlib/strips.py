@@ -13,6 +13,9 @@ from htrlib.boxes import Box, enclose
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
 _LONGEST_STRIP = 30_000  # OpenCV's remap takes no more than 32,767 columns
+_SMOOTHING = (
+    3  # heights each way that a direction is taken over, or each kink would fan columns out
+)
 
 
 class Outline(NamedTuple):
@@ -132,8 +135,7 @@ def strip_along(track: Track, reach: float, margin: float = 0.0, step: float = 1
     def at(places: np.ndarray) -> np.ndarray:
         return np.stack([np.interp(places, distances, axis) for axis in points.T], axis=1)
 
-    # The direction is taken over several letters, or each kink would fan the columns out.
-    ahead = at(places + 3 * track.height) - at(places - 3 * track.height)
+    ahead = at(places + _SMOOTHING * track.height) - at(places - _SMOOTHING * track.height)
     ahead /= np.maximum(np.hypot(*ahead.T), 1e-6)[:, None]
     rows = max(2, round(2 * reach * track.height / step))
     return Strip(at(places).astype(np.float32), (step * downwards(ahead)).astype(np.float32), rows)

@@ -1,4 +1,4 @@
-"""Labels: their clean form, their alphabet, their order on paper, and their CTC classes."""
+"""Labels: their clean form, their alphabet, their visual order, and their CTC classes."""
 
 import re
 import unicodedata
@@ -72,11 +72,11 @@ def has_right_to_left(text: str) -> bool:
     return any(unicodedata.bidirectional(character) in ("R", "AL") for character in text)
 
 
-def turned(text: str) -> str:
-    """Return typed text in the paper's order, or the paper's in typed order.
+def to_visual_order(text: str) -> str:
+    """Return typed text in visual order: as it stands on paper, from the left. Twice undoes it.
 
-    They differ in right-to-left scripts. A CTC reader spells from left to right, so it learns the
-    paper's order. The Unicode bidirectional algorithm keeps a number's digits as they are.
+    The two differ in right-to-left scripts. A CTC reader spells from left to right, so it learns
+    visual order. The Unicode bidirectional algorithm keeps a number's digits as they are.
     """
     if not has_right_to_left(text):
         return text
@@ -93,7 +93,7 @@ def typed_words(words: Sequence[str]) -> list[tuple[int, str]]:
         return list(enumerate(words))
     letters = [Counter(word.translate(_UNMIRRORED)) for word in words]
     waiting, typed = list(range(len(words)))[::-1], []
-    for word in turned(line).split():
+    for word in to_visual_order(line).split():
         own = Counter(word.translate(_UNMIRRORED))
         place = min(waiting, key=lambda one: ((own - letters[one]) + (letters[one] - own)).total())
         waiting.remove(place)

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 from common import drawn, font_files
+from recompose import recomposed_lines
 
 from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
@@ -18,7 +19,6 @@ from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.compose import compose_words
 from htrlib.data.synthetic.english import fill_in, random_letters
 from htrlib.data.synthetic.fonts import FONTS
-from htrlib.data.synthetic.recompose import recomposed_lines
 from htrlib.data.synthetic.writing import synthetic_samples
 from htrlib.training.train import train
 

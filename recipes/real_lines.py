@@ -17,7 +17,7 @@ from htrlib.boxes import crop
 from htrlib.data.augment.strips import SOURCE_HEIGHT, SOURCE_MARGIN, with_room
 from htrlib.data.splits import select
 from htrlib.evaluation.line_matching import match_lines
-from htrlib.page.classical.flattening import flat_ink
+from htrlib.page.flat_ink import flat_ink
 from htrlib.page.order import reading_order
 from htrlib.page.outlines import page_tracks
 from htrlib.reading.model import load_finder

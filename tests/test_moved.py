@@ -39,6 +39,13 @@ def test_an_old_path_has_the_functions_and_classes_of_its_new_homes(old):
         assert public and all(getattr(module, name) is getattr(home, name) for name in public)
 
 
+def test_a_renamed_function_answers_to_its_old_name():
+    from htrlib.data.batches import never_alone, rung
+    from htrlib.text import turned
+
+    assert (never_alone(1), rung(65, 32), turned("אב 12")) == ([0, 0], 96, "12 בא")
+
+
 def test_a_path_that_never_was_does_not_import():
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("htrlib.never_was")

@@ -1,4 +1,4 @@
-"""The lines that `line-reader`'s recipe composes must show what their labels say."""
+"""The lines that the recipes compose must show what their labels say."""
 
 import importlib
 import random
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import htrlib
-from htrlib.data.synthetic.writing import Style, write
+from htrlib.data.synthetic.writing import Style, synthetic_samples, write
 from htrlib.images import find_ink, stroke_width
 from htrlib.models import load_network
 from htrlib.runs.opening import open_model
@@ -30,6 +30,15 @@ def test_letters_cut_from_one_line_spell_a_new_word(recipe):
     hand = {run: [ink] for run, ink in splicing.letter_runs(line)}
     words = [(splicing.spliced(word, hand, {}, rng), 0) for word in ("both", "hands")]
     assert htrlib.read(recipe("lettering").as_line(words, rng)).text == "both hands"
+
+
+def test_recomposed_lines_keep_to_one_writer_and_say_what_they_show(recipe):
+    words = synthetic_samples(60, 0, writers=3)
+    lines = recipe("recompose").recomposed_lines(words, 6)
+    for line in lines:
+        assert set(line.text.split()) <= {one.text for one in words if one.writer == line.writer}
+    np.testing.assert_array_equal(lines[0].load(), lines[0].load())
+    assert htrlib.evaluate("crnn", lines).figures["cer"] < 0.2
 
 
 def test_one_strike_covers_its_words_and_no_others(recipe, monkeypatch):

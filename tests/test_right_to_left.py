@@ -9,19 +9,19 @@ import htrlib
 from htrlib.preparation import Preparation
 from htrlib.reading.model import Model
 from htrlib.runs.model_file import Description
-from htrlib.text import encode, make_alphabet, turned, typed_words
+from htrlib.text import encode, make_alphabet, to_visual_order, typed_words
 from tests.helpers import TINY_CRNN, tiny_words
 
 LINES = ["שלום עולם", "عام 1990 (تقريبا)", "מחיר 12.50 עם מס", "plain (text)", "he said שלום to us"]
 
 
 def test_the_paper_has_the_letters_turned_and_the_digits_not():
-    assert turned("אב 123 (גד)") == "(דג) 123 בא"
+    assert to_visual_order("אב 123 (גד)") == "(דג) 123 בא"
 
 
 @pytest.mark.parametrize("line", LINES)
 def test_words_on_the_paper_come_back_as_typed_each_from_its_place(line):
-    paper = turned(line).split()
+    paper = to_visual_order(line).split()
     places, words = zip(*typed_words(paper), strict=True)
     assert " ".join(words) == line
     assert [sorted(paper[place]) for place in places] == [sorted(word) for word in words]
@@ -33,7 +33,9 @@ def test_a_reading_is_in_typed_order_with_its_first_word_on_the_right():
 
     def logits(batch):
         path = np.zeros(batch.shape[2] // 4, int)
-        path[np.linspace(1, len(path) - 2, len(line)).astype(int)] = encode(turned(line), alphabet)
+        path[np.linspace(1, len(path) - 2, len(line)).astype(int)] = encode(
+            to_visual_order(line), alphabet
+        )
         return 20 * np.eye(len(alphabet) + 1)[path][None]
 
     description = Description("crnn", alphabet, Preparation(), right_to_left=True)

@@ -56,31 +56,33 @@ def bucket_by_width(
     return [batches[index] for index in rng.permutation(len(batches))] if rng else batches
 
 
-def rung(width: float, height: int) -> int:
-    """Return the least width that holds `width`, on a ladder of about a dozen."""
+def bucket_width(width: float, height: int) -> int:
+    """Return the smallest of about twelve fixed widths that holds `width`."""
     steps = max(0, math.ceil(2 * math.log2(width / (2 * height)) - 1e-9))
     return math.ceil(4 * 2 ** (steps / 2) - 1e-9) * height // 2
 
 
-def bucket_by_rung(
+def bucket_by_fixed_width(
     examples: Sequence[Example], batch_size: int, rng: np.random.Generator | None = None
 ) -> list[list[Example]]:
-    """Like `bucket_by_width`, but with one shape of batch for each `rung`.
+    """Like `bucket_by_width`, but with one shape of batch for each `bucket_width`.
 
-    A GPU tunes its kernels anew for each shape. A rung's last batch is filled up with repeats.
+    A GPU tunes its kernels anew for each shape. A bucket's last batch is filled up with repeats.
     """
-    by_rung: dict[int, list[Example]] = defaultdict(list)
+    by_width: dict[int, list[Example]] = defaultdict(list)
     for example in examples:
-        by_rung[rung(ROOM_TO_STRETCH * example.image.shape[1], len(example.image))].append(example)
+        by_width[bucket_width(ROOM_TO_STRETCH * example.image.shape[1], len(example.image))].append(
+            example
+        )
     batches = []
-    for width, own in sorted(by_rung.items()):
+    for width, own in sorted(by_width.items()):
         size = min(4 * batch_size, max(2, batch_size * 16 * len(own[0].image) // width))
         own = list(islice(cycle(own), -(-len(own) // size) * size)) if rng else own
         batches += [own[start : start + size] for start in range(0, len(own), size)]
     return [batches[index] for index in rng.permutation(len(batches))] if rng else batches
 
 
-def never_alone(count: int) -> list[int]:
+def at_least_two_rows(count: int) -> list[int]:
     """Return the rows of a batch to run, the only row twice if there is just one.
 
     For a batch of one, oneDNN can fall back on a convolution that is hundreds of times slower.

@@ -12,6 +12,7 @@ from zipfile import is_zipfile
 
 from htrlib.data.archives import File, files_around, is_archive, list_files, unpacked
 from htrlib.data.formats import iam
+from htrlib.data.formats.box_rows import load_box_rows
 from htrlib.data.formats.class_folders import (
     MADE_FOR_DATA,
     PLAIN_TEXT,
@@ -25,8 +26,7 @@ from htrlib.data.formats.label_studio import load_label_studio
 from htrlib.data.formats.outlined_pages import load_outlined_pages
 from htrlib.data.formats.pairs import load_pairs
 from htrlib.data.formats.tables import load_tables
-from htrlib.data.formats.voc_folder import load_voc
-from htrlib.data.formats.voc_rows import load_box_rows
+from htrlib.data.formats.voc import load_voc
 from htrlib.data.kaggle import download, find_local, needed_part
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits, with_copies_together

@@ -81,7 +81,7 @@ def select(samples: Iterable[Sample], split: str) -> list[Sample]:
 
 def shuffled(samples: Iterable[Sample], seed: int = 0) -> list[Sample]:
     """Return the samples in a random order that depends only on their names and the seed."""
-    return sorted(samples, key=lambda sample: _lot(sample.name, seed))
+    return sorted(samples, key=lambda sample: _shuffle_key(sample.name, seed))
 
 
 def split_table(samples: Iterable[Sample]) -> str:
@@ -92,7 +92,7 @@ def split_table(samples: Iterable[Sample]) -> str:
     return table.getvalue()
 
 
-def _lot(name: str, seed: int) -> bytes:
+def _shuffle_key(name: str, seed: int) -> bytes:
     # A hash, unlike a generator, draws the same lots on every machine and in every NumPy.
     return hashlib.sha256(f"{seed}/{name}".encode()).digest()
 
@@ -108,7 +108,7 @@ def _divide(samples: list[Sample], shares: dict[str, float], seed: int) -> list[
         strata[sample.text if by_class else ""].add(key)
     chosen: dict[str, str] = {}
     for groups in strata.values():
-        waiting = sorted(groups, key=lambda key: _lot(key, seed))
+        waiting = sorted(groups, key=lambda key: _shuffle_key(key, seed))
         for split, share in shares.items():
             count = max(round(share * len(groups)), split == "val" and share > 0)
             for _ in range(min(count, len(waiting) - 1)):

@@ -21,6 +21,8 @@ _LEAST_FIT = 0.1  # and under this share, no language is used
 _RAREST = 1e-6  # a word this rare is no evidence
 _TELLING_WORDS, _DICTIONARY_WORDS = 8_000, 70_000  # to tell a language by, and to decode with
 _FEW_WORDS = 3  # so few say little about the language, and may all be misread
+_ENGLISH_LABELS, _STILL_ENGLISH = 0.9, 0.7  # the least share of known words: see `language_of`
+_MOST_UNKNOWN = 0.3  # the share of words that even a short text is expected to lack, at the most
 
 
 @cache
@@ -68,7 +70,8 @@ def language_of(labels: Iterable[str], before: str | None = None) -> str | None:
         return before
     words = re.findall(r"[^\W\d_]{3,}", " ".join(labels).lower())
     known = sum(word in english_counts() for word in words)
-    return "english" if known > (0.7 if before == "english" else 0.9) * len(words) else None
+    least = _STILL_ENGLISH if before == "english" else _ENGLISH_LABELS
+    return "english" if known > least * len(words) else None
 
 
 def language_from_text(text: str) -> Language | None:
@@ -85,7 +88,9 @@ def language_from_text(text: str) -> Language | None:
     # Good and Turing: the words met once tell how often a new one is to be expected.
     unknown = sum(count == 1 for count in counts.values()) / counts.total()
     return Language(
-        dict(counts.most_common()), lambda word: followers.get(word, {}), min(unknown, 0.3)
+        dict(counts.most_common()),
+        lambda word: followers.get(word, {}),
+        min(unknown, _MOST_UNKNOWN),
     )
 
 

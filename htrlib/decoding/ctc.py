@@ -9,7 +9,7 @@ import numpy as np
 
 from htrlib.text import BLANK, encode, frames_needed
 
-FLOOR = 3e-4
+FLOOR = 3e-4  # a less likely letter almost never wins, and each one that is tried costs time
 
 
 class Span(NamedTuple):

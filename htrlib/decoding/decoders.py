@@ -27,7 +27,7 @@ from htrlib.decoding.lexicon import Lexicon
 from htrlib.decoding.words import Guess, beam_words, greedy_words
 from htrlib.errors import HtrError, check_choice
 from htrlib.runs.model_file import Description
-from htrlib.text import turned
+from htrlib.text import to_visual_order
 
 DECODERS = ("beam", "greedy")
 MAX_TEXT_BYTES = 64 * 2**20
@@ -53,16 +53,16 @@ def make_decoder(
         raise HtrError(
             "A language is only used by the beam decoder, with no lexicon. Leave one out."
         )
-    alphabet, is_turned = description.alphabet, description.right_to_left
+    alphabet, right_to_left = description.alphabet, description.right_to_left
     decode: Decode = partial(greedy_words, alphabet=alphabet)
     if lexicon is not None:
-        decode = _load_lexicon(lexicon, alphabet, is_turned).words
+        decode = _load_lexicon(lexicon, alphabet, right_to_left).words
     elif decoder == "beam" and not language and description.language == "auto":
         return partial(_in_fitting_language, alphabet)
     elif decoder == "beam" and not language and description.language == "english":
         return partial(_in_english_unless_foreign, alphabet)
     elif decoder == "beam":
-        chosen = _load_language(language or "none", is_turned)
+        chosen = _load_language(language or "none", right_to_left)
         is_cautious = description.language == "auto"
         decode = partial(beam_words, alphabet=alphabet, language=chosen, is_cautious=is_cautious)
     return lambda lines: decode
@@ -85,13 +85,13 @@ def _in_english_unless_foreign(alphabet: Sequence[str], lines: Sequence[np.ndarr
 
 
 def _load_lexicon(
-    source: Source | Sequence[Source], alphabet: Sequence[str], is_turned: bool
+    source: Source | Sequence[Source], alphabet: Sequence[str], right_to_left: bool
 ) -> Lexicon:
     if isinstance(source, str | os.PathLike):
         entries = _entries(_read_text(source), str(source))
     else:
         entries, source = list(map(str, source)), "The lexicon"
-    lexicon = Lexicon(map(turned, entries) if is_turned else entries, alphabet)
+    lexicon = Lexicon(map(to_visual_order, entries) if right_to_left else entries, alphabet)
     if not lexicon.entries:
         raise HtrError(f"{source}: has no entry that the model can spell. Put one on each line.")
     return lexicon
@@ -118,10 +118,10 @@ def _entries(text: str, name: str) -> list[str]:
     return [cells[0] for cells in rows] if is_table else lines
 
 
-def _load_language(sources: Source | Sequence[Source], is_turned: bool) -> Language | None:
+def _load_language(sources: Source | Sequence[Source], right_to_left: bool) -> Language | None:
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     texts = tuple((str(one), _text_of(one)) for one in listed if one != "none")
-    return _language_of_texts(texts, is_turned) if texts else None
+    return _language_of_texts(texts, right_to_left) if texts else None
 
 
 def _text_of(source: Source) -> str | None:
@@ -137,11 +137,11 @@ def _text_of(source: Source) -> str | None:
 
 
 @lru_cache(4)
-def _language_of_texts(texts: tuple[tuple[str, str | None], ...], is_turned: bool) -> Language:
+def _language_of_texts(texts: tuple[tuple[str, str | None], ...], right_to_left: bool) -> Language:
     languages = []
     for name, text in texts:
-        if text and is_turned:
-            text = "\n".join(map(turned, text.splitlines()))
+        if text and right_to_left:
+            text = "\n".join(map(to_visual_order, text.splitlines()))
         language = named_language(name) if text is None else language_from_text(text)
         if language is None:
             raise HtrError(f"{name}: has no words. Give a plain text file.")

@@ -21,6 +21,10 @@ _UNKNOWN_NAME = 0.15  # and of capitalised ones
 _PAIR_WEIGHT = 0.5  # of what the word before says
 _PAIR_TRUST = 0.7  # the share of pairs that are among those counted
 _ODD = 3.0  # the cost of a capital or a digit inside a word
+_SPACE_COST, _MARK_COST = 1, 2  # as -log P: every digit and mark is as likely as another
+_ENDING_COST = 2  # of an apostrophe, and 1 more for each letter after it
+_SPELLING_WORDS = 10_000  # the commonest words, from which spelling is learnt
+_SMOOTHING = 10  # a context must be seen so often to count as much as a shorter one
 _FIRST_WORD = re.compile(r"[^\W\d_]+")
 _LAST_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]*)?$")
 
@@ -45,7 +49,7 @@ class Language:
         # In a sorted list, the words that begin alike stand together: two searches count them.
         self._words = sorted(counts)
         self._counts_before = [0, *accumulate(map(counts.__getitem__, self._words))]
-        spellings = f" {' '.join(islice(counts, 10_000))} "
+        spellings = f" {' '.join(islice(counts, _SPELLING_WORDS))} "
         # Likewise for every run of four letters, as one number: those sort far quicker.
         codes = np.frombuffer(f"{spellings}\0\0\0".encode("utf-16-be"), ">u2").astype(np.uint64)
         runs = codes[:-3] << 48 | codes[1:-2] << 32 | codes[2:-1] << 16 | codes[3:]
@@ -80,7 +84,7 @@ class Language:
             score = self._log_probability(word + character) - self._log_probability(word)
         else:
             score = self._log_probability(word + " ") - self._log_probability(word) if word else 0
-            score -= 1 if character == " " else 2  # every digit and mark is as good as another
+            score -= _SPACE_COST if character == " " else _MARK_COST
         return math.exp(_WEIGHT * (score - _ODD * _is_odd(text[-2:], character)) + _BONUS)
 
     def _log_probability_uncached(self, beginning: str) -> float:
@@ -88,7 +92,8 @@ class Language:
         stem, apostrophe, ending = beginning.partition("'")
         if apostrophe:  # "John's" and "didn't" are as likely as "John" and "did", less a little
             stems = (stem, stem.removesuffix("n") or stem)
-            return max(self._log_probability(one + " ") for one in stems) - 2 - len(ending.strip())
+            best = max(self._log_probability(one + " ") for one in stems)
+            return best - _ENDING_COST - len(ending.strip())
         lower = beginning.casefold()
         first = bisect_left(self._words, lower.rstrip())
         last = bisect_left(self._words, lower if lower.endswith(" ") else lower + "\uffff")
@@ -109,7 +114,7 @@ class Language:
             return 1 / 27
         # Where the context is rare, the estimate from a shorter one carries the weight.
         shorter = self._next_letter(gram[1:])
-        return (self._count(gram) + 10 * shorter) / (self._count(gram[:-1]) + 10)
+        return (self._count(gram) + _SMOOTHING * shorter) / (self._count(gram[:-1]) + _SMOOTHING)
 
     def _count_uncached(self, gram: str) -> int:
         start = gram.encode("utf-16-be")[:8]

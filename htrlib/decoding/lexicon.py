@@ -14,7 +14,7 @@ from htrlib.text import BLANK, clean_text
 # natural logarithms. Chosen on the prescriptions' training split against IAM's validation words.
 POOR_MATCH, POOR_MATCH_A_LETTER = 5.0, 2.5
 _BONUS = 1.25  # for each letter: in a scrawl, the network misses more letters than it invents
-_SHORTLIST = 200
+_SHORTLIST = 200  # entries nearest to the free reading, which alone are scored in full
 
 
 class Lexicon:

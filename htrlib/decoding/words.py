@@ -17,11 +17,13 @@ from htrlib.decoding.ctc import FLOOR, Span, beam_search, force_align, greedy_sp
 from htrlib.decoding.language_model import Language
 from htrlib.text import BLANK
 
-SURE_SPACE = 0.9
+SURE_SPACE = 0.9  # the probability of a space at which the line is cut
 SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
 _LIKELY = 1e-2  # a higher floor for the beam search, where faint letters cannot win
-_CHOICES = 5
-_MOST_RIVALS = 150
+_CHOICES = 5  # texts of each stretch that its neighbours choose among
+_MOST_RIVALS = 150  # with more possible letters than this, a full search is slow and no better
+_CLARITY_WEIGHT = 0.15  # the power of the best path's probability in a word's confidence
+_MOST_CHANGES, _MOST_CHANGES_IN_A_NAME = 2, 1  # letters, in a word with no sentence around it
 
 
 class Guess(NamedTuple):
@@ -52,8 +54,9 @@ def beam_words(
     """Return the likeliest words. Confidence is a word's share among its rivals, cut by how
     unclear its letters are: the language may be sure of a word that the ink hardly shows.
 
-    is_cautious: keep the language away from numbers, addresses and words that it does not know.
-    is_alone: nothing else shows that the language fits, so a cautious one changes little.
+    is_cautious: the language model may only change a word into one that is in its dictionary,
+        and leaves numbers and addresses alone.
+    is_alone: the word has no sentence around it, so only a letter or two may be changed.
     """
     stretches = split_at_spaces(probabilities, alphabet)
     choices = [
@@ -67,7 +70,7 @@ def beam_words(
     guesses = []
     for (start, end), shares in zip(stretches, choices, strict=True):
         frames, text = probabilities[start:end], max(shares, key=shares.__getitem__)
-        confidence = shares[text] * float(np.prod(frames.max(axis=1))) ** 0.15
+        confidence = shares[text] * float(np.prod(frames.max(axis=1))) ** _CLARITY_WEIGHT
         if " " in text:
             words = _words(force_align(frames, text, alphabet))
             places = [(word[0].start, word[-1].end) for word in words]
@@ -144,10 +147,9 @@ def _cautious_choices(
         shares = _choices(probabilities, alphabet, language)
         best = next(iter(shares))
         # With no sentence around it, a word is often a name: "Ketozol" must not become "before".
-        most_changes = (1 if plain[:1].isupper() else 2) if is_alone else math.inf
-        if (
-            language.knows(best)
-            and Levenshtein.distance(best.lower(), plain.lower()) <= most_changes
+        most_changes = _MOST_CHANGES_IN_A_NAME if plain[:1].isupper() else _MOST_CHANGES
+        if language.knows(best) and not (
+            is_alone and Levenshtein.distance(best.lower(), plain.lower()) > most_changes
         ):
             return shares
     return _choices(probabilities, alphabet, None, _LIKELY)

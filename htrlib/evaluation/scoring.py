@@ -16,8 +16,8 @@ from htrlib.errors import HtrError, check_choice, notice
 from htrlib.evaluation import analysis, metrics
 from htrlib.evaluation.average_precision import mean_average_precision
 from htrlib.evaluation.line_matching import line_figures
-from htrlib.page.classical.flattening import flat_ink
 from htrlib.page.finding import Finder
+from htrlib.page.flat_ink import flat_ink
 from htrlib.page.outlines import line_samples, page_tracks
 from htrlib.reading.detect import detect
 from htrlib.reading.model import Model, ModelLike, load_finder, load_model

@@ -21,11 +21,11 @@ from htrlib.decoding.ctc import force_align
 from htrlib.errors import HtrError, report_skipped
 from htrlib.files import make_folder, write_new
 from htrlib.images import ImageLike, find_ink, load_image, stroke_width
-from htrlib.page.classical.ruling import remove_rules
+from htrlib.page.ruling import remove_rules
 from htrlib.preparation import centre_line, prepare, writing_spread
 from htrlib.reading.by_line import span_columns
 from htrlib.reading.model import Model, ModelLike, load_model
-from htrlib.text import clean_text, frames_needed, turned
+from htrlib.text import clean_text, frames_needed, to_visual_order
 from htrlib.workers import skipping
 
 # Letters' widths beside an "a". A wide letter pushes its cuts further from its middle.
@@ -54,7 +54,7 @@ def propose_letters(
         raise HtrError(
             f'The model has no "{unknown[0]}". Draw this word by hand, or use another model.'
         )
-    text = turned(text) if description.right_to_left else text
+    text = to_visual_order(text) if description.right_to_left else text
     ink = find_ink(load_image(image))
     # The word may stand on a form's lines. The model tells whether it is clearer without them.
     versions = [ink, remove_rules(ink)] if ruled else [ink]

@@ -11,8 +11,7 @@ import cv2
 import traitlets
 
 from htrlib.data.archives import list_files
-from htrlib.data.formats.voc import Annotation, VocObject, read_voc, write_voc
-from htrlib.data.formats.voc_folder import pair_voc
+from htrlib.data.formats.voc import Annotation, VocObject, pair_voc, read_voc, write_voc
 from htrlib.errors import HtrError
 from htrlib.images import load_image, resize
 

@@ -17,7 +17,7 @@ from htrlib.outputs.pictures import font_file, to_jpeg
 from htrlib.reading.documents import is_pdf, open_bytes, typed_text_mask
 from htrlib.reading.result import Line, Reading, Word
 from htrlib.strips import Track, downwards
-from htrlib.text import turned
+from htrlib.text import to_visual_order
 
 _A4_LONG_SIDE = 842  # points
 _ALREADY_TYPED = 0.4  # the share of a word's box that the PDF's own text must cover
@@ -99,7 +99,7 @@ def _pixel_shape(reading: Reading) -> float:
 
 
 def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> None:
-    """Lay the words along the line in the paper's order, which is how a PDF holds any script."""
+    """Lay the words along the line in visual order, which is how a PDF holds any script."""
     from reportlab.pdfbase.pdfmetrics import getFont, stringWidth
 
     x0, y0, x1, y1 = line.box
@@ -110,13 +110,15 @@ def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> N
     size = max(area / max(baseline.length, 1), 2)
     text.setFont("hidden", size)
     face = getFont("hidden").face
-    for code in map(ord, turned(line.text)):  # unseen, any shape will do for one that it lacks
+    for code in map(
+        ord, to_visual_order(line.text)
+    ):  # unseen, any shape will do for one that it lacks
         face.charToGlyph.setdefault(code, face.charToGlyph[ord("o")])
         face.charWidths.setdefault(code, face.charWidths[ord("o")])
     main = int(abs(ahead[1]) > abs(ahead[0]))
     places = [np.reshape(word.box, (2, 2)).mean(axis=0) @ ahead for word in words]
     for count, index in enumerate(np.argsort(places), start=1):
-        word, written = words[index], turned(words[index].text)
+        word, written = words[index], to_visual_order(words[index].text)
         extent = word.box[2 + main] - word.box[main]  # of an upright box around a tilted word
         length = max((extent - size * abs(ahead[1 - main])) / abs(ahead[main]), extent / 2)
         start = places[index] - length / 2

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from htrlib.blobs import find_blobs
-from htrlib.images import FAINT, PAPER, hardened, to_ink
+from htrlib.images import FAINT, PAPER, drop_faint_marks, to_ink
 
 _NO_STROKE, _DOUBTFUL, _SURE = 0.1, 0.45, 0.8  # probabilities in the map
 _CLEAN, _CLUTTERED = 0.007, 0.03  # the share of the marks that lie where there is no stroke
@@ -26,13 +26,16 @@ def without_clutter(
     own: where the pen is measured. Beside black print, pencil would be taken for a faint mark.
     """
     shade = to_ink(darkness, soft=True, strokes=own)
-    if clutter(shade, strokes) and (dust := _dust(hardened(shade), strokes, height)) is not None:
+    if (
+        clutter(shade, strokes)
+        and (dust := _dust(drop_faint_marks(shade), strokes, height)) is not None
+    ):
         darkness = np.where(dust, np.uint8(PAPER), darkness)
         shade = to_ink(darkness, soft=True, strokes=own)
     if not (trust := clutter(shade, strokes)):
-        return hardened(shade), shade
+        return drop_faint_marks(shade), shade
     shade = to_ink(darkness, soft=True, strokes=(strokes > 0.5) & (own is None or own))
-    ink = hardened(shade * (1 - trust + trust * np.minimum(strokes / _SURE, 1)))
+    ink = drop_faint_marks(shade * (1 - trust + trust * np.minimum(strokes / _SURE, 1)))
     count, labels = cv2.connectedComponents((ink > 0).view(np.uint8))
     inked = np.flatnonzero(labels > 0)
     owner = labels.ravel()[inked].astype(int)

@@ -9,9 +9,9 @@ import numpy as np
 from htrlib.images import (
     FAINT,
     PAPER,
+    drop_faint_marks,
     fade_around,
     find_darkness,
-    hardened,
     resize,
     surroundings,
     to_ink,
@@ -88,7 +88,7 @@ def crop_versions(grey: np.ndarray, seen: Look | None, finder: Finder) -> list[P
     They are the image as it is, without the clutter `seen`, and without other lines.
     """
     shade = to_ink(darkness := find_darkness(grey), soft=True)
-    versions = [Piece((0, 0, grey.shape[1], len(grey)), hardened(shade), shade=shade)]
+    versions = [Piece((0, 0, grey.shape[1], len(grey)), drop_faint_marks(shade), shade=shade)]
     if seen and seen.tracks and clutter(shade, _enlarged(seen, grey)):
         closer = finder.closer_look(grey, seen, 0)
         seen = closer if closer.tracks else seen

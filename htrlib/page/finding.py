@@ -1,5 +1,7 @@
-"""Run the finder over a page: a first look for the size and the slope of the writing, and a
-second with the page upright and its lines at the size that the finder knows best.
+"""Find the lines of a page, by running the finder's network twice. One run is called a *look*.
+
+The first look measures the size and the slope of the writing. The second has the page upright,
+and its lines at the size that the finder was trained on. Each line found is a `Track`.
 """
 
 from collections.abc import Callable
@@ -26,6 +28,11 @@ _CROP_ROWS = 44  # of a first look at one line: its writing is then near the fin
 # A look at lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 1.45
+_HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
+_BAND, _MIDDLE_BAND = 0.5, 0.25  # in heights from a track: all its letters, and its small ones
+_PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
+# A scanned line is so many times wider than high, and this share of it is lighter than this.
+_SCAN_SHAPE, _SCAN_PAPER, _WHITE = 6, 0.6, 245
 
 
 class Look(NamedTuple):
@@ -56,7 +63,7 @@ class Look(NamedTuple):
         """Tell chalk on a board from ink on paper: are a line's strokes lighter than the rest?"""
         if not self.tracks:
             return is_light_on_dark(grey)
-        strip = strip_along(track, 0.5, step=2 / self.scale)
+        strip = strip_along(track, _BAND, step=2 / self.scale)
         pixels = strip.cut(grey).astype(np.float32)
         around = cv2.blur(pixels, (strip.rows, strip.rows))
         strokes = strip.cut(self.strokes, self.scale / 2, outside=0)
@@ -64,7 +71,7 @@ class Look(NamedTuple):
 
     def gaps(self, track: Track) -> np.ndarray:
         """Return the two ends of each wide space between the words of a track, (gaps, 2, 2)."""
-        strip = strip_along(track, 0.25, step=2 / self.scale)
+        strip = strip_along(track, _MIDDLE_BAND, step=2 / self.scale)
         inked = np.flatnonzero(strip.cut(self.strokes, self.scale / 2).max(axis=0) > 0.5)
         is_wide = np.diff(inked) * 2 / self.scale > _WIDE_GAP * track.height
         return strip.centres[np.stack([inked[:-1][is_wide], inked[1:][is_wide]], axis=1)]
@@ -110,7 +117,7 @@ class Finder(NamedTuple):
         ):
             closer = self.look(grey, _bounded(self.height / seen.height, grey), 0)
             return closer if closer.tracks else seen
-        return seen if seen.tracks or len(grey) < 3 * _CROP_ROWS else self.first_look(grey)
+        return seen if seen.tracks or len(grey) < _HIGHEST_CROP else self.first_look(grey)
 
     def look(self, grey: np.ndarray, scale: float, turns: int) -> Look:
         """Run the network over the page once."""
@@ -130,7 +137,7 @@ class Finder(NamedTuple):
         """Return the network's map of an image. A long one is given to it in overlapping parts."""
         axis, maps = int(np.argmax(image.shape)), []
         length, width = max(image.shape), min(image.shape)
-        is_whole = image.size < 1.1 * _MOST_PIXELS
+        is_whole = image.size < _PART_SLACK * _MOST_PIXELS
         step = length if is_whole else max(_MOST_PIXELS // 2 // width // 32 * 32, 2 * _OVERLAP)
         for start in range(0, length, step):
             first, end = max(start - _OVERLAP, 0), min(start + step, length)
@@ -144,11 +151,12 @@ class Finder(NamedTuple):
 
 def _is_white_strip(grey: np.ndarray) -> bool:
     """Tell a likely line of a scan. On a photo's paper, the clutter needs a finer look."""
-    return grey.shape[1] > 6 * len(grey) and bool(np.mean(grey[::4, ::4] > 245) > 0.6)
+    is_long = grey.shape[1] > _SCAN_SHAPE * len(grey)
+    return is_long and bool(np.mean(grey[::4, ::4] > _WHITE) > _SCAN_PAPER)
 
 
 def _bounded(scale: float, grey: np.ndarray) -> float:
     # Padding counts too: a strip one pixel high would be padded to 32.
-    pixels = max(grey.size, 32 * max(grey.shape))
+    pixels = max(grey.size, _STRIP_ROWS * max(grey.shape))
     pages = max(1, max(grey.shape) / max(min(grey.shape), _SHORT_SIDE) / 2)  # in a long note
     return min(scale, _MOST_ENLARGED, (pages * _MOST_PIXELS / pixels) ** 0.5)

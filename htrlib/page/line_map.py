@@ -24,6 +24,10 @@ _USUAL_HEIGHT = 26.0  # HEIGHT is 0 for a line of so many pixels
 _CORE_WIDTH = 0.28  # in heights
 _ON_CORE = 0.4  # the probability from which a cell counts
 _SURE = 0.6  # and that which a line must reach somewhere
+_OF_THE_CREST = 0.6  # where two cores touch, the cells between them are weaker than this share
+_LOG_HEIGHTS = (-2, 2.5)  # lines of about 4 to 300 pixels: a wild answer must not fill the page
+_MOST_TRIMMED = 0.4  # of a core's length at each end, so that a dot keeps a track
+_FAINTEST_STROKE = 0.08  # the least ink in a quarter of a cell that counts, for hairlines
 
 
 def finder_input(grey: np.ndarray) -> np.ndarray:
@@ -47,16 +51,15 @@ def draw_map(tracks: Sequence[Track], ink: np.ndarray) -> np.ndarray:
         facts[number] = size, cosine**2 - sine**2, 2 * sine * cosine
     core = cv2.resize(cores, (columns, rows), interpolation=cv2.INTER_AREA) / np.float32(255)
     halved = cv2.resize(ink, (2 * columns, 2 * rows), interpolation=cv2.INTER_AREA)
-    quarters = (halved > 0.08).reshape(rows, 2, columns, 2).swapaxes(1, 2)
+    quarters = (halved > _FAINTEST_STROKE).reshape(rows, 2, columns, 2).swapaxes(1, 2)
     return np.dstack([core, facts[owners], quarters.reshape(rows, columns, 4)])
 
 
 def trace_map(logits: np.ndarray) -> list[Track]:
     """Return the tracks in the finder's map. Each runs to the right, or down if it is steep."""
     core = _sigmoid(logits[..., 0])
-    # Where two cores touch, the cells between them are weaker than either.
     crest = cv2.dilate(core, np.ones((3, 3), np.uint8))
-    on_core = (core > _ON_CORE) & (core > 0.6 * crest)
+    on_core = (core > _ON_CORE) & (core > _OF_THE_CREST * crest)
     labels = cv2.connectedComponents(on_core.view(np.uint8), connectivity=4)[1]
     rows, columns = np.nonzero(on_core)
     order = np.argsort(labels[rows, columns], kind="stable")
@@ -81,13 +84,13 @@ def ink_of_map(logits: np.ndarray) -> np.ndarray:
 
 def _track(cells: np.ndarray, weights: np.ndarray, facts: np.ndarray) -> Track:
     """Return the curve through the middle of one core's cells, (cells, 2)."""
-    height = _USUAL_HEIGHT * float(np.exp(facts[1].clip(-2, 2.5)))
+    height = _USUAL_HEIGHT * float(np.exp(facts[1].clip(*_LOG_HEIGHTS)))
     angle = np.arctan2(*facts[AXIS][::-1]) / 2
     angle += np.pi * (angle < -np.pi / 4)
     ahead = np.array([np.cos(angle), np.sin(angle)])
     along, across = cells @ ahead, cells @ downwards(ahead)
     # A core's round ends reach past the writing by half its width.
-    spare = min(_CORE_WIDTH * height / 2 - STRIDE / 2, 0.4 * np.ptp(along))
+    spare = min(_CORE_WIDTH * height / 2 - STRIDE / 2, _MOST_TRIMMED * np.ptp(along))
     first, last = along.min() + spare - 0.5, along.max() - spare + 0.5
     knots = np.linspace(first, last, 2 + int((last - first) / height))
     # Each knot is a mean of the cells near it. A slope is taken out first, or the ends would sag.

@@ -17,6 +17,11 @@ _GUTTER_LEANS = (0.0, -0.04, 0.04, -0.1, 0.1)  # perspective tilts a gutter agai
 _GUTTERS_TRIED = 48
 _SAME_ROW = 0.45  # the most that a line steps up or down between two of its tracks
 _NEIGHBOURS = 12  # tracks before this one, from the top down, that it may go on from
+_GUTTER_INSET = 0.05  # a gutter is tried this far before the start of a line
+_MOST_OVERLAP = 0.7  # tracks that overlap more are two lines, one above the other
+_STEP_COST = 4  # a step up or down counts so many times a gap, as words of a line stay level
+_LEVEL_LENGTH = 3  # added to the length of two tracks, which draws their slope towards the page's
+_FULL_ROWS = 3  # at least one row in so many is long, in a column of text
 
 
 def reading_order(
@@ -89,7 +94,7 @@ def _around_best_gutter(spans: np.ndarray) -> tuple[np.ndarray, ...] | None:
         starts, ends, track_starts, track_ends = (spans[:, [0, 1, 4, 5]] - lean * depth[:, None]).T
         # A gutter has a column's edge on its right, so it is looked for just before a start.
         edges = np.sort(starts[(weights > 0) & (starts > track_ends[weights > 0].min())])
-        for gutter in edges[:: -(-len(edges) // _GUTTERS_TRIED) or 1] - 0.05:
+        for gutter in edges[:: -(-len(edges) // _GUTTERS_TRIED) or 1] - _GUTTER_INSET:
             is_left, is_right = ends < gutter, starts > gutter
             bands = np.cumsum(~is_left & ~is_right)  # words across the gutter start a new band
             whole = [weights * (track_ends < gutter), weights * (track_starts > gutter)]
@@ -113,7 +118,10 @@ def _as_columns(
     for side, lengths in zip(sides, whole, strict=True):
         # Notes beside a few lines of a program, or a list's odd long entry, make no column.
         own = lengths[side & is_beside]
-        if np.count_nonzero(own) < max(_FEWEST_ROWS, rows / 3) or own.sum() < _LEAST_COLUMN:
+        if (
+            np.count_nonzero(own) < max(_FEWEST_ROWS, rows / _FULL_ROWS)
+            or own.sum() < _LEAST_COLUMN
+        ):
             return None
     left, right = sides
     # A line or two above the right column alone are a date or a title, and come first.
@@ -148,12 +156,13 @@ def _link_cost(before: Track, after: Track) -> float | None:
     """Return how far apart two tracks are, if the second could go on from the first."""
     gap, step = after.points[0] - before.points[-1]
     chords = [one.points[-1] - one.points[0] for one in (before, after)]
-    # The slope of short tracks says little, so it is drawn towards the page's.
-    slope = sum(chord[1] for chord in chords) / (sum(abs(chord[0]) for chord in chords) + 3)
+    slope = sum(chord[1] for chord in chords) / (
+        sum(abs(chord[0]) for chord in chords) + _LEVEL_LENGTH
+    )
     miss = min(abs(step - slope * gap), abs(step)) / max(before.height, after.height)
-    if gap < -0.7 or after.points[-1, 0] <= before.points[-1, 0] or miss > _SAME_ROW:
+    if gap < -_MOST_OVERLAP or after.points[-1, 0] <= before.points[-1, 0] or miss > _SAME_ROW:
         return None
-    return float(max(gap, 0) + 4 * miss)
+    return float(max(gap, 0) + _STEP_COST * miss)
 
 
 def _top_down(rows: list[list[int]], points: list[np.ndarray]) -> list[list[int]]:

@@ -16,7 +16,7 @@ from htrlib.blobs import find_blobs
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
 from htrlib.images import estimate_paper, is_light_on_dark
-from htrlib.page.classical.flattening import flat_ink
+from htrlib.page.flat_ink import flat_ink
 from htrlib.preparation import SPREADS_IN_A_HEIGHT, centre_line, writing_spread
 from htrlib.strips import Outline, Strip, Track, downwards, strip_along
 

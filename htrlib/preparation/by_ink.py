@@ -8,7 +8,7 @@ import numpy as np
 
 from htrlib.blobs import find_blobs
 from htrlib.boxes import Box, crop, enclose, ink_box
-from htrlib.images import FAINT, estimate_slant, hardened, resize, shear, stroke_width
+from htrlib.images import FAINT, drop_faint_marks, estimate_slant, resize, shear, stroke_width
 from htrlib.preparation.settings import MAX_WIDTH, Preparation, Prepared
 
 SPREADS_IN_A_HEIGHT = 8
@@ -84,7 +84,7 @@ def _prepare_shade(shade: np.ndarray, height: int) -> Prepared:
     if step > 1 and (box := ink_box(shade, FAINT + 0.01)):
         step = 1 + (box[3] - box[1]) // (3 * height)
     small = resize(shade, shade.shape[1] / step, len(shade) / step) if step > 1 else shade
-    ink = hardened(small)
+    ink = drop_faint_marks(small)
     if ink.shape[1] > 2 * len(ink):  # a printed rule is shown to the model, but not measured
         is_rule = np.count_nonzero(ink, axis=1) > 0.8 * ink.shape[1]
         ink[is_rule & (is_rule.mean() < 0.25)] = 0

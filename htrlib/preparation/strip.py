@@ -16,6 +16,7 @@ REACH = 0.57  # above and below the track, in heights of the line
 MARGIN = 0.45  # past its ends, for a full stop or a quotation mark
 COLUMNS_IN_A_HEIGHT = 36  # wider than the writing is, so that CTC has frames for narrow letters
 _MOST_SAMPLES = 4  # each way, to a pixel of the result
+_WIDEST_STEP = 1.5  # pixels between samples: a fine stroke could fall between wider ones
 
 
 def level_strip(
@@ -28,10 +29,9 @@ def level_strip(
 ) -> np.ndarray:
     """Return the grey pixels along a track, dark on light, and a multiple of `rows` high."""
     step = 2 * reach * track.height / rows
-    # A fine stroke could fall between the pixels, so they are cut closer and averaged later.
-    samples = min(math.ceil(step / 1.5), _MOST_SAMPLES)
+    samples = min(math.ceil(step / _WIDEST_STEP), _MOST_SAMPLES)
     strip = strip_along(track, reach, margin, step / samples)
-    # Beyond the image is paper: a grey that only a tenth of the image is further from the pen than.
+    # Outside the image we draw paper. Its grey is the 90th percentile, or for a light pen the 10th.
     greys = np.sort(grey[:: 1 + len(grey) // 40, :: 1 + grey.shape[1] // 40], axis=None)
     level = strip.cut(grey, outside=int(greys[len(greys) * (1 if has_light_pen else 9) // 10]))
     return 255 - level if has_light_pen else level

@@ -42,6 +42,8 @@ from htrlib.workers import each
 _ROOM = 1.5 * REACH  # lines are cut higher than the reader needs, to box their long loops
 _PLACING_ROWS = 64  # of the strip in which words get their boxes
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
+_LONG_CROP = 4  # and so may one that is so many times wider than high
+_SURENESS = 4  # the power of a letter's probability: one of 0.85 then counts as a half
 _LINES_TRIED = 3  # the longest, to tell which way is up
 _PLAINLY_UPRIGHT = 1.0  # sure letters in each height of a line's length. Prose has about 2
 _UPRIGHT_ODDS = 1.4  # how many times more sure letters a turned page needs, as most are upright
@@ -79,7 +81,7 @@ class StripReader(NamedTuple):
     def read(self, grey: np.ndarray, level: str) -> Reading:
         """Return the reading of grey pixels, with boxes in those pixels."""
         is_said_to_be_one = level in ("char", "word", "line")
-        may_be_one = len(grey) < _LARGEST_CROP or grey.shape[1] > 4 * len(grey)
+        may_be_one = len(grey) < _LARGEST_CROP or grey.shape[1] > _LONG_CROP * len(grey)
         if is_said_to_be_one or may_be_one:
             seen = self.finder.look_at_crop(grey)
             if is_said_to_be_one or is_one_line(grey.shape, seen):
@@ -199,9 +201,9 @@ class StripReader(NamedTuple):
 
 
 def _sure_letters(lines: Sequence[np.ndarray], alphabet: Sequence[str]) -> float:
-    """Count the letters that were read. One of probability 0.85 counts as a half."""
+    """Count the letters that were read. A doubtful one counts for less."""
     spans = [span for frames in lines for span in greedy_spans(frames, alphabet)]
-    return sum(span.probability**4 for span in spans if span.character.isalnum())
+    return sum(span.probability**_SURENESS for span in spans if span.character.isalnum())
 
 
 def _with_struck(words: list[Guess], frames: np.ndarray, alphabet: Sequence[str]) -> list[Guess]:

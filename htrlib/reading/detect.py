@@ -4,12 +4,13 @@ import numpy as np
 
 from htrlib.boxes import Detection
 from htrlib.errors import HtrError
-from htrlib.images import ImageLike, load_image
-from htrlib.page.classical.flattening import Page, clean_page, remove_blots
-from htrlib.page.classical.lines import find_lines
-from htrlib.page.classical.ruling import paint_over_rules
+from htrlib.images import ImageLike, is_light_on_dark, load_image
+from htrlib.page.crops import is_one_line
+from htrlib.page.cutting import crop_versions, cut_lines
+from htrlib.page.ruling import paint_over_rules
 from htrlib.reading.by_detector import LETTER_SCORE, find_letters, settle
-from htrlib.reading.model import Model, ModelLike, load_model
+from htrlib.reading.model import Model, ModelLike, load_finder, load_model
+from htrlib.reading.placing import box_on_page
 
 MIN_SCORE = 0.1
 
@@ -27,15 +28,12 @@ def detect(
 def detect_lines(image: ImageLike, model: ModelLike, min_score: float) -> list[list[Detection]]:
     """Return the detections of each line."""
     detector = load_detector(model, min_score)
+    grey = load_image(image)
+    # Letters may stand in a form's boxes. The model will tell if they are clearer without.
+    painted = paint_over_rules(grey)
     attempts = [
-        [
-            [
-                one._replace(box=page.box_in_input(one.box))
-                for one in find_letters(line, detector, min(min_score, LETTER_SCORE))
-            ]
-            for line in find_lines(remove_blots(page.ink))
-        ]
-        for page in _versions(load_image(image))
+        _letters_by_line(one, detector, min(min_score, LETTER_SCORE))
+        for one in ([grey] if painted is grey else [grey, painted])
     ]
     return [
         sorted(
@@ -55,10 +53,21 @@ def load_detector(model: ModelLike, min_score: float) -> Model:
     return loaded
 
 
-def _versions(grey: np.ndarray) -> list[Page]:
-    """Letters may stand in a form's boxes. The model will tell if they are clearer without."""
-    painted = paint_over_rules(grey)
-    return [clean_page(one) for one in ([grey] if painted is grey else [grey, painted])]
+def _letters_by_line(grey: np.ndarray, detector: Model, min_score: float) -> list[list[Detection]]:
+    finder = load_finder()
+    if not (seen := finder.first_look(grey)).tracks or is_one_line(grey.shape, seen):
+        return [find_letters(crop_versions(grey, None, finder)[0], detector, min_score)]
+    seen = finder.closer_look(grey, seen, 0)
+    # A caption in white on a black block is printed, as on another detector's pictures.
+    is_light = is_light_on_dark(grey)
+    lines = [one for one in seen.lines() if seen.has_light_pen(grey, one) == is_light]
+    return [
+        [
+            one._replace(box=box_on_page(one.box, cut.strip, grey.shape))
+            for one in find_letters(cut.piece, detector, min_score)
+        ]
+        for cut in cut_lines(grey, seen, lines)
+    ]
 
 
 def _clarity(lines: list[list[Detection]]) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from htrlib.images import hardened, to_ink
+from htrlib.images import drop_faint_marks, to_ink
 from htrlib.page.cutting import CutLine
 from htrlib.page.pieces import Piece
 from htrlib.reading.result import Line
@@ -23,8 +23,8 @@ _SHOWS_THROUGH = 0.33  # no ink is darker than this from the other side of the p
 def is_upside_down(cuts: list[CutLine], spell: Spell, odds: float) -> bool:
     """Tell whether the longest lines make `odds` times more sense when they are turned over."""
     longest = [cut.piece for cut in _longest(cuts)[:_LINES_TRIED]]
-    upright = _sense(longest, spell)
-    return upright < _PLAINLY_RIGHT and _sense(longest, spell, -1, -1) > odds * upright
+    upright = _readability(longest, spell)
+    return upright < _PLAINLY_RIGHT and _readability(longest, spell, -1, -1) > odds * upright
 
 
 def without_show_through(cuts: list[CutLine], spell: Spell) -> list[CutLine]:
@@ -33,18 +33,18 @@ def without_show_through(cuts: list[CutLine], spell: Spell) -> list[CutLine]:
     tried = sorted(faint[: max(len(faint) // 2, _LINES_TRIED)], key=lambda cut: cut.contrast)[
         :_LINES_TRIED
     ]
-    if not tried or _sense([cut.piece for cut in tried], spell) >= _PLAINLY_RIGHT:
+    if not tried or _readability([cut.piece for cut in tried], spell) >= _PLAINLY_RIGHT:
         return cuts
     # With all their ink: the finder doubts such strokes, and would have thinned them.
     shades = [to_ink(cut.darkness, soft=True) for cut in tried]
     pieces = [
-        cut.piece._replace(ink=hardened(one), shade=one)
+        cut.piece._replace(ink=drop_faint_marks(one), shade=one)
         for cut, one in zip(tried, shades, strict=True)
     ]
-    if (plain := _sense(pieces, spell)) >= _PLAINLY_RIGHT:
+    if (plain := _readability(pieces, spell)) >= _PLAINLY_RIGHT:
         return cuts
-    mirrored = max(_sense(pieces, spell, 1, -1), _sense(pieces, spell, -1, 1))
-    if mirrored <= UPRIGHT_ODDS * max(plain, _sense(pieces, spell, -1, -1)):
+    mirrored = max(_readability(pieces, spell, 1, -1), _readability(pieces, spell, -1, 1))
+    if mirrored <= UPRIGHT_ODDS * max(plain, _readability(pieces, spell, -1, -1)):
         return cuts
     darkest = 1.3 * max(cut.contrast for cut in tried)
     return [cut for cut in cuts if cut.contrast > darkest]
@@ -54,7 +54,7 @@ def _longest(cuts: list[CutLine]) -> list[CutLine]:
     return sorted(cuts, key=lambda cut: -cut.track.length / cut.track.height)
 
 
-def _sense(pieces: list[Piece], spell: Spell, rows: int = 1, columns: int = 1) -> float:
+def _readability(pieces: list[Piece], spell: Spell, rows: int = 1, columns: int = 1) -> float:
     """Return the letters read for each unit of -log probability. A step of -1 flips that axis."""
 
     def flipped(image: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from htrlib.data.batches import never_alone, stack_padded
+from htrlib.data.batches import at_least_two_rows, stack_padded
 from htrlib.decoding.ctc import softmax
 from htrlib.errors import HtrError, ModelError, import_tensorflow_quietly, need_tensorflow
 from htrlib.models.catalog import class_count, look_up
@@ -119,7 +119,7 @@ def from_file(file: ModelFile) -> Model:
     traced = function.get_concrete_function(tf.TensorSpec(network.input_shape))
 
     def logits(batch: np.ndarray) -> np.ndarray:
-        images = tf.constant(batch[never_alone(len(batch))], tf.float32)
+        images = tf.constant(batch[at_least_two_rows(len(batch))], tf.float32)
         return np.asarray(traced(images))[: len(batch)]
 
     return Model(

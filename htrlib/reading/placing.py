@@ -17,6 +17,9 @@ _BASELINE = 0.2  # below a track, in heights
 _BODY, _DOTS = 0.2, 0.6  # how far from a track its small letters reach, and their dots and commas
 _STROKE = 0.3  # the finder's probability from which a dark pixel is taken for the pen's
 _PEN = 0.35  # of the darkest such pixel
+_WIDEST_STROKE = 0.4  # in heights: anything wider is a shadow
+_FAINTEST_PEN = 0.1  # so that the grain of bare paper is not taken for strokes
+_FARTHEST_BLOB = 2  # in blob heights from a word's letters: further ones are dirt
 
 
 def own_ink(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> np.ndarray:
@@ -25,12 +28,12 @@ def own_ink(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> np.nda
     This only places the words: the reader never sees it.
     """
     height, middle = len(level) / (2 * reach), len(level) / 2
-    darkness = darkness_on_paper(level, round(0.4 * height))
+    darkness = darkness_on_paper(level, round(_WIDEST_STROKE * height))
     if seen.tracks:  # which leaves out ruling and dust
         strokes = strip.cut(seen.strokes, seen.scale / 2, outside=0)
         darkness *= cv2.dilate(strokes, np.ones((3, 3), np.uint8)) > _STROKE
     body = darkness[round(middle - _BODY * height) : round(middle + _BODY * height)]
-    is_dark = darkness > _PEN * max(body.max(initial=0), 0.1)
+    is_dark = darkness > _PEN * max(body.max(initial=0), _FAINTEST_PEN)
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(is_dark.view(np.uint8))
     tops = (boxes[:, 1] - middle) / height
     bottoms = tops + boxes[:, 3] / height
@@ -50,7 +53,7 @@ def word_boxes(blobs: Blobs, columns: Sequence[np.ndarray]) -> list[Box]:
     distances = np.maximum(starts - x, x - ends)  # (blobs, words)
     crosses = (blobs.boxes[:, :1] < middles) & (middles < blobs.boxes[:, 2:3])  # (blobs, words)
     is_shared = crosses.sum(axis=1) > 1
-    is_near = distances.min(axis=1) < 2 * (blobs.usual_height if len(x) else 0)
+    is_near = distances.min(axis=1) < _FARTHEST_BLOB * (blobs.usual_height if len(x) else 0)
     owners = np.where(is_near & ~is_shared, distances.argmin(axis=1), -1)
     parts = [blobs.boxes[owners == number].tolist() for number in range(len(columns))]
     for blob in np.flatnonzero(is_shared):

@@ -10,7 +10,7 @@ from htrlib.boxes import Box, enclose
 from htrlib.decoding.words import Guess
 from htrlib.reading.result import Word
 from htrlib.runs.model_file import Description
-from htrlib.text import BLANK, CLOSING, clean_text, turned, typed_words
+from htrlib.text import BLANK, CLOSING, clean_text, to_visual_order, typed_words
 
 
 def make_words(
@@ -36,13 +36,13 @@ def as_blank(probabilities: np.ndarray, alphabet: Sequence[str], character: str)
 
 
 def _as_typed(words: list[Word]) -> list[Word]:
-    """Turn words from the paper's order into typed order. A lexicon's entry may be several."""
+    """Turn words from visual order into typed order. A lexicon's entry may be several."""
     parts = [replace(word, text=part) for word in words for part in word.text.split()]
     return [
         replace(
             parts[place],
             text=text,
-            nearest=parts[place].nearest and turned(str(parts[place].nearest)),
+            nearest=parts[place].nearest and to_visual_order(str(parts[place].nearest)),
         )
         for place, text in typed_words([part.text for part in parts])
     ]

@@ -38,7 +38,7 @@ class Description:
     preparation: Preparation
     options: dict[str, Any] = field(default_factory=dict)
     language: str | None = None  # "english" if its training text was; "auto" for whichever fits
-    right_to_left: bool = False  # it spells in the paper's order, which reading turns round
+    right_to_left: bool = False  # it spells in visual order, which reading turns round
     network: dict[str, Any] | None = None  # of a user's own model: see `models/custom.py`
 
     @classmethod
@@ -46,10 +46,10 @@ class Description:
         preparation = Preparation(**fields["preparation"])
         alphabet = [str(character) for character in fields["alphabet"]]
         options = dict(fields["options"])
-        language, is_turned = fields.get("language"), bool(fields.get("right_to_left"))
+        language, right_to_left = fields.get("language"), bool(fields.get("right_to_left"))
         network = fields.get("network") and dict(fields["network"])
         model = str(fields["model"])
-        return cls(model, alphabet, preparation, options, language, is_turned, network)
+        return cls(model, alphabet, preparation, options, language, right_to_left, network)
 
 
 class KerasLayout(NamedTuple):

@@ -8,7 +8,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.batches import Example, never_alone
+from htrlib.data.batches import Example, at_least_two_rows
 from htrlib.models.build import build, inherit_weights
 from htrlib.models.for_keras import keras_layout
 from htrlib.models.keras_internals import all_layers
@@ -76,7 +76,7 @@ class Learner:
         """Return the averaged model's loss and scores on `examples`."""
         loss, seen, answers = 0.0, [], []
         for group in self.task.group(examples, None):
-            batch = self.task.batch(group, never_alone(len(group)), None)
+            batch = self.task.batch(group, at_least_two_rows(len(group)), None)
             if self._validation_step is None:
                 self._validation_step = tf.function(
                     lambda batch: self.task.losses(self.average, batch, False),

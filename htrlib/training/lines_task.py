@@ -14,7 +14,7 @@ from htrlib.errors import HtrError
 from htrlib.evaluation.line_matching import line_figures
 from htrlib.images import resize
 from htrlib.models.line_finder import finder_losses
-from htrlib.page.classical.flattening import flat_ink
+from htrlib.page.flat_ink import flat_ink
 from htrlib.page.line_map import draw_map, finder_input, trace_map
 from htrlib.page.outlines import line_polygons, page_tracks
 from htrlib.strips import Track, strip_along

@@ -17,7 +17,7 @@ import numpy as np
 import tensorflow as tf
 from tqdm import tqdm
 
-from htrlib.data.batches import Example, draw_epoch, never_alone
+from htrlib.data.batches import Example, at_least_two_rows, draw_epoch
 from htrlib.errors import HtrError, notice, progress_bar
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.runs.opening import is_better
@@ -185,7 +185,7 @@ def epoch_batches(
     """Yield each batch from `first` on, as one shard for each of this worker's replicas."""
 
     def shards(place: int) -> list[Batch]:
-        group, made = [groups[place][row] for row in never_alone(len(groups[place]))], []
+        group, made = [groups[place][row] for row in at_least_two_rows(len(groups[place]))], []
         seed = (task.settings.seed, epoch, place + 1)
         weights = task.weights(group)
         for replica in team.my_replicas:

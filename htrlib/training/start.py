@@ -12,7 +12,7 @@ from htrlib.errors import HtrError, import_tensorflow_quietly, notice
 from htrlib.models.catalog import look_up
 from htrlib.runs.model_file import Description, ModelFile
 from htrlib.runs.opening import open_model
-from htrlib.text import has_right_to_left, make_alphabet, turned
+from htrlib.text import has_right_to_left, make_alphabet, to_visual_order
 from htrlib.training.progress import Progress
 from htrlib.training.samples import Offer, for_new_run, of_run
 from htrlib.training.settings import CHANGEABLE, Settings, make_settings
@@ -98,12 +98,16 @@ def new_run(request: Request) -> tuple[ModelFile, list[Sample]]:
                 "The labels are not English, so this model will decode with no language. "
                 'To read English with it, add "--language en".'
             )
-        is_turned = description.right_to_left or any(map(has_right_to_left, labels))
-        # In the paper's order a bracket may face the other way.
-        mirrored = {*"".join(map(turned, labels))} - {*description.alphabet} if is_turned else set()
+        right_to_left = description.right_to_left or any(map(has_right_to_left, labels))
+        # In visual order a bracket may face the other way.
+        mirrored = (
+            {*"".join(map(to_visual_order, labels))} - {*description.alphabet}
+            if right_to_left
+            else set()
+        )
         description = replace(
             description, alphabet=description.alphabet + sorted(mirrored), language=language,
-            right_to_left=is_turned,
+            right_to_left=right_to_left,
         )  # fmt: skip
     if request.builder:
         from htrlib.models.custom import with_network

@@ -10,9 +10,9 @@ from htrlib.data.augment.ink import augment_text
 from htrlib.data.batches import (
     ROOM_TO_STRETCH,
     Example,
-    bucket_by_rung,
+    bucket_by_fixed_width,
     bucket_by_width,
-    rung,
+    bucket_width,
     stack_padded,
 )
 from htrlib.data.sample import Sample
@@ -22,7 +22,7 @@ from htrlib.evaluation import metrics
 from htrlib.models.catalog import frame_columns
 from htrlib.models.crnn import as_blank, ctc_loss
 from htrlib.preparation import find_marks, padded_width, prepare
-from htrlib.text import encode, frames_needed, turned
+from htrlib.text import encode, frames_needed, to_visual_order
 from htrlib.training.task import Batch, Seed, Task
 
 SHORTCUT_WEIGHT = 0.3
@@ -46,7 +46,7 @@ class TextTask(Task):
             raise HtrError(f"{sample.name}: has several lines. Train on single lines or words.")
         if not image.any() or not sample.text:
             raise HtrError(f"{sample.name}: the image or its label is blank.")
-        text = turned(sample.text) if self.description.right_to_left else sample.text
+        text = to_visual_order(sample.text) if self.description.right_to_left else sample.text
         needed, frames = frames_needed(text), self._frames(image.shape[1])
         if needed > frames:
             raise HtrError(
@@ -68,7 +68,7 @@ class TextTask(Task):
     def group(
         self, examples: list[Example], rng: np.random.Generator | None
     ) -> list[list[Example]]:
-        bucket = bucket_by_rung if self.settings.few_shapes else bucket_by_width
+        bucket = bucket_by_fixed_width if self.settings.few_shapes else bucket_by_width
         return bucket(examples, self.settings.batch_size, rng)
 
     def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
@@ -84,7 +84,7 @@ class TextTask(Task):
                 stretches = np.maximum(stretches, 1)
         width = padded_width(max(widths * stretches), self.description.preparation)
         if self.settings.few_shapes:
-            width = max(width, rung(ROOM_TO_STRETCH * widths.max(), len(examples[0].image)))
+            width = max(width, bucket_width(ROOM_TO_STRETCH * widths.max(), len(examples[0].image)))
         alphabet, images, labels = self.description.alphabet, [], []
         for row in rows:
             ink, text = examples[row].ink, examples[row].text

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import htrlib
 from htrlib.boxes import Letter, crop, ink_box
 from htrlib.data import augment
 from htrlib.data.augment.lines import _along_a_ruler
@@ -13,7 +12,6 @@ from htrlib.data.batches import Example, bucket_by_width, draw_epoch
 from htrlib.data.sample import Sample
 from htrlib.data.synthetic.compose import compose_words, favour_rare_letters, letter_samples
 from htrlib.data.synthetic.fonts import FONTS
-from htrlib.data.synthetic.recompose import recomposed_lines
 from htrlib.data.synthetic.writing import Style, random_style, synthetic_samples, write
 from htrlib.errors import HtrError
 from htrlib.images import find_ink
@@ -105,15 +103,6 @@ def test_random_augmentation_of_a_boxed_word_moves_its_boxes_with_it(monkeypatch
         for box in boxes:
             crop(ink, box)[:] = 0
         assert np.sum(ink > 0.5) < 0.03 * whole
-
-
-def test_recomposed_lines_keep_to_one_writer_and_say_what_they_show():
-    words = synthetic_samples(60, 0, writers=3)
-    lines = recomposed_lines(words, 6)
-    for line in lines:
-        assert set(line.text.split()) <= {one.text for one in words if one.writer == line.writer}
-    np.testing.assert_array_equal(lines[0].load(), lines[0].load())
-    assert htrlib.evaluate("crnn", lines).figures["cer"] < 0.2
 
 
 def test_each_geometric_change_goes_the_way_it_says():

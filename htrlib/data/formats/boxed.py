@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from htrlib.boxes import Letter, crop, enclose, shift
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.voc import Annotation, VocObject
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
 from htrlib.images import find_ink, load_image, stored_shape
@@ -19,6 +19,50 @@ from htrlib.text import clean_text
 _NAMES_A_TEXT = re.compile(r"(?i)text|transcri|^(ocr|content|string|word|value|label|utf8_string)$")
 _CVATS_OWN = ("rotation", "occluded", "track_id", "keyframe", "outside", "group", "score")
 _FEW_CLASSES = 3  # so few names on many boxes are kinds of box, such as "word", and not texts
+
+
+@dataclass
+class VocObject:
+    """One labelled box. `proposed_by` names the model that drew it, if a model did."""
+
+    label: str
+    box: tuple[float, ...]
+    difficult: bool = False
+    proposed_by: str = ""
+    corrected: bool = False  # changed since it was proposed
+    element: Element | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """What CVAT stores of a box beside its name."""
+        found = [] if self.element is None else self.element.findall("attributes/attribute")
+        return {
+            one.findtext("name", "").strip(): one.findtext("value", "").strip() for one in found
+        }
+
+    @property
+    def letter(self) -> Letter:
+        """The object with its box in whole pixels, and swapped corners put right."""
+        (x0, x1), (y0, y1) = sorted(self.box[::2]), sorted(self.box[1::2])
+        return Letter(self.label, (round(x0), round(y0), round(x1), round(y1)))
+
+
+@dataclass
+class Annotation:
+    """One image's boxes. A `width` and `height` of 0 mean that the file does not say."""
+
+    filename: str
+    width: int = 0
+    height: int = 0
+    objects: list[VocObject] = field(default_factory=list)
+    element: Element | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def letters(self) -> tuple[Letter, ...]:
+        """The objects from left to right."""
+        return tuple(
+            sorted((one.letter for one in self.objects), key=lambda one: one.box[0] + one.box[2])
+        )
 
 
 class Boxed(NamedTuple):
@@ -105,8 +149,8 @@ def _with_attributes(boxed: Boxed, text: str | None) -> Annotation:
     for place, one in enumerate(boxed.annotation.objects):
         own = boxed.attributes[place] if boxed.attributes else {}
         one = replace(one, label=clean_text(own.get(text, ""))) if text else one
-        is_turned = re.fullmatch(r"-?\d{1,3}(\.\d*)?", own.get("rotation", ""))
-        objects.append(_upright(one, float(own["rotation"])) if is_turned else one)
+        right_to_left = re.fullmatch(r"-?\d{1,3}(\.\d*)?", own.get("rotation", ""))
+        objects.append(_upright(one, float(own["rotation"])) if right_to_left else one)
     return replace(boxed.annotation, objects=objects)
 
 

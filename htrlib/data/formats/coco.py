@@ -5,11 +5,10 @@ from collections import defaultdict
 from typing import Any
 
 from htrlib.data.archives import File
-from htrlib.data.formats.boxed import Boxed, boxed_samples
+from htrlib.data.formats.boxed import Annotation, Boxed, VocObject, boxed_samples
 from htrlib.data.formats.image_index import ImageIndex
 from htrlib.data.formats.label_text import mentions, read_text
 from htrlib.data.formats.lists import parse_json
-from htrlib.data.formats.voc import Annotation, VocObject
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_in, split_named
 from htrlib.errors import HtrError

@@ -6,9 +6,9 @@ from htrlib.page.classical.flattening import clean_page, level_page
 from htrlib.page.classical.letters import cut_letters
 from htrlib.page.classical.lines import find_lines
 from htrlib.page.classical.ridges import blur_along_lines, trace_lines
-from htrlib.page.classical.ruling import remove_ruling
 from htrlib.page.classical.sheet import find_sheet, sheet_corners
 from htrlib.page.classical.words import cut_words
+from htrlib.page.ruling import remove_ruling
 
 __all__ = [
     "blur_along_lines", "clean_page", "cut_letters", "cut_words", "find_lines", "find_sheet",

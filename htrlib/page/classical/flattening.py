@@ -9,11 +9,11 @@ from htrlib.blobs import find_blobs
 from htrlib.boxes import Box
 from htrlib.images import find_ink, is_light_on_dark, resize
 from htrlib.page.classical.filters import estimate_skew, turn
-from htrlib.page.classical.ruling import remove_ruling
 from htrlib.page.classical.sheet import find_sheet, flatten_sheet
+from htrlib.page.flat_ink import SMALLEST_PAGE, remove_shadows, usual_stroke
+from htrlib.page.ruling import remove_ruling
 
 WORKING_PIXELS = 7_000_000  # about A4 at 270 dpi; more only costs time
-SMALLEST_PAGE = 320  # a narrower image is a crop, with no desk or shadow to speak of
 
 
 class Page(NamedTuple):
@@ -57,26 +57,6 @@ def clean_page(grey: np.ndarray, is_crop: bool = False) -> Page:
     return Page(remove_blots(ink) if is_page else ink, matrix, shape)
 
 
-def flat_ink(grey: np.ndarray) -> np.ndarray:
-    """Return a page's ink without its shadows and ruling, with every pixel left in its place."""
-    grey = 255 - grey if is_light_on_dark(grey) else grey
-    is_page = min(grey.shape) >= SMALLEST_PAGE
-    return find_ink(remove_ruling(remove_shadows(grey) if is_page else grey))
-
-
-def remove_shadows(grey: np.ndarray) -> np.ndarray:
-    """Return the page evenly lit: divided by the paper's own brightness at each place."""
-    step = max(1, max(grey.shape) // 800)
-    small = cv2.blur(grey, (step, step))[::step, ::step]
-    # The window must be wider than the pen, and little more, so as to follow a shadow's edge.
-    reach = max(max(small.shape) // 60, round(2.5 * usual_stroke(find_ink(small)))) | 1
-    paper = cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((reach, reach), np.uint8))
-    if paper.min() == 255:
-        return grey
-    paper = np.maximum(paper, paper.max() // 8 + 1)  # what is nearly black is print, not shade
-    return cv2.divide(grey, cv2.resize(cv2.blur(paper, (3, 3)), grey.shape[::-1]), scale=235)
-
-
 def level_page(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the page turned so that its lines are level, and the 3 x 3 matrix of that turn."""
     height, width = grey.shape
@@ -102,13 +82,6 @@ def remove_blots(ink: np.ndarray) -> np.ndarray:
             cleaned = ink.copy() if cleaned is ink else cleaned
             cleaned[max(y0 - 1, 0) : y1 + 1, max(x0 - 1, 0) : x1 + 1] = 0
     return cleaned
-
-
-def usual_stroke(ink: np.ndarray) -> float:
-    """Return the median length of a row's runs of ink, which a few large patches do not sway."""
-    marked = np.pad(ink[:: max(1, len(ink) // 200)] > 0.3, ((0, 0), (1, 1))).ravel()
-    edges = np.flatnonzero(marked[1:] != marked[:-1])
-    return float(np.median(edges[1::2] - edges[::2])) if edges.size else 1.0
 
 
 def _paint_over_desk(grey: np.ndarray, outline: np.ndarray) -> np.ndarray:

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.boxed import Boxed, boxed_samples
+from htrlib.data.formats.boxed import Annotation, Boxed, VocObject, boxed_samples
 from htrlib.data.formats.csv_rows import Row, read_rows
 from htrlib.data.formats.image_index import ImageIndex
 from htrlib.data.formats.label_text import read_text
-from htrlib.data.formats.voc import Annotation, VocObject
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_in, split_named
 from htrlib.errors import HtrError
