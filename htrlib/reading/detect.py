@@ -4,7 +4,8 @@ import numpy as np
 
 from htrlib.boxes import Detection
 from htrlib.errors import HtrError
-from htrlib.images import ImageLike, is_light_on_dark, load_image
+from htrlib.images import ImageLike, find_ink, load_image
+from htrlib.page.classical.flattening import remove_blots
 from htrlib.page.crops import is_one_line
 from htrlib.page.cutting import crop_versions, cut_lines
 from htrlib.page.ruling import paint_over_rules
@@ -54,19 +55,18 @@ def load_detector(model: ModelLike, min_score: float) -> Model:
 
 
 def _letters_by_line(grey: np.ndarray, detector: Model, min_score: float) -> list[list[Detection]]:
-    finder = load_finder()
+    finder, ink = load_finder(), find_ink(grey)
+    # Solid blocks go, such as the caption on a picture that another detector has marked.
+    grey = np.where(remove_blots(ink) == ink, grey, np.uint8(np.median(grey[::8, ::8])))
     if not (seen := finder.first_look(grey)).tracks or is_one_line(grey.shape, seen):
         return [find_letters(crop_versions(grey, None, finder)[0], detector, min_score)]
     seen = finder.closer_look(grey, seen, 0)
-    # A caption in white on a black block is printed, as on another detector's pictures.
-    is_light = is_light_on_dark(grey)
-    lines = [one for one in seen.lines() if seen.has_light_pen(grey, one) == is_light]
     return [
         [
             one._replace(box=box_on_page(one.box, cut.strip, grey.shape))
             for one in find_letters(cut.piece, detector, min_score)
         ]
-        for cut in cut_lines(grey, seen, lines)
+        for cut in cut_lines(grey, seen, seen.lines())
     ]
 
 
