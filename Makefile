@@ -8,7 +8,7 @@ CONSTRAINTS ?= constraints.txt
 PINNED := $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint lab install course url student-edition grade score-models colab-twin
+.PHONY: demo test test-slow lint lab install course tour url student-edition grade score-models colab-twin
 
 demo: .venv/installed
 	HTR_OFFLINE=1 $(BIN)/python recipes/demo.py
@@ -33,6 +33,9 @@ install: .venv/installed
 
 course: .venv/installed
 	$(BIN)/python teaching/run_course.py build/course
+
+tour: .venv/installed
+	$(BIN)/python teaching/tour.py docs/tour
 
 url: .venv/installed
 	$(BIN)/python teaching/set_url.py '$(URL)' '$(VERSION)'

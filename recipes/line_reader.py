@@ -27,7 +27,7 @@ from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
 
 # Each cycle's stages, epochs in a stage, and learning rate, which falls to zero by its end.
-CYCLES = ((2, 1, 0.0012), (5, 2, 0.0014))
+CYCLES = ((2, 1, 0.0012), (3, 2, 0.0013))
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -38,7 +38,7 @@ DRAWN = {
     "pen-lines": 4000, "pen-words": 1300, "fonts": 5000, "print": 1700, "glyphs": 1800,
     "boxes": 800, "words": 1000, "spliced": 3500, "nothing": 500,
 }  # fmt: skip
-SHORT_STAGES = {2: 0.45}  # these take only a part of that
+SHORT_STAGES = {2: 0.45, 5: 0.6}  # these take only a part of that
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
     "amounts": 50,

@@ -226,3 +226,18 @@ def changed_settings(baseline, experiment):
 # 11.3
 def verdict(low, high):
     return "better" if low + high < 0 else "worse"
+
+
+# 12.1
+def multiplications(height, width, channels, filters, kernel, stride):
+    return height * width * kernel * kernel * channels * filters
+
+
+# 12.2
+def blank_first(labels, letters):
+    return labels + 1
+
+
+# 12.3
+def disagreeing():
+    return ["handwriting", ","], ["typewriter", ","]

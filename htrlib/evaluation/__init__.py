@@ -3,9 +3,17 @@
 from htrlib.evaluation.analysis import bootstrap_interval
 from htrlib.evaluation.average_precision import class_precisions, mean_average_precision
 from htrlib.evaluation.line_matching import line_figures
-from htrlib.evaluation.metrics import cer, edit_counts, mean_class_accuracy, wer, word_f1
+from htrlib.evaluation.metrics import (
+    cer,
+    edit_counts,
+    jaro,
+    mean_cer,
+    mean_class_accuracy,
+    wer,
+    word_f1,
+)
 
 __all__ = [
-    "bootstrap_interval", "cer", "class_precisions", "edit_counts", "line_figures",
-    "mean_average_precision", "mean_class_accuracy", "wer", "word_f1",
+    "bootstrap_interval", "cer", "class_precisions", "edit_counts", "jaro", "line_figures",
+    "mean_average_precision", "mean_cer", "mean_class_accuracy", "wer", "word_f1",
 ]  # fmt: skip

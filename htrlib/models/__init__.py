@@ -7,7 +7,7 @@ from typing import Any
 
 _FILES = {
     "build": ["load_network"],
-    "crnn": ["ctc_loss"],
+    "crnn": ["ctc_loss", "resnet_crnn", "vgg_crnn"],
     "detector.anchors": ["decode_boxes", "encode_boxes", "make_anchors"],
     "detector.design": ["Design"],
     "detector.network": ["propose"],

@@ -1,4 +1,4 @@
-"""One sitting of a run: prepare the examples, set up the devices, and hand over to the loop."""
+"""One start or resume of a run: prepare the examples, set up the devices, and hand over to the loop."""
 
 from dataclasses import replace
 

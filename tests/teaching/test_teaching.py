@@ -1,6 +1,8 @@
 """The instructor's commands, run as an instructor runs them."""
 
 import csv
+import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -56,9 +58,19 @@ def test_the_student_edition_has_the_course_and_no_solutions(tmp_path):
         names = archive.namelist()
         everything = b"".join(map(archive.read, names))
     assert {"htr-course/colab_setup.sh", "htr-course/htrlib/pretrained/crnn.onnx"} <= set(names)
-    assert sum(name.endswith(".ipynb") for name in names) == 12
+    assert sum(name.endswith(".ipynb") for name in names) == 13
     last_lines = [path.read_bytes()[-120:] for path in ROOT.glob("solutions/*.py")]
-    assert len(last_lines) == 12 and not any(text in everything for text in last_lines)
+    assert len(last_lines) == 13 and not any(text in everything for text in last_lines)
+
+
+def test_the_tour_has_a_small_picture_from_one_cell_of_each_notebook():
+    tour = runpy.run_path(str(ROOT / "teaching/tour.py"))
+    numbers = [path.name[:2] for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
+    assert re.findall(r"\(tour/(..).png\)", (ROOT / "docs/tour.md").read_text()) == numbers
+    for number in numbers:
+        assert tour["PICTURES"][number] in tour["up_to_its_picture"](number).cells[-1].source
+        assert (ROOT / f"docs/tour/{number}.png").exists()
+    assert sum(path.stat().st_size for path in ROOT.glob("docs/tour/*")) < 2_000_000
 
 
 def test_grading_goes_on_past_broken_and_endless_submissions(tmp_path):

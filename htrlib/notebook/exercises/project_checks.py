@@ -1,4 +1,4 @@
-"""Checks for notebook 11."""
+"""Checks for notebooks 11 and 12."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from htrlib.data.sample import Sample
+from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises.registry import exercise, require
 
 
@@ -46,3 +47,32 @@ def verdict(answer: Callable[[float, float], str]) -> None:
         {answer(-0.05, 0.001), answer(-0.001, 0.05), answer(0, 0)} == {"not shown"},
         "If the interval holds 0, even at its edge, no difference is shown.",
     )
+
+
+@exercise("12.1")
+def multiplications(answer: Callable[..., int]) -> None:
+    """Each weight is used once at every place of the output."""
+    require(answer(1, 1, 2, 5, 3, 1) == 90, "A filter has kernel x kernel x channels weights.")
+    require(answer(4, 6, 2, 5, 3, 1) == 2160, "Multiply by the rows and columns of the output.")
+    require(answer(4, 6, 2, 5, 3, 2) == 540, "A stride of 2 halves both sides of the output.")
+    require(answer(5, 7, 2, 5, 3, 2) == 1080, 'With "same" padding, a side is rounded up.')
+
+
+@exercise("12.2")
+def blank_first(answer: Callable[[np.ndarray, int], np.ndarray]) -> None:
+    """Two things change: the number of each letter, and the padding."""
+    found = np.asarray(answer(np.array([[0, 2, 3, 3], [1, 1, 0, 3]]), 3))
+    require(found.shape == (2, 4), "Keep the shape of the labels.")
+    require(found[:, :2].tolist() == [[1, 3], [2, 2]], "Each letter's number goes up by one.")
+    require(found.tolist() == [[1, 3, 0, 0], [2, 2, 1, 0]], "The padding must become 0.")
+    require(np.ravel(answer(np.array([[3, 5]]), 5)).tolist() == [4, 0], "The blank is `letters`.")
+
+
+@exercise("12.3")
+def disagreeing(answer: Callable[[], tuple[list[str], list[str]]]) -> None:
+    """In the mean, a short sample counts as much as a long one."""
+    truths, readings = answer()
+    require(len(truths) == len(readings) > 0, "Give one reading for each truth.")
+    summed, mean = cer(truths, readings), mean_cer(truths, readings)
+    require(summed <= 0.1, f"The CER is {summed:.0%}. Most characters must be read right.")
+    require(mean >= 0.5, f"The mean is {mean:.0%}. Put the errors into the shortest samples.")

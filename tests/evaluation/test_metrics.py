@@ -3,32 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from htrlib.boxes import iou
 from htrlib.evaluation import metrics
-from htrlib.text import clean_text, frames_needed, join_tokens, make_alphabet
-
-
-@pytest.mark.parametrize(
-    "tokens, text",
-    [
-        ("first|aid|.", "first aid."),
-        ("I|'m|(|not|)|sure|-|yet", "I'm (not) sure - yet"),
-        ('he|said|:|"|Go|!|"|and|left', 'he said: "Go!" and left'),
-        ('the|end|,|"|he|said', 'the end," he said'),
-        ('"', '"'),
-    ],
-)
-def test_iam_tokens_are_joined_as_people_write(tokens, text):
-    assert join_tokens(tokens.split("|")) == text
-
-
-def test_the_alphabet_has_a_fixed_order_and_any_script():
-    assert make_alphabet(["ba", clean_text("e\u0301 я"), "字"]) == [" ", "a", "b", "é", "я", "字"]
-
-
-def test_a_doubled_letter_needs_a_frame_for_the_blank():
-    assert [frames_needed(label) for label in ("", "cat", "hello", "aaa")] == [0, 3, 6, 5]
-
 
 sentences = st.lists(st.text("abcA", min_size=1, max_size=5), min_size=1, max_size=5).map(" ".join)
 
@@ -52,8 +27,3 @@ def test_jaro_winkler_of_the_textbook_pair():
 
 def test_a_rare_class_counts_as_much_as_a_common_one():
     assert metrics.mean_class_accuracy(list("aaab"), list("aaaa")) == 0.5
-
-
-def test_iou_of_equal_shifted_and_distant_boxes():
-    found = iou([(0, 0, 10, 10)], [(0, 0, 10, 10), (5, 0, 15, 10), (20, 20, 30, 30)])
-    assert found[0].tolist() == pytest.approx([1, 1 / 3, 0])

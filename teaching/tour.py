@@ -1,0 +1,79 @@
+"""Make the pictures of docs/tour.md and the README, by running the notebooks with no data sets.
+
+python teaching/tour.py OUTPUT_FOLDER [NUMBER ...]
+"""
+
+import base64
+import io
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from PIL import Image
+
+NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
+# For each notebook, text that only the cell of its picture has.
+PICTURES = {
+    "00": "Meet me at the old bridge",
+    "01": "for own in keenest",
+    "02": "Proposed by the model",
+    "03": 'proposed boxes")',
+    "04": "bottom.imshow(maps",
+    "05": "unnamed(cells[6, 8])",
+    "06": "The lattice of",
+    "07": "95% intervals",
+    "08": "your finder's\"]",
+    "09": "for line in lines[:6]], columns=2",
+    "10": "Learnt attention",
+    "11": "left is better",
+    "12": "eight figures",
+}
+IN_THE_STRIP, STRIP_HEIGHT, GAP = ("06", "08", "10"), 300, 30
+
+
+def up_to_its_picture(number: str) -> nbformat.NotebookNode:
+    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
+    notebook = nbformat.read(path, 4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    (place,) = (place for place, cell in enumerate(cells) if PICTURES[number] in cell.source)
+    notebook.cells = cells[: place + 1]
+    return notebook
+
+
+def picture(number: str) -> Image.Image:
+    notebook = up_to_its_picture(number)
+    with tempfile.TemporaryDirectory() as empty:
+        # No data set can be found or fetched, so that nothing of one can be in a picture.
+        alone = os.environ | {"HOME": empty, "HTR_DATA": empty, "TMPDIR": empty, "HTR_OFFLINE": "1"}
+        NotebookClient(notebook, resources={"metadata": {"path": empty}}).execute(env=alone)
+    shown = [one.get("data", {}).get("image/png") for one in notebook.cells[-1].outputs]
+    return Image.open(io.BytesIO(base64.b64decode([*filter(None, shown)][-1])))
+
+
+def save(image: Image.Image, path: Path) -> None:
+    image.convert("RGB").quantize(128).save(path, optimize=True)
+
+
+def strip(folder: Path) -> Image.Image:
+    images = [Image.open(folder / f"{number}.png").convert("RGB") for number in IN_THE_STRIP]
+    widths = [one.width * STRIP_HEIGHT // one.height for one in images]
+    whole = Image.new("RGB", (sum(widths) + GAP * (len(images) - 1), STRIP_HEIGHT), "white")
+    for place, (image, width) in enumerate(zip(images, widths, strict=True)):
+        whole.paste(image.resize((width, STRIP_HEIGHT)), (sum(widths[:place]) + GAP * place, 0))
+    return whole
+
+
+def main(folder: Path, numbers: list[str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in numbers or PICTURES:
+        save(picture(number), folder / f"{number}.png")
+        print(folder / f"{number}.png", flush=True)
+    if all((folder / f"{number}.png").exists() for number in IN_THE_STRIP):
+        save(strip(folder), folder / "strip.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), sys.argv[2:])
