@@ -26,8 +26,9 @@ from htrlib.runs.model_file import Description
 from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
 
-# Each cycle's stages, epochs in a stage, and learning rate, which falls to zero by its end.
-CYCLES = ((2, 1, 0.0012), (3, 2, 0.0013))
+# Each stage: its part of the samples below, its epochs, its first learning rate, and the epochs
+# after which that rate would be zero. Ship a stage that gets there.
+STAGES = ((1, 1, 0.0012, 2), (0.45, 1, 0.0006, 1), (1, 2, 0.0013, 6), (0.9, 2, 0.00085, 2))
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -38,7 +39,6 @@ DRAWN = {
     "pen-lines": 4000, "pen-words": 1300, "fonts": 5000, "print": 1700, "glyphs": 1800,
     "boxes": 800, "words": 1000, "spliced": 3500, "nothing": 500,
 }  # fmt: skip
-SHORT_STAGES = {2: 0.45, 5: 0.6}  # these take only a part of that
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
     "amounts": 50,
@@ -83,19 +83,14 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
     cv2.setNumThreads(0)  # the network needs the cores, and OpenCV's idle threads would spin
     taught = Stages(data, fonts, runs / "cache")
     before = grown(start, look_up("line-reader"), runs / "grown.h5")
-    stages = [
-        (left, epochs, rate * left / count)
-        for count, epochs, rate in CYCLES
-        for left in range(count, 0, -1)
-    ]
-    for stage, (left, epochs, rate) in [*enumerate(stages, start=1)][first - 1 : last]:
+    for stage, (part, epochs, rate, end) in [*enumerate(STAGES, start=1)][first - 1 : last]:
         run = runs / f"line-reader-{stage:02d}"
-        samples = taught.samples(stage, SHORT_STAGES.get(stage, 1))
+        samples = taught.samples(stage, part)
         # A batch holds lines of like width, so its own statistics would give hints that reading
-        # lacks. Each cycle's last stage learns as it will read.
+        # lacks. A stage that may be shipped learns as it will read.
         train(
             "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
-            learning_rate=rate, cooldown_end=left * epochs, fixed_statistics=left == 1,
+            learning_rate=rate, cooldown_end=end, fixed_statistics=end == epochs,
             precision=PRECISION,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began

@@ -6,12 +6,14 @@ python recipes/reference_readers.py FOLDER_WITH_ZIPS RUNS vgg|resnet
 import sys
 from pathlib import Path
 
-from common import PRECISION
+from common import PRECISION, save_last
 
 from htrlib import Sample, evaluate, load_dataset, train
 from htrlib.data import select, shuffled
 
 TRAINING_WORDS, VALIDATION_WORDS = 7_850, 876  # as in the reference system
+# Each stage's first learning rate, and the epochs after which it would be zero.
+RESNET_RATES = ((0.001, None), (0.001, None), (0.001, None), (0.001, 2), (0.0005, 1), (0.0005, 1))
 
 
 def some(data: Path, name: str, split: str, count: int | None = None) -> list[Sample]:
@@ -20,7 +22,7 @@ def some(data: Path, name: str, split: str, count: int | None = None) -> list[Sa
 
 def report(run: Path, samples: list[Sample], kind: str) -> None:
     figures = evaluate(run, samples, decoder="greedy").figures
-    print(run.name, len(samples), kind, {name: round(one, 4) for name, one in figures.items()})
+    print(run, len(samples), kind, {name: round(one, 4) for name, one in figures.items()})
 
 
 def vgg(data: Path, runs: Path) -> None:
@@ -33,5 +35,28 @@ def vgg(data: Path, runs: Path) -> None:
     report(runs / "vgg-crnn", val, "words")
 
 
+def resnet(data: Path, runs: Path) -> None:
+    """Start on short words, where CTC soon finds the letters, and end on lines."""
+    words = some(data, "iam-grey-words", "train")
+    short = [one for one in words if 2 <= len(one.text) <= 4]
+    stages = [short[:4_800], *(words[start::4][:11_000] for start in range(4))]
+    stages.append(some(data, "iam-grey-lines", "train", 1_000))
+    val_words = some(data, "iam-grey-words", "val", VALIDATION_WORDS)
+    val_lines, before = some(data, "iam-grey-lines", "val", 200), None
+    for number, (rate, end) in enumerate(RESNET_RATES):
+        run, is_of_lines = runs / f"resnet-crnn-{number}", number == len(stages) - 1
+        # Small batches give a CPU many steps. Few words are seen twice, so none is augmented.
+        train(
+            "resnet-crnn", stages[number] + (val_lines[:50] if is_of_lines else val_words[:300]),
+            run, start_from=before, epochs=1, batch_size=2, learning_rate=rate, cooldown_end=end,
+            fixed_statistics=end == 1, augment=False, precision=PRECISION,
+        )  # fmt: skip
+        save_last(run)
+        before = run / "last.h5"
+        if end == 1:
+            report(before, val_words, "words")
+            report(before, val_lines, "lines")
+
+
 if __name__ == "__main__":
-    {"vgg": vgg}[sys.argv[3]](Path(sys.argv[1]), Path(sys.argv[2]))
+    {"vgg": vgg, "resnet": resnet}[sys.argv[3]](Path(sys.argv[1]), Path(sys.argv[2]))

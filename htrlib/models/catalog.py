@@ -82,6 +82,8 @@ CATALOG = {
         Preparation("height", 96, min_width=96),
         {**_PLAIN_ADAM, "learning_rate": 0.0005, "batch_size": 32, "epochs": 200}
         | {"patience": 20, "plateau_epochs": 5, "plateau_factor": 0.9},
+        {"frames": "columns"},
+        columns_in_a_frame=16.0,
     ),
     "line-finder": Entry(
         "line_finder.line_finder",
@@ -135,7 +137,7 @@ def class_count(description: Description) -> int:
 
 def frame_columns(description: Description, width: int) -> np.ndarray:
     """Return the column of the input at the middle of each frame that a reader gives, (frames,)."""
-    if description.model == "resnet-crnn":  # it reads its rows one after the other
+    if description.model == "resnet-crnn" and description.options.get("frames") != "columns":
         return np.tile(16 * np.arange(width // 16) + 8.0, description.preparation.height // 16)
     entry = look_up(description.model)
     step, lost = entry.columns_in_a_frame, entry.columns_lost

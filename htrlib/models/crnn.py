@@ -11,8 +11,11 @@ import keras
 import tensorflow as tf
 from keras import layers
 
+from htrlib.errors import check_choice
 from htrlib.models.blocks import conv_block, residual_block, with_quick_statistics
 from htrlib.text import BLANK
+
+_BLANK_BIAS = {"rows": 7.0, "columns": 5.0}  # among 80 classes, 93% and 65% blank
 
 
 def crnn(
@@ -73,8 +76,13 @@ def vgg_crnn(classes: int, height: int = 32) -> keras.Model:
     )
 
 
-def resnet_crnn(classes: int, height: int = 96) -> keras.Model:
-    """Build mltu's residual CRNN: a 96 x 1408 image gives 6 rows of 88 frames, end to end."""
+def resnet_crnn(classes: int, height: int = 96, frames: str = "rows") -> keras.Model:
+    """Build mltu's residual CRNN. A 96 x 1408 image gives a feature map of 6 rows and 88 columns.
+
+    frames: "rows" reads the rows end to end, as mltu does: 528 frames. "columns" joins each
+        column into one frame: 88 frames. It starts to read in less than half the steps.
+    """
+    check_choice("order of frames", frames, ("rows", "columns"))
     from mltu.tensorflow import model_utils
 
     image = keras.Input((height, None, 1), name="image")
@@ -85,10 +93,17 @@ def resnet_crnn(classes: int, height: int = 96) -> keras.Model:
         x = model_utils.residual_block(
             x, count, stride, skip_conv=skip_conv, activation="leaky_relu"
         )
-    x = layers.Reshape((-1, filters[-1]))(x)
+    if frames == "rows":
+        x = layers.Reshape((-1, filters[-1]))(x)
+    else:
+        x = layers.Reshape((-1, x.shape[1] * filters[-1]))(layers.Permute((2, 1, 3))(x))
     for units in (256, 64):
         x = layers.Dropout(0.2)(_bilstm(x, units))
-    logits = layers.Dense(classes, dtype="float32", name="logits")(x)
+    last = layers.Dense(classes, dtype="float32", name="logits")
+    logits = last(x)
+    # Most frames are blank. Without this start the first gradients are huge, and Adam, which
+    # remembers them, takes small steps for a long time.
+    last.bias.assign(_BLANK_BIAS[frames] * tf.one_hot(BLANK, classes))
     return with_quick_statistics(keras.Model(image, logits, name="resnet_crnn"))
 
 

@@ -1,4 +1,4 @@
-"""One start or resume of a run: prepare the examples, set up the devices, and hand over to the loop."""
+"""Start or resume a run: prepare the examples, set up the devices, and hand over to the loop."""
 
 from dataclasses import replace
 
