@@ -8,10 +8,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import htrlib
-from htrlib.data.fingerprint import fingerprint
 from htrlib.runs.saving import RunFolder
 from htrlib.training.loop import Loop, epoch_batches, plan_epoch
+from htrlib.training.samples import gather
 from htrlib.training.session import make_task, prepare_examples
 from htrlib.training.start import Request, new_run
 from htrlib.training.team import join_team
@@ -27,12 +26,12 @@ class TimedLoop(Loop):
 
 
 def main(data: str, limit: int | None) -> None:
-    samples = htrlib.load_dataset(data)
     given = {"epochs": 2, "limit": limit}
-    start = new_run(Request("crnn", samples, fingerprint(samples), given, {}, None))
+    start, samples = new_run(Request("crnn", gather(data, "text"), given, {}, None))
     task, team = make_task(start), join_team()
     train, val = prepare_examples(task, samples)
 
+    task.on_gpu = True  # so that the batches are made as they would be for one, on every core
     began = time.perf_counter()
     delivered = sum(
         len(shard["image"])
@@ -40,6 +39,7 @@ def main(data: str, limit: int | None) -> None:
         for shard in shards
     )
     pipeline = delivered / (time.perf_counter() - began)
+    task.on_gpu = False
 
     with tempfile.TemporaryDirectory() as scratch, RunFolder(Path(scratch)) as folder:
         loop = TimedLoop(task, team, start, folder.save)

@@ -15,12 +15,12 @@ _UNMIRRORED = str.maketrans(")]}>»", "([{<«")
 
 def clean_text(text: str) -> str:
     """Make "é" one character however it was typed, straighten quotes, and tidy white space."""
-    # Editors curl quotes as one types, and a pen makes no difference between the two.
+    # Text editors turn straight quotes into curly ones. In handwriting, both look the same.
     return " ".join(unicodedata.normalize("NFC", text).translate(_STRAIGHT_QUOTES).split())
 
 
 def printable(text: str) -> str:
-    """Return `text` without the control characters and broken halves that XML cannot hold."""
+    """Return `text` without control characters and lone Unicode surrogates: XML forbids them."""
     return re.sub(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]", "", text)
 
 
@@ -73,7 +73,7 @@ def has_right_to_left(text: str) -> bool:
 
 
 def to_visual_order(text: str) -> str:
-    """Return typed text in visual order: as it stands on paper, from the left. Twice undoes it.
+    """Convert typed order to visual order (left to right on paper). A second call converts back.
 
     The two differ in right-to-left scripts. A CTC reader spells from left to right, so it learns
     visual order. The Unicode bidirectional algorithm keeps a number's digits as they are.
@@ -88,7 +88,7 @@ def to_visual_order(text: str) -> str:
 
 
 def typed_words(words: Sequence[str]) -> list[tuple[int, str]]:
-    """Return a line's words, given from left to right, in typed order: each place and spelling."""
+    """Take words in visual order. Return (index in `words`, typed word) pairs, in typed order."""
     if not has_right_to_left(line := " ".join(words)):
         return list(enumerate(words))
     letters = [Counter(word.translate(_UNMIRRORED)) for word in words]

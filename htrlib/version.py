@@ -1,3 +1,3 @@
 """The version of htrlib."""
 
-VERSION = "0.1.0"
+VERSION = "1.0.0"

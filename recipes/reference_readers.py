@@ -45,11 +45,12 @@ def resnet(data: Path, runs: Path) -> None:
     val_lines, before = some(data, "iam-grey-lines", "val", 200), None
     for number, (rate, end) in enumerate(RESNET_RATES):
         run, is_of_lines = runs / f"resnet-crnn-{number}", number == len(stages) - 1
-        # Small batches give a CPU many steps. Few words are seen twice, so none is augmented.
+        # Small batches give a CPU many steps. Few words are seen twice, so there is no need of
+        # augmentation or dropout.
         train(
             "resnet-crnn", stages[number] + (val_lines[:50] if is_of_lines else val_words[:300]),
             run, start_from=before, epochs=1, batch_size=2, learning_rate=rate, cooldown_end=end,
-            fixed_statistics=end == 1, augment=False, precision=PRECISION,
+            options={"dropout": 0}, fixed_statistics=end == 1, augment=False, precision=PRECISION,
         )  # fmt: skip
         save_last(run)
         before = run / "last.h5"

@@ -1,11 +1,12 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import htrlib
-from tests.helpers import TINY_CRNN, characters, refuse_outside_addresses, tiny_words
+from tests.helpers import ROOT, TINY_CRNN, characters, refuse_outside_addresses, tiny_words
 
 os.environ["HTR_OFFLINE"] = "1"
 refuse_outside_addresses()
@@ -31,6 +32,18 @@ def real_data():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def old_reader(tmp_path_factory):
+    """The ONNX file of the `line-reader` that saw shade, with its `.h5` beside it."""
+    folder = tmp_path_factory.mktemp("released")
+    for name in ("line-reader.h5", "line-reader.onnx"):
+        command = ["git", "show", f"d901444:htrlib/pretrained/{name}"]
+        if (shown := subprocess.run(command, cwd=ROOT, capture_output=True)).returncode:
+            pytest.skip("needs the repository's history")
+        (folder / name).write_bytes(shown.stdout)
+    return folder / name
 
 
 @pytest.fixture(scope="session")

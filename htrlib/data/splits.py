@@ -1,4 +1,4 @@
-"""Divide samples into train, val and test without letting a writer cross over."""
+"""Divide samples into train, val and test so that no writer is in more than one split."""
 
 import csv
 import hashlib
@@ -56,7 +56,7 @@ def assign_splits(
 ) -> list[Sample]:
     """Give every sample a split. Splits that came with the data are kept.
 
-    The rest is divided by writer, else by form, else at random within each text.
+    The rest is divided by writer, else by form (page), else at random (single characters by class).
     `val` and `test` are the shares to aim for.
     """
     if not any(sample.split == "train" for sample in samples):
@@ -93,7 +93,7 @@ def split_table(samples: Iterable[Sample]) -> str:
 
 
 def _shuffle_key(name: str, seed: int) -> bytes:
-    # A hash, unlike a generator, draws the same lots on every machine and in every NumPy.
+    # Unlike a random generator, a hash gives the same order on every machine and NumPy version.
     return hashlib.sha256(f"{seed}/{name}".encode()).digest()
 
 

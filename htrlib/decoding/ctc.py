@@ -62,9 +62,9 @@ def beam_search(
 
     It adds up each text's paths, where greedy decoding follows only one.
 
-    factor: what a language multiplies a text's score by when a character follows, or "" ends it.
+    factor: a language model's multiplier for (text, next character). "" means the text's end.
     width: how many texts are kept from frame to frame.
-    floor: less likely letters are not tried, and texts that far behind the best are dropped.
+    floor: skip letters with a probability below this, and drop texts below `floor` * best score.
     """
     letters: list[list[tuple[str, float]]] = [[] for _ in probabilities]
     frames, indices = np.nonzero(probabilities[:, 1:] > floor)

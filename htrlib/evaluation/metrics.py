@@ -48,7 +48,7 @@ def jaro(truths: Sequence[str], readings: Sequence[str]) -> float:
 
 
 def jaro_winkler(truths: Sequence[str], readings: Sequence[str]) -> float:
-    """Return the mean Jaro-Winkler similarity, which forgives errors late in a word the most."""
+    """Return the mean Jaro-Winkler similarity, which gives a bonus if the first letters match."""
     return _mean_similarity(truths, readings, _jaro_package().jaro_winkler_metric)
 
 

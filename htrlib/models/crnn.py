@@ -15,7 +15,7 @@ from htrlib.errors import check_choice
 from htrlib.models.blocks import conv_block, residual_block, with_quick_statistics
 from htrlib.text import BLANK
 
-_BLANK_BIAS = {"rows": 7.0, "columns": 5.0}  # among 80 classes, 93% and 65% blank
+_BLANK_BIAS = {"rows": 7.0, "columns": 5.0}  # with 80 classes, P(blank) starts at 93% and 65%
 
 
 def crnn(
@@ -35,7 +35,7 @@ def crnn(
     convolutions, so they learn from the first step, before the LSTMs pass anything back.
     """
     image = keras.Input((height, None, 1), name="image")
-    # Striding at once is what makes it quick: full-size feature maps cost the most.
+    # Stride 2 in the first layers makes it fast: full-size feature maps take the most time.
     x = conv_block(image, filters[0], kernel=5, stride=2)
     x = conv_block(x, filters[1], stride=2)
     x = conv_block(x, filters[2])
@@ -76,7 +76,9 @@ def vgg_crnn(classes: int, height: int = 32) -> keras.Model:
     )
 
 
-def resnet_crnn(classes: int, height: int = 96, frames: str = "rows") -> keras.Model:
+def resnet_crnn(
+    classes: int, height: int = 96, frames: str = "rows", dropout: float = 0.2
+) -> keras.Model:
     """Build mltu's residual CRNN. A 96 x 1408 image gives a feature map of 6 rows and 88 columns.
 
     frames: "rows" reads the rows end to end, as mltu does: 528 frames. "columns" joins each
@@ -91,14 +93,14 @@ def resnet_crnn(classes: int, height: int = 96, frames: str = "rows") -> keras.M
     for number, count in enumerate(filters, start=1):
         stride, skip_conv = 2 - number % 2, number in (1, 2, 4, 6, 7, 8)
         x = model_utils.residual_block(
-            x, count, stride, skip_conv=skip_conv, activation="leaky_relu"
+            x, count, stride, skip_conv=skip_conv, activation="leaky_relu", dropout=dropout
         )
     if frames == "rows":
         x = layers.Reshape((-1, filters[-1]))(x)
     else:
         x = layers.Reshape((-1, x.shape[1] * filters[-1]))(layers.Permute((2, 1, 3))(x))
     for units in (256, 64):
-        x = layers.Dropout(0.2)(_bilstm(x, units))
+        x = layers.Dropout(dropout)(_bilstm(x, units))
     last = layers.Dense(classes, dtype="float32", name="logits")
     logits = last(x)
     # Most frames are blank. Without this start the first gradients are huge, and Adam, which
@@ -114,7 +116,7 @@ def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     """
     labels = tf.convert_to_tensor(labels)
     batch, frames = tf.shape(logits)[0], tf.shape(logits)[1]
-    # The kernel refuses an empty label, whose only path is a blank in every frame.
+    # TensorFlow's CTC rejects an empty label, so we score its only path (all blanks) ourselves.
     is_empty = tf.equal(labels[:, :1], BLANK)
     all_blank = -tf.reduce_sum(tf.nn.log_softmax(logits)[..., BLANK], axis=1)
     labels = tf.concat([labels[:, :1] + tf.cast(is_empty, labels.dtype), labels[:, 1:]], axis=1)
@@ -131,7 +133,7 @@ def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
 
 
 def as_blank(logits: tf.Tensor, free: tf.Tensor) -> tf.Tensor:
-    """Add the probability of each image's `free` classes, (batch, classes) bool, to the blank's."""
+    """Move the probability of classes marked in `free`, (batch, classes) bool, to the blank."""
     free, never = free[:, None], -1e4
     is_blank = tf.range(tf.shape(logits)[-1]) == BLANK
     blank = tf.reduce_logsumexp(tf.where(free | is_blank, logits, never), -1, keepdims=True)

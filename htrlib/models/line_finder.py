@@ -1,4 +1,4 @@
-"""The line finder: a U-Net that says, for each cell of a page, what writing runs through it."""
+"""The line finder: a U-Net that predicts, for each 4 x 4 pixel cell, the text line through it."""
 
 from collections.abc import Sequence
 
@@ -41,7 +41,7 @@ def finder_losses(truth: tf.Tensor, logits: tf.Tensor) -> dict[str, tf.Tensor]:
         return tf.reduce_mean(each, axis=[1, 2, 3])
 
     def on_cores(errors: tf.Tensor) -> tf.Tensor:
-        # Away from a line there is no height or axis to be right about. The floor keeps a
+        # Height and axis (angle) count only on a line's core (middle band). The + 100 keeps a
         # crop with only a scrap of a line from counting as much as a full one.
         weights = truth[..., CORE]
         total = tf.reduce_sum(errors * weights, axis=[1, 2, 3])

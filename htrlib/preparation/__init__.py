@@ -21,7 +21,8 @@ from htrlib.preparation.strip import MARGIN, level_strip, prepare_strip, track_o
 
 __all__ = [
     "MAX_WIDTH", "NO_CONTRAST", "SPREADS_IN_A_HEIGHT", "Preparation", "Prepared", "centre_line",
-    "find_marks", "local_contrast", "padded_width", "prepare", "writing_box", "writing_height",
+    "find_marks", "local_contrast", "padded_width", "prepare", "prepare_strip",
+    "writing_box", "writing_height",
     "writing_spread",
 ]  # fmt: skip
 

@@ -1,6 +1,6 @@
 """The default reader's input: a level strip along a line's track, with the light evened out.
 
-Its size and centre are the finder's. Ruling, underlines and the neighbouring lines stay in it:
+The finder gives its size and centre. Printed lines, underlines and nearby text stay in it:
 the reader has learnt what they are.
 """
 
@@ -15,7 +15,7 @@ from htrlib.strips import Track, strip_along
 REACH = 0.57  # above and below the track, in heights of the line
 MARGIN = 0.45  # past its ends, for a full stop or a quotation mark
 COLUMNS_IN_A_HEIGHT = 36  # wider than the writing is, so that CTC has frames for narrow letters
-_MOST_SAMPLES = 4  # each way, to a pixel of the result
+_MOST_SAMPLES = 4  # the most samples per output pixel, in x and in y
 _WIDEST_STEP = 1.5  # pixels between samples: a fine stroke could fall between wider ones
 
 

@@ -39,15 +39,15 @@ from htrlib.strips import Track, strip_along
 from htrlib.text import STRUCK
 from htrlib.workers import each
 
-_ROOM = 1.5 * REACH  # lines are cut higher than the reader needs, to box their long loops
+_ROOM = 1.5 * REACH  # cut taller strips than the reader needs, so word boxes fit tall letters
 _PLACING_ROWS = 64  # of the strip in which words get their boxes
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _LONG_CROP = 4  # and so may one that is so many times wider than high
-_SURENESS = 4  # the power of a letter's probability: one of 0.85 then counts as a half
-_LINES_TRIED = 3  # the longest, to tell which way is up
-_PLAINLY_UPRIGHT = 1.0  # sure letters in each height of a line's length. Prose has about 2
-_UPRIGHT_ODDS = 1.4  # how many times more sure letters a turned page needs, as most are upright
-_FEW_LETTERS = 4  # and how many more: turned over, "up" is "dn"
+_SURENESS = 4  # a letter counts as probability ** 4, so 0.85 counts as about half a letter
+_LINES_TRIED = 3  # how many of the longest lines are used to test if the page is upside down
+_PLAINLY_UPRIGHT = 1.0  # confident letters per (line length / height). Normal text has about 2
+_UPRIGHT_ODDS = 1.4  # rotate by 180 degrees only if that gives 1.4 times the confident letters
+_FEW_LETTERS = 4  # plus this many, since short words can mislead: "up" upside down is "dn"
 
 
 class Cut(NamedTuple):
@@ -207,7 +207,7 @@ def _sure_letters(lines: Sequence[np.ndarray], alphabet: Sequence[str]) -> float
 
 
 def _with_struck(words: list[Guess], frames: np.ndarray, alphabet: Sequence[str]) -> list[Guess]:
-    """Add a guess for each run of struck words. It reaches to the words on either side."""
+    """Add a `Guess` for each group of struck-out words, reaching close to its neighbours."""
     if STRUCK not in alphabet:
         return words
     spelt = np.flatnonzero(frames.argmax(axis=1) == alphabet.index(STRUCK) + 1)

@@ -30,7 +30,7 @@ from htrlib.workers import on_all_cores, prefetch, usable_cores
 
 OnEpoch = Callable[[list[dict[str, float]]], object]
 _READ_SECONDS = 0.5  # between readings of the loss, which is as often as it is shown
-_MOST_SKIPPED = 5  # steps in a row. One can be a hard batch; so many mean that it has diverged
+_MOST_SKIPPED = 5  # after this many NaN or infinite losses in a row, training has diverged
 _AFTER_DIVERGING = (
     "The checkpoints are unharmed: start a new run --from this one, with a lower learning_rate."
 )
@@ -154,7 +154,7 @@ class Loop:
         self.last_save = time.monotonic()
 
     def _agreed(self, decide: Callable[[], bool]) -> bool:
-        """Let the chief decide: workers that disagree about stopping would wait for ever."""
+        """Let worker 0 decide for all: if only some workers stopped, the rest would hang."""
         return self.team.from_chief(lambda: bytes([decide()])) == b"\1"
 
     def _tick(self) -> None:
@@ -182,7 +182,7 @@ def plan_epoch(task: Task, examples: list[Example], epoch: int) -> list[list[Exa
 def epoch_batches(
     task: Task, team: Team, groups: list[list[Example]], epoch: int, first: int = 0
 ) -> Iterator[list[Batch]]:
-    """Yield each batch from `first` on, as one shard for each of this worker's replicas."""
+    """Yield each batch from `first` on, as one part (shard) per device (replica) of this worker."""
 
     def shards(place: int) -> list[Batch]:
         group, made = [groups[place][row] for row in at_least_two_rows(len(groups[place]))], []

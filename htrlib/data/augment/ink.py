@@ -1,7 +1,7 @@
-"""Augmentation: the same writing as another hand, pen or scanner might have left it.
+"""Augmentation: change an image as if it came from another writer, pen or scanner.
 
-Everything here takes and gives ink, (height, width) float32, and draws its chances from the
-generator it is handed. That is what lets an interrupted run repeat itself exactly.
+Images here are ink, (height, width) float32. Each function gets its random numbers from the
+generator it is given. That is what lets an interrupted run repeat itself exactly.
 """
 
 from collections.abc import Callable, Sequence
@@ -61,7 +61,7 @@ def with_letters(
     """Return `change(ink)` and the letters' boxes in it. One that left the image is dropped."""
     moved = []
     for label, box in letters:
-        # Moving a box's corners would leave it loose after a shear; moving its ink does not.
+        # After a shear, a box around the moved corners is too large. So we box the moved ink.
         own = np.zeros_like(ink)
         crop(own, box)[:] = crop(ink, box)
         if new_box := ink_box(change(own)):
@@ -194,7 +194,7 @@ def augment_letters(
         own = np.zeros_like(ink)
         crop(own, whole)[:] = crop(ink, whole)
         before, after = ink_box(own, 0.2), ink_box(warp(own, grid), 0.2)
-        if before and after:  # the box follows its ink, and keeps the room its labeller left
+        if before and after:  # move the box with its ink, and keep its margin around the ink
             edges = (np.add(box, after) - before).clip(0, (width, height) * 2)
             moved.append(Letter(label, tuple(edges.tolist())))  # type: ignore[arg-type]
     ink = warp(ink, grid)

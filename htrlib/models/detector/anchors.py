@@ -11,7 +11,7 @@ from htrlib.models.detector.design import Design
 
 # Offsets are a few tenths at most. Scaled up, their loss is as large as the classes' loss.
 OFFSET_SCALE = (10.0, 10.0, 5.0, 5.0)
-_MOST_GROWTH = math.log(30)  # or an untrained network's boxes could overflow
+_MOST_GROWTH = math.log(30)  # limits box size, so exp() cannot overflow early in training
 
 
 def make_anchors(rows: int | tf.Tensor, columns: int | tf.Tensor, design: Design) -> tf.Tensor:

@@ -89,7 +89,7 @@ def _head(inputs: int, classes: int, design: Design) -> keras.Model:
 
 
 def _small_start() -> dict[str, Any]:
-    """Made anew for each layer: an initialiser draws its seed when it is made."""
+    """Return options for small initial weights. Each layer needs a new initialiser and seed."""
     return {"kernel_initializer": keras.initializers.RandomNormal(stddev=0.01), "dtype": "float32"}
 
 
