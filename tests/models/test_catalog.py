@@ -9,8 +9,9 @@ from htrlib.data.splits import select, shuffled
 from htrlib.models import transfer
 from htrlib.models.build import build
 from htrlib.models.catalog import CATALOG, frame_columns
+from htrlib.models.crnn import ctc_loss, resnet_crnn
 from htrlib.runs.model_file import Description
-from tests.helpers import characters, newest
+from tests.helpers import characters, newest, tiny_words
 
 
 def built(name, characters):
@@ -31,13 +32,14 @@ def test_reference_models_have_the_published_size(name, alphabet, weights):
 
 
 @pytest.mark.parametrize(
-    "name, width, frames", [("crnn", 48, 12), ("vgg-crnn", 128, 31), ("resnet-crnn", 96, 36)]
+    "name, width, frames", [("crnn", 48, 12), ("vgg-crnn", 128, 31), ("resnet-crnn", 96, 6)]
 )
 def test_crnns_give_the_frames_we_count_on_and_suit_cudnn(name, width, frames):
     model, height = built(name, 5), CATALOG[name].preparation.height
     logits = keras.tree.flatten(model(np.zeros((2, height, width, 1))))[0]
     assert logits.shape == (2, frames, 6)
-    assert len(frame_columns(Description(name, [], CATALOG[name].preparation), width)) == frames
+    description = Description(name, [], CATALOG[name].preparation, CATALOG[name].options)
+    assert len(frame_columns(description, width)) == frames
     needed = {
         "activation": "tanh",
         "recurrent_activation": "sigmoid",
@@ -126,3 +128,26 @@ def test_each_crnn_overfits_a_few_real_words(real_data, tmp_path, name, rate, re
     with pytest.raises(Learnt):
         htrlib.train(name, samples, tmp_path, augment=False, on_epoch=stop_when_learnt, **settings)
     assert htrlib.evaluate(tmp_path, few, decoder="greedy").readings == ["of", "it", "by"]
+
+
+@pytest.mark.slow
+def test_a_resnet_run_without_options_keeps_its_rows_and_resumes(tmp_path, monkeypatch):
+    words = tiny_words()[:2]
+    with monkeypatch.context() as released:
+        released.setitem(CATALOG, "resnet-crnn", replace(CATALOG["resnet-crnn"], options={}))
+        htrlib.train("resnet-crnn", words, tmp_path, epochs=1)
+    assert len(htrlib.train("resnet-crnn", words, tmp_path, epochs=2)) == 2
+    model = htrlib.load_model(tmp_path)
+    (frames,) = model.probabilities([np.zeros((96, 96), np.uint8)])
+    assert len(frames) == len(frame_columns(model.description, 96)) == 36
+
+
+def test_an_untrained_resnet_mostly_answers_blank_and_its_loss_is_that_of_mltu():
+    from mltu.tensorflow.losses import CTCloss
+
+    keras.utils.set_random_seed(0)
+    logits = resnet_crnn(80)(np.random.default_rng(0).random((2, 96, 48, 1)), training=True)
+    probabilities, labels = keras.ops.softmax(logits).numpy(), np.int32([[3, 3, 7], [5, 0, 0]])
+    assert probabilities[..., 0].mean() > 0.85
+    theirs = CTCloss()((labels - 1) % 80, np.roll(probabilities, -1, axis=2))
+    np.testing.assert_allclose(ctc_loss(labels, logits), np.ravel(theirs), rtol=1e-3)
