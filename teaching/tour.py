@@ -18,7 +18,7 @@ NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 # For each notebook, text that only the cell of its picture has.
 PICTURES = {
     "00": "Meet me at the old bridge",
-    "01": "for own in keenest",
+    "01": "for sample in some], titles",
     "02": "Proposed by the model",
     "03": 'proposed boxes")',
     "04": "bottom.imshow(maps",
