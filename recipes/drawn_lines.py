@@ -13,7 +13,17 @@ import numpy as np
 import pen_strokes
 from common import font_files
 from splicing import collect_hands, spliced
-from texts import ALPHABET, made_up, number, personal, prose, random_text, sentence, words
+from texts import (
+    ALPHABET,
+    made_up,
+    number,
+    personal,
+    prose,
+    random_text,
+    sentence,
+    with_signs,
+    words,
+)
 
 from htrlib import Sample, load_dataset
 from htrlib.data.augment import scenery
@@ -74,6 +84,8 @@ class Scribe:
             pen = pen_strokes.random_pen(rng)
             return text, lambda rng: to_grey(np.pad(pen_strokes.drawn(strokes, pen, rng)[0], 8))
         style = replace(random_style(rng.getrandbits(30), self.fonts), grain=0)
+        if kind == "signs" and rng.random() < 0.4:  # the fonts that the notebooks write with
+            style = replace(style, font=rng.choice(FONTS))
         if kind == "boxes":
             return self._boxes(style, rng)
         gap = 1.0
@@ -112,9 +124,11 @@ class Scribe:
             return texts * all(one in self.letters for one in "".join(texts)), lambda rng: [
                 (spliced(one, letters, self.letters, rng), 0) for one in texts
             ]
-        texts = (sentence if rng.random() < (0.5 if kind == "print" else 0.2) else random_text)(
-            rng
-        ).split()
+        if kind == "signs":
+            texts = with_signs(rng).split()
+        else:
+            is_prose = rng.random() < (0.5 if kind == "print" else 0.2)
+            texts = (sentence if is_prose else random_text)(rng).split()
         texts *= lettering.can_draw(style.font, "".join(texts))
         if kind == "glyphs":
             return texts, lambda rng: [self._in_glyphs(one, style, rng) for one in texts]

@@ -28,7 +28,13 @@ from htrlib.text import STRUCK
 
 # Each stage: its part of the samples below, its epochs, its first learning rate, and the epochs
 # after which that rate would be zero. Ship a stage that gets there.
-STAGES = ((1, 1, 0.0012, 2), (0.45, 1, 0.0006, 1), (1, 2, 0.0013, 6), (0.9, 2, 0.00085, 2))
+STAGES = (
+    (1, 1, 0.0012, 2),
+    (0.45, 1, 0.0006, 1),
+    (1, 2, 0.0013, 6),
+    (0.9, 2, 0.00085, 2),
+    (0.28, 1, 0.00025, 1),
+)
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -39,6 +45,7 @@ DRAWN = {
     "pen-lines": 4000, "pen-words": 1300, "fonts": 5000, "print": 1700, "glyphs": 1800,
     "boxes": 800, "words": 1000, "spliced": 3500, "nothing": 500,
 }  # fmt: skip
+FROM_STAGE_5 = {"signs": 10_000}
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
     "amounts": 50,
@@ -65,7 +72,7 @@ class Stages:
                 own[(stage * count + place) % len(own)] for place in range(min(count, len(own)))
             ]
             samples += drawn(taken, count / len(taken))
-        for kind, count in DRAWN.items():
+        for kind, count in (DRAWN | (FROM_STAGE_5 if stage >= 5 else {})).items():
             samples += drawn(self.scribe.samples(kind, round(part * count), stage), 1)
         return samples + self.validation
 

@@ -78,6 +78,14 @@ def sentence(rng: random.Random) -> str:
     return " ".join(rng.choice(forms).format(word) for word in cased)
 
 
+def with_signs(rng: random.Random) -> str:
+    """Return a `sentence` with a sign that real lines have too few of."""
+    forms = ["€99", "€9.99", "99 €", "£99", "£9.99", "$99", "9°", "§9", "9%", "&", "@", "#9", "E9"]
+    parts = sentence(rng).split()[-3:]
+    parts.insert(rng.randrange(len(parts)), fill_in(rng.choice(forms), rng))
+    return " ".join(parts)
+
+
 def made_up(rng: random.Random) -> str:
     """Return a name or two that no dictionary has, so that the reader must look at every letter."""
 

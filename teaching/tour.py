@@ -49,8 +49,9 @@ def picture(number: str) -> Image.Image:
         # No data set can be found or fetched, so that nothing of one can be in a picture.
         alone = os.environ | {"HOME": empty, "HTR_DATA": empty, "TMPDIR": empty, "HTR_OFFLINE": "1"}
         NotebookClient(notebook, resources={"metadata": {"path": empty}}).execute(env=alone)
-    shown = [one.get("data", {}).get("image/png") for one in notebook.cells[-1].outputs]
-    return Image.open(io.BytesIO(base64.b64decode([*filter(None, shown)][-1])))
+    shown = [one.data for one in notebook.cells[-1].outputs if "data" in one][-1]
+    png = shown.get("image/png") or shown["text/html"].partition("base64,")[2].partition('"')[0]
+    return Image.open(io.BytesIO(base64.b64decode(png)))
 
 
 def save(image: Image.Image, path: Path) -> None:
