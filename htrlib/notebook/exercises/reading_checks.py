@@ -14,6 +14,7 @@ from htrlib.data.word_counts import english_counts
 from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises.registry import exercise, require
 from htrlib.page.finding import Look
+from htrlib.reading.by_strip import StripReader
 
 
 @exercise("07.1")
@@ -96,7 +97,7 @@ def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
             # An answer that compares four readings is right too, for a reader that turns nothing.
             with (
                 patch.object(Look, "is_on_its_side", False),
-                patch("htrlib.reading.reader.is_upside_down", lambda *_: False),
+                patch.object(StripReader, "_is_upside_down", lambda *_: False),
             ):
                 found = answer(turned)
         require(
