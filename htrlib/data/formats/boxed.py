@@ -149,8 +149,8 @@ def _with_attributes(boxed: Boxed, text: str | None) -> Annotation:
     for place, one in enumerate(boxed.annotation.objects):
         own = boxed.attributes[place] if boxed.attributes else {}
         one = replace(one, label=clean_text(own.get(text, ""))) if text else one
-        right_to_left = re.fullmatch(r"-?\d{1,3}(\.\d*)?", own.get("rotation", ""))
-        objects.append(_upright(one, float(own["rotation"])) if right_to_left else one)
+        is_rotated = re.fullmatch(r"-?\d{1,3}(\.\d*)?", own.get("rotation", ""))
+        objects.append(_upright(one, float(own["rotation"])) if is_rotated else one)
     return replace(boxed.annotation, objects=objects)
 
 
