@@ -34,6 +34,8 @@ STAGES = (
     (1, 2, 0.0013, 6),
     (0.9, 2, 0.00085, 2),
     (0.28, 1, 0.00025, 1),
+    (1, 2, 0.0011, 7),
+    (1, 3, 0.0008, 3),
 )
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
@@ -45,7 +47,11 @@ DRAWN = {
     "pen-lines": 4000, "pen-words": 1300, "fonts": 5000, "print": 1700, "glyphs": 1800,
     "boxes": 800, "words": 1000, "spliced": 3500, "nothing": 500,
 }  # fmt: skip
-FROM_STAGE_5 = {"signs": 10_000}
+# From a stage on, these numbers hold instead.
+LATER = {
+    5: {"signs": 10_000},
+    6: {"signs": 1800, "iam-grey-lines": 8000, "iam-lines": 1500, "iam-grey-words": 8000},
+}
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
     "amounts": 50,
@@ -65,14 +71,16 @@ class Stages:
 
     def samples(self, stage: int, part: float = 1.0) -> list[Sample]:
         """Return a stage's samples, or a `part` of them."""
-        samples = []
+        samples, counts = [], REAL | DRAWN
+        for first, later in LATER.items():
+            counts |= later if stage >= first else {}
         for name, own in self.real.items():
-            count = round(part * REAL[name])
+            count = round(part * counts.pop(name))
             taken = [
                 own[(stage * count + place) % len(own)] for place in range(min(count, len(own)))
             ]
             samples += drawn(taken, count / len(taken))
-        for kind, count in (DRAWN | (FROM_STAGE_5 if stage >= 5 else {})).items():
+        for kind, count in counts.items():
             samples += drawn(self.scribe.samples(kind, round(part * count), stage), 1)
         return samples + self.validation
 

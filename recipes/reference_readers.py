@@ -30,7 +30,7 @@ def vgg(data: Path, runs: Path) -> None:
     val = some(data, "iam-grey-words", "val", VALIDATION_WORDS)
     train(
         "vgg-crnn", words + val, runs / "vgg-crnn",
-        augment=False, epochs=40, patience=4, plateau_epochs=1, precision=PRECISION,
+        augment=False, learning_rate=0.0003, patience=2, precision=PRECISION,
     )  # fmt: skip
     report(runs / "vgg-crnn", val, "words")
 

@@ -71,9 +71,7 @@ def vgg_crnn(classes: int, height: int = 32) -> keras.Model:
     x = layers.Reshape((-1, 512))(x)
     for _ in range(2):
         x = _bilstm(layers.Dropout(0.2)(x), 256)
-    return keras.Model(
-        image, layers.Dense(classes, dtype="float32", name="logits")(x), name="vgg_crnn"
-    )
+    return keras.Model(image, _logits(x, classes, _BLANK_BIAS["columns"]), name="vgg_crnn")
 
 
 def resnet_crnn(
@@ -101,11 +99,7 @@ def resnet_crnn(
         x = layers.Reshape((-1, x.shape[1] * filters[-1]))(layers.Permute((2, 1, 3))(x))
     for units in (256, 64):
         x = layers.Dropout(dropout)(_bilstm(x, units))
-    last = layers.Dense(classes, dtype="float32", name="logits")
-    logits = last(x)
-    # Most frames are blank. Without this start the first gradients are huge, and Adam, which
-    # remembers them, takes small steps for a long time.
-    last.bias.assign(_BLANK_BIAS[frames] * tf.one_hot(BLANK, classes))
+    logits = _logits(x, classes, _BLANK_BIAS[frames])
     return with_quick_statistics(keras.Model(image, logits, name="resnet_crnn"))
 
 
@@ -138,6 +132,15 @@ def as_blank(logits: tf.Tensor, free: tf.Tensor) -> tf.Tensor:
     is_blank = tf.range(tf.shape(logits)[-1]) == BLANK
     blank = tf.reduce_logsumexp(tf.where(free | is_blank, logits, never), -1, keepdims=True)
     return tf.where(is_blank, blank, tf.where(free, never, logits))
+
+
+def _logits(x: keras.KerasTensor, classes: int, blank_bias: float) -> keras.KerasTensor:
+    last = layers.Dense(classes, dtype="float32", name="logits")
+    logits = last(x)
+    # Most frames are blank. Without this start the first gradients are huge, and Adam, which
+    # remembers them, takes small steps for a long time.
+    last.bias.assign(blank_bias * tf.one_hot(BLANK, classes))
+    return logits
 
 
 def _bilstm(x: keras.KerasTensor, units: int) -> keras.KerasTensor:

@@ -40,6 +40,7 @@ from htrlib.text import STRUCK
 from htrlib.workers import each
 
 _ROOM = 1.5 * REACH  # cut taller strips than the reader needs, so word boxes fit tall letters
+_CROP_REACH = 7 / 6 * REACH  # a line's picture has 14 rows for every 12 that the reader gets
 _PLACING_ROWS = 64  # of the strip in which words get their boxes
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _LONG_CROP = 4  # and so may one that is so many times wider than high
@@ -59,16 +60,20 @@ class Cut(NamedTuple):
 
     def as_image(self) -> np.ndarray:
         """Return the line as a person would crop it."""
-        edge = len(self.grey) // 9
-        return self.grey[edge : len(self.grey) - edge]
+        return _within(self.grey, _CROP_REACH)
 
 
 def cut_strip(grey: np.ndarray, seen: Look, track: Track, rows: int) -> Cut:
     """Cut a line from the full-resolution page, for a reader whose input has `rows`."""
     is_light = seen.has_light_pen(grey, track)
     level = level_strip(grey, track, rows * 3 // 2, _ROOM, has_light_pen=is_light)
-    spare = len(level) // 6
-    return Cut(track, level, prepare_strip(level[spare : len(level) - spare], rows))
+    return Cut(track, level, prepare_strip(_within(level, REACH), rows))
+
+
+def _within(level: np.ndarray, reach: float) -> np.ndarray:
+    """Return the rows of a strip with `_ROOM` that lie within `reach` of its track."""
+    spare = round(len(level) * (1 - reach / _ROOM) / 2)
+    return level[spare : len(level) - spare]
 
 
 class StripReader(NamedTuple):

@@ -16,7 +16,7 @@ from htrlib.text import STRUCK
 from htrlib.training.text_task import TextTask
 
 # The share of the lines that are left on their own paper, struck out, and flipped.
-_AS_THEY_ARE, _STRUCK, _FLIPPED = 0.3, 0.05, 0.05
+_AS_THEY_ARE, _STRUCK, _FLIPPED = 0.3, 0.07, 0.05
 # Fewer characters could be others when they are struck out or flipped: a "+" or a "6".
 _FEWEST_TO_STRIKE, _FEWEST_TO_FLIP = 4, 12
 _FLIPS = ((1, -1), (1, -1), (-1, -1), (-1, -1), (-1, 1))  # steps through the rows and the columns
