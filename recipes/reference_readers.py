@@ -12,6 +12,7 @@ from htrlib import Sample, evaluate, load_dataset, train
 from htrlib.data import select, shuffled
 
 TRAINING_WORDS, VALIDATION_WORDS = 7_850, 876  # as in the reference system
+AUGMENTED_EPOCHS = 8
 # Each stage's first learning rate, and the epochs after which it would be zero.
 RESNET_RATES = ((0.001, None), (0.001, None), (0.001, None), (0.001, 2), (0.0005, 1), (0.0005, 1))
 
@@ -28,11 +29,16 @@ def report(run: Path, samples: list[Sample], kind: str) -> None:
 def vgg(data: Path, runs: Path) -> None:
     words = some(data, "iam-grey-words", "train", TRAINING_WORDS)
     val = some(data, "iam-grey-words", "val", VALIDATION_WORDS)
+    plain, augmented = runs / "vgg-crnn", runs / "vgg-crnn-augmented"
+    train("vgg-crnn", words + val, plain, augment=False, patience=2, precision=PRECISION)
+    report(plain, val, "words")
+    # The reference recipe ends there. By then the network knows these few words by heart.
     train(
-        "vgg-crnn", words + val, runs / "vgg-crnn",
-        augment=False, learning_rate=0.0003, patience=2, precision=PRECISION,
+        "vgg-crnn", words + val, augmented, start_from=plain, epochs=AUGMENTED_EPOCHS,
+        cooldown_end=AUGMENTED_EPOCHS, learning_rate=0.0003, fixed_statistics=True,
+        precision=PRECISION,
     )  # fmt: skip
-    report(runs / "vgg-crnn", val, "words")
+    report(augmented, val, "words")
 
 
 def resnet(data: Path, runs: Path) -> None:

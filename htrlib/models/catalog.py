@@ -73,7 +73,7 @@ CATALOG = {
         "crnn.vgg_crnn",
         "text",
         Preparation("height", 32, min_width=128),
-        {**_PLAIN_ADAM, "learning_rate": 0.001, "batch_size": 4},
+        {**_PLAIN_ADAM, "learning_rate": 0.0003, "batch_size": 4},
         columns_lost=4.0,
     ),
     "resnet-crnn": Entry(

@@ -49,6 +49,7 @@ TRAININGS = {
     "09": Training("def fine_tune", "epochs = course.pick(smoke=1"),
     "10": Training("train(lstm_reader)", '"epochs": 1'),
     "11": Training('experiment("baseline")', '"epochs": 1'),
+    "12": Training("theirs.fit(", "provider, epochs=course.pick(smoke=1", same_batches=False),
 }
 
 
