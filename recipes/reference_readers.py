@@ -30,9 +30,9 @@ def vgg(data: Path, runs: Path) -> None:
     words = some(data, "iam-grey-words", "train", TRAINING_WORDS)
     val = some(data, "iam-grey-words", "val", VALIDATION_WORDS)
     plain, augmented = runs / "vgg-crnn", runs / "vgg-crnn-augmented"
-    train("vgg-crnn", words + val, plain, augment=False, patience=2, precision=PRECISION)
+    train("vgg-crnn", words + val, plain, augment=False, epochs=10, precision=PRECISION)
     report(plain, val, "words")
-    # The reference recipe ends there. By then the network knows these few words by heart.
+    # The reference recipe ends there: validation has levelled, and only the training loss falls.
     train(
         "vgg-crnn", words + val, augmented, start_from=plain, epochs=AUGMENTED_EPOCHS,
         cooldown_end=AUGMENTED_EPOCHS, learning_rate=0.0003, fixed_statistics=True,
