@@ -1,6 +1,6 @@
 """What saving costs, and whether the input pipeline could feed a GPU. Run it on an idle machine.
 
-python benchmarks/training_speed.py DATA [LIMIT]
+python benchmarks/training_speed.py DATA [LIMIT [MODEL]]
 """
 
 import sys
@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from htrlib.models.catalog import look_up
 from htrlib.runs.saving import RunFolder
 from htrlib.training.loop import Loop, epoch_batches, plan_epoch
 from htrlib.training.samples import gather
@@ -25,9 +26,9 @@ class TimedLoop(Loop):
         self.saving += time.perf_counter() - began
 
 
-def main(data: str, limit: int | None) -> None:
-    given = {"epochs": 2, "limit": limit}
-    start, samples = new_run(Request("crnn", gather(data, "text"), given, {}, None))
+def main(data: str, limit: str | None = None, model: str = "crnn") -> None:
+    given = {"epochs": 2, "limit": int(limit) if limit else None}
+    start, samples = new_run(Request(model, gather(data, look_up(model).task), given, {}, None))
     task, team = make_task(start), join_team()
     train, val = prepare_examples(task, samples)
 
@@ -54,4 +55,4 @@ def main(data: str, limit: int | None) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else None)
+    main(*sys.argv[1:])
