@@ -9,6 +9,7 @@ INK        whether each of its four quarters holds a stroke of the writing
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -25,6 +26,7 @@ _CORE_WIDTH = 0.28  # in heights
 _ON_CORE = 0.4  # the probability from which a cell counts
 _SURE = 0.6  # and that which a line must reach somewhere
 _OF_THE_CREST = 0.6  # where two cores touch, the cells between them are weaker than this share
+_CREST_GAIN = 0.1  # enough to keep a path in the middle of a core, and not to draw it to another
 _LOG_HEIGHTS = (-2, 2.5)  # lines of about 4 to 300 pixels: a wild answer must not fill the page
 _MOST_TRIMMED = 0.4  # of a core's length at each end, so that a dot keeps a track
 _FAINTEST_STROKE = 0.08  # the least ink in a quarter of a cell that counts, for hairlines
@@ -60,18 +62,19 @@ def trace_map(logits: np.ndarray) -> list[Track]:
     core = _sigmoid(logits[..., 0])
     crest = cv2.dilate(core, np.ones((3, 3), np.uint8))
     on_core = (core > _ON_CORE) & (core > _OF_THE_CREST * crest)
-    labels = cv2.connectedComponents(on_core.view(np.uint8), connectivity=4)[1]
-    rows, columns = np.nonzero(on_core)
-    order = np.argsort(labels[rows, columns], kind="stable")
-    rows, columns = rows[order], columns[order]
-    starts = np.flatnonzero(np.diff(labels[rows, columns])) + 1
-    cells = np.column_stack([columns + 0.5, rows + 0.5]) * STRIDE
-    facts, weights = logits[rows, columns], core[rows, columns]
-    tracks = []
-    for own in np.split(np.arange(len(rows)), starts):
-        if len(own) > 1 and weights[own].max() > _SURE:
-            mean = weights[own] @ facts[own] / weights[own].sum()
-            tracks.append(_track(cells[own], weights[own], mean))
+    waiting, tracks = _connected(on_core), []
+    for cells in waiting:
+        facts, weights = logits[cells[:, 1], cells[:, 0]], core[cells[:, 1], cells[:, 0]]
+        if len(cells) < 2 or weights.max() <= _SURE:
+            continue
+        height, ahead = _height_and_direction(weights @ facts / weights.sum())
+        is_own = _one_line(cells if ahead[0] > abs(ahead[1]) else cells[:, ::-1], weights, height)
+        if is_own.all():
+            tracks.append(_track((cells + 0.5) * STRIDE, weights, height, ahead))
+            continue
+        corner, rest = cells.min(axis=0), np.zeros(np.ptp(cells, axis=0)[::-1] + 1, bool)
+        rest[*(cells[~is_own] - corner).T[::-1]] = True
+        waiting += [cells[is_own], *(part + corner for part in _connected(rest))]
     return tracks
 
 
@@ -82,12 +85,46 @@ def ink_of_map(logits: np.ndarray) -> np.ndarray:
     return quarters.swapaxes(1, 2).reshape(2 * rows, 2 * columns)
 
 
-def _track(cells: np.ndarray, weights: np.ndarray, facts: np.ndarray) -> Track:
-    """Return the curve through the middle of one core's cells, (cells, 2)."""
+def _connected(is_on: np.ndarray) -> list[np.ndarray]:
+    """Return the (x, y) of the cells of each connected part, (cells, 2)."""
+    labels = cv2.connectedComponents(is_on.view(np.uint8), connectivity=4)[1]
+    rows, columns = np.nonzero(is_on)
+    owners = labels[rows, columns]
+    order = np.argsort(owners, kind="stable")
+    starts = np.flatnonzero(np.diff(owners[order])) + 1
+    return np.split(np.column_stack([columns, rows])[order], starts)
+
+
+def _one_line(cells: np.ndarray, weights: np.ndarray, height: float) -> np.ndarray:
+    """Return which of a part's cells are of its longest line, which runs along x.
+
+    Cores that touch in one place are one part, whose middle lies on neither of the two lines.
+    """
+    x, y = (cells - cells.min(axis=0)).T
+    gains = np.full((x.max() + 1, y.max() + 3), -1.0)  # with a spare cell above and below
+    gains[x, y + 1] = 1 + _CREST_GAIN * weights
+    is_forked = np.count_nonzero(np.diff(gains > 0), axis=1) > 2
+    if is_forked.sum() * STRIDE < height:
+        return np.ones(len(cells), bool)
+    # The best path from left to right, by dynamic programming. Each step up or down costs 1.
+    for before, totals in pairwise(gains):
+        totals[1:-1] += np.maximum(before[1:-1], np.maximum(before[:-2], before[2:]) - 1)
+        totals[[0, -1]] = -np.inf
+    path = [int(gains[-1, 1:-1].argmax()) + 1]
+    for totals in gains[-2::-1]:
+        path.append(path[-1] - 1 + int((totals[path[-1] - 1 : path[-1] + 2] - (1, 0, 1)).argmax()))
+    return np.abs(y + 1 - np.array(path[::-1])[x]) <= max(_CORE_WIDTH * height / STRIDE, 1)
+
+
+def _height_and_direction(facts: np.ndarray) -> tuple[float, np.ndarray]:
     height = _USUAL_HEIGHT * float(np.exp(facts[1].clip(*_LOG_HEIGHTS)))
     angle = np.arctan2(*facts[AXIS][::-1]) / 2
     angle += np.pi * (angle < -np.pi / 4)
-    ahead = np.array([np.cos(angle), np.sin(angle)])
+    return height, np.array([np.cos(angle), np.sin(angle)])
+
+
+def _track(cells: np.ndarray, weights: np.ndarray, height: float, ahead: np.ndarray) -> Track:
+    """Return the curve through the middle of one core's cells, (cells, 2)."""
     along, across = cells @ ahead, cells @ downwards(ahead)
     # A core's round ends reach past the writing by half its width.
     spare = min(_CORE_WIDTH * height / 2 - STRIDE / 2, _MOST_TRIMMED * np.ptp(along))

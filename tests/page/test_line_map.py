@@ -41,3 +41,20 @@ def test_a_merged_a_missed_and_an_invented_line_all_count():
     merged = Track(WAVES[0].points + (0, 12), 60.0)
     figures = line_figures([WAVES, WAVES[:1]], [[merged, WAVES[2]], WAVES[:1] * 2])
     assert (figures["precision"], figures["recall"]) == (2 / 4, 2 / 4)
+
+
+@pytest.mark.parametrize("turns", range(4))
+def test_lines_whose_cores_touch_are_still_traced_one_by_one(turns):
+    lines = [Track(WAVES[0].points + (0, 24 * row), 26.0) for row in range(3)]
+    tracks = [Track(quarter_turn(one.points, (512, 512), turns), 26.0) for one in lines]
+    logits = draw_map(tracks, np.zeros((512, 512), np.float32))
+    for upper, lower, place in [(0, 1, 5), (1, 2, 14)]:
+        ends = [tracks[row].points[place] // 4 for row in (upper, lower)]
+        (left, top), (right, bottom) = np.sort(ends, axis=0).astype(int)
+        logits[top : bottom + 1, left : right + 1] = logits[top, left]
+    logits[..., CORE] = 12 * logits[..., CORE] - 6
+    found = [one for one in trace_map(logits) if one.length > 26]
+    assert line_figures([tracks], [found])["f1"] == 1
+    for track in found:
+        nearest = min(np.abs(one.points.mean(0) - track.points.mean(0)).max() for one in tracks)
+        assert nearest < 3
