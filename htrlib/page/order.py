@@ -18,10 +18,11 @@ _GUTTERS_TRIED = 48
 _SAME_ROW = 0.45  # the most that a line steps up or down between two of its tracks
 _NEIGHBOURS = 12  # tracks before this one, from the top down, that it may go on from
 _GUTTER_INSET = 0.05  # a gutter is tried this far before the start of a line
+_OVERHANG = 0.75  # words may reach so far over a gutter: no column has a straight edge
 _MOST_OVERLAP = 0.7  # tracks that overlap more are two lines, one above the other
 _STEP_COST = 4  # a step up or down counts so many times a gap, as words of a line stay level
 _LEVEL_LENGTH = 3  # added to the length of two tracks, which draws their slope towards the page's
-_FULL_ROWS = 3  # at least one row in so many is long, in a column of text
+_FULL_ROWS = 2  # at least one row in so many is long, in a column of text
 
 
 def reading_order(
@@ -95,7 +96,8 @@ def _around_best_gutter(spans: np.ndarray) -> tuple[np.ndarray, ...] | None:
         # A gutter has a column's edge on its right, so it is looked for just before a start.
         edges = np.sort(starts[(weights > 0) & (starts > track_ends[weights > 0].min())])
         for gutter in edges[:: -(-len(edges) // _GUTTERS_TRIED) or 1] - _GUTTER_INSET:
-            is_left, is_right = ends < gutter, starts > gutter
+            is_left = (ends < gutter + _OVERHANG) & (starts + ends < 2 * gutter)
+            is_right = (starts > gutter - _OVERHANG) & (starts + ends > 2 * gutter)
             bands = np.cumsum(~is_left & ~is_right)  # words across the gutter start a new band
             whole = [weights * (track_ends < gutter), weights * (track_starts > gutter)]
             least = np.minimum(*(np.bincount(bands, one) for one in whole))

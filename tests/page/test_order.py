@@ -76,3 +76,9 @@ def test_an_indented_program_is_read_line_by_line():
     indents = [0, 6, 12, 12, 12, 6, 0, 0, 0]
     rows = [(f"r{row}", left, left + 5, 1.3 * row) for row, left in enumerate(indents)]
     assert read(rows) == names(rows)
+
+
+def test_a_line_that_runs_up_to_the_next_column_does_not_cut_the_columns_in_two():
+    left, right = column("a", 0, 12, count=12), column("b", 14, 26, count=12, top=0.65)
+    left[6] = ("a6", 0, 14.5, left[6][3])
+    assert read(left + right) == names(left + right)
