@@ -10,7 +10,6 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from htrlib.reading.model import METADATA_KEY, exported_copy
 from htrlib.runs import model_file
 from htrlib.runs.model_file import FORMAT_VERSION, ModelFile, read_bytes
 from htrlib.runs.opening import EXPORTED, locate, open_model
+from htrlib.training.onnx_graph import replace_erfc, speed_up_finder
 from htrlib.training.quantise import quantised
 
 
@@ -123,7 +123,9 @@ def _to_onnx(file: ModelFile) -> bytes:
                 f"{scratch}/model.onnx", format="onnx", input_signature=signature, verbose=False
             )
         graph = onnx.load(f"{scratch}/model.onnx")
-    _replace_erfc(graph.graph)
+    replace_erfc(graph.graph)
+    if file.description.model == "line-finder":
+        speed_up_finder(graph.graph)
     header = {"format_version": FORMAT_VERSION, "description": asdict(file.description)}
     if (known := file.known_samples) is not None:
         header["samples"] = base64.b64encode(known.astype("<u4").tobytes()).decode()
@@ -159,20 +161,3 @@ def _refusing() -> Iterator[None]:
             f"This network does not work as ONNX, so it was not saved ({cause}). Replace the "
             "layer that is named, or use the .h5 file."
         ) from error
-
-
-def _replace_erfc(graph: Any) -> None:
-    """Keras's exact GELU uses Erfc, which ONNX lacks. It is 1 - Erf."""
-    from onnx import helper, numpy_helper
-
-    for place, node in reversed(list(enumerate(graph.node))):
-        if node.op_type == "Erfc":
-            one, erf = f"{node.name}_one", f"{node.name}_erf"
-            graph.initializer.append(numpy_helper.from_array(np.array(1, np.float32), one))
-            pair = [
-                helper.make_node("Erf", node.input, [erf]),
-                helper.make_node("Sub", [one, erf], node.output),
-            ]
-            del graph.node[place]
-            for new in reversed(pair):
-                graph.node.insert(place, new)

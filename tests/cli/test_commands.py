@@ -10,9 +10,12 @@ import pytest
 
 import htrlib
 from htrlib.cli import main
+from htrlib.data.synthetic.layouts import synthetic_pages
 from htrlib.data.synthetic.writing import write
+from htrlib.evaluation.line_matching import line_figures
 from htrlib.images import find_ink
 from htrlib.preparation import prepare
+from htrlib.reading.model import load_finder
 from htrlib.runs.opening import SHIPPED
 from tests.helpers import ROOT, characters, encoded, write_files, write_pairs
 
@@ -140,6 +143,21 @@ def test_quantising_makes_the_file_smaller_and_reads_the_same(tmp_path):
     small = htrlib.export("crnn", tmp_path / "small.onnx", quantise=True)
     assert small.stat().st_size < (SHIPPED / "crnn.h5").stat().st_size / 3
     assert htrlib.read(write("two small words").image, model=small).text == "two small words"
+
+
+def test_a_finder_is_exported_without_its_padding_and_finds_the_same_lines(tmp_path):
+    kept, page = SHIPPED / "line-finder.h5", synthetic_pages(1)[0].load()
+    exact = htrlib.export(kept, tmp_path / "exact.onnx")
+    assert "Pad" not in {node.op_type for node in onnx.load(exact).graph.node}
+    batch = np.random.default_rng(0).random((2, 96, 160, 1), np.float32)
+    found, wanted = (htrlib.load_model(one).logits(batch) for one in (exact, kept))
+    np.testing.assert_allclose(found, wanted, atol=2e-3)
+    small = htrlib.export(kept, tmp_path / "small.onnx", quantise=True)
+    assert small.stat().st_size < exact.stat().st_size / 2
+    truth, *others = (
+        load_finder(one).look(page, 0.75, 0).tracks for one in (exact, small, "line-finder")
+    )
+    assert line_figures([truth] * 2, others)["f1"] > 0.93
 
 
 def test_an_onnx_file_that_points_at_another_is_refused(tmp_path):
