@@ -1,4 +1,4 @@
-"""The time and memory of `htr read` for one line, for large photos, and for long PDFs.
+"""The time and memory of `htr read` for one line, for large photos, and for long notes and PDFs.
 
 python benchmarks/reading_costs.py FOLDER_WITH_ZIPS
 """
@@ -42,6 +42,15 @@ def hard_photos(data: Path) -> dict[str, np.ndarray]:
     return photos | {"noise": rng.integers(256, size=shape, dtype=np.uint8)}
 
 
+def long_note(data: Path, count: int) -> np.ndarray:
+    """Return so many lines under each other, each at its own size."""
+    lines = select(htrlib.load_dataset(data / "iam-lines.zip"), "val")[:count]
+    images = [line.load()[:, :2000] for line in lines]
+    spare = [((20, 20), (50, 2050 - image.shape[1])) for image in images]
+    padded = zip(images, spare, strict=True)
+    return np.vstack([np.pad(image, edges, constant_values=255) for image, edges in padded])
+
+
 def main(data: Path, folder: Path) -> None:
     line = select(htrlib.load_dataset(data / "iam-lines.zip"), "test")[0]
     (folder / "line.png").write_bytes(line.image.read())
@@ -53,6 +62,9 @@ def main(data: Path, folder: Path) -> None:
     for name, grey in hard_photos(data).items():
         Image.fromarray(grey).save(folder / "hard.jpg")
         report(f"{name}, 12 megapixels", folder / "hard.jpg")
+    for count in (13, 130):
+        Image.fromarray(long_note(data, count)).save(folder / "note.png")
+        report(f"a note of {count} lines", folder / "note.png", 3)
     # Both PDFs have the same ten pages, so that they differ in length alone.
     pages = select(htrlib.load_dataset(data / "iam-pages.zip"), "test")[:10]
     images = [Image.fromarray(page.load()) for page in pages]

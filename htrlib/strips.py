@@ -95,7 +95,8 @@ class Strip(NamedTuple):
                 )
             image = image[top : max(bottom, top + 1), left : max(right, left + 1)]
             centres = centres - np.array([left, top], np.float32)
-        x, y = (offsets * down[:, axis] + centres[:, axis] for axis in (0, 1))
+        x, y = places = offsets * np.ascontiguousarray(down.T)[:, None]  # (2, rows, columns)
+        places += np.ascontiguousarray(centres.T)[:, None]
         border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
         blending = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR
         return cv2.remap(image, x, y, blending, None, border, (outside or 0,))

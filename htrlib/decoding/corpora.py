@@ -19,6 +19,7 @@ LANGUAGES = ("en", "fr", "de", "es", "it", "pt", "nl")
 _PLAINLY_ENGLISH = 0.7  # if this share of the letters is in English words, no other is tried
 _LEAST_FIT = 0.1  # and under this share, no language is used
 _RAREST = 1e-6  # a word this rare is no evidence
+_ENGLISH_PRIOR = 25  # the evidence of one fairly common word, which a misreading can be by chance
 _TELLING_WORDS, _DICTIONARY_WORDS = 8_000, 70_000  # to tell a language by, and to decode with
 _FEW_WORDS = 3  # so few say little about the language, and may all be misread
 _ENGLISH_LABELS, _STILL_ENGLISH = 0.9, 0.7  # the least share of known words: see `language_of`
@@ -52,7 +53,8 @@ def fitting_language(reading: str) -> Language | None:
     def evidence(name: str) -> float:
         # A misread word is often some language's rare word, so common ones count for much more.
         shares = frequencies(name, _TELLING_WORDS)
-        return sum(math.log(shares[word] / _RAREST) ** 2 for word in words if word in shares)
+        found = sum(math.log(shares[word] / _RAREST) ** 2 for word in words if word in shares)
+        return found + _ENGLISH_PRIOR * (name == "en")
 
     if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):
         return english()

@@ -46,8 +46,9 @@ class Look(NamedTuple):
     @property
     def height(self) -> float:
         """The usual height of the lines, in the page's pixels: long lines count for more."""
-        heights, lengths = np.array([(one.height, one.length) for one in self.tracks]).T
-        return float(np.percentile(heights, 50, weights=lengths + 1e-6, method="inverted_cdf"))
+        heights, lengths = np.array(sorted((one.height, one.length) for one in self.tracks)).T
+        totals = np.cumsum(lengths + 1e-6)
+        return float(heights[np.searchsorted(totals, totals[-1] / 2)])
 
     @property
     def is_on_its_side(self) -> bool:

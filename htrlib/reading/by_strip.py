@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from htrlib.blobs import find_blobs
 from htrlib.decoding.ctc import greedy_spans
 from htrlib.decoding.decoders import Decode, Decoder
 from htrlib.decoding.words import Guess
-from htrlib.images import resize
 from htrlib.models.catalog import frame_columns
 from htrlib.page.crops import is_cut_off, is_one_line, lines_of_crop
 from htrlib.page.finding import Finder, Look
@@ -41,7 +41,7 @@ from htrlib.workers import each
 
 _ROOM = 1.5 * REACH  # cut taller strips than the reader needs, so word boxes fit tall letters
 _CROP_REACH = 7 / 6 * REACH  # a line's picture has 14 rows for every 12 that the reader gets
-_PLACING_ROWS = 64  # of the strip in which words get their boxes
+_PLACING_ROWS = 48  # of the strip in which words get their boxes
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _LONG_CROP = 4  # and so may one that is so many times wider than high
 _SURENESS = 4  # a letter counts as probability ** 4, so 0.85 counts as about half a letter
@@ -187,7 +187,8 @@ class StripReader(NamedTuple):
         """Give each word its box on the page. Return the line, and its struck words."""
         description, rows = self.model.description, min(len(cut.grey), _PLACING_ROWS)
         strip = strip_along(cut.track, _ROOM, MARGIN, 2 * _ROOM * cut.track.height / rows)
-        ink = own_ink(resize(cut.grey, len(strip.centres), strip.rows), strip, _ROOM, seen)
+        level = cv2.resize(cut.grey, (len(strip.centres), strip.rows))  # a box needs no averaging
+        ink = own_ink(level, strip, _ROOM, seen)
         width = cut.image.shape[1]
         columns = frame_columns(description, padded_width(width, description.preparation))
         columns = columns * ink.shape[1] / width

@@ -67,3 +67,7 @@ def test_no_language_is_used_where_none_fits():
 def test_an_unknown_language_lists_the_known_ones():
     with pytest.raises(HtrError, match="en, fr, de, es, it, pt, nl"):
         decoded("a", {}, "french")
+
+
+def test_a_misreading_that_spells_a_foreign_word_by_chance_stays_english():
+    assert fitting_language("ling-tem assets- PPE services sses") is named_language("en")
