@@ -36,6 +36,8 @@ STAGES = (
     (0.28, 1, 0.00025, 1),
     (1, 2, 0.0011, 7),
     (1, 3, 0.0008, 3),
+    (1, 3, 0.0011, 6),
+    (1, 3, 0.00055, 3),
 )
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
@@ -51,6 +53,7 @@ DRAWN = {
 LATER = {
     5: {"signs": 10_000},
     6: {"signs": 1800, "iam-grey-lines": 8000, "iam-lines": 1500, "iam-grey-words": 8000},
+    9: {"spliced": 5500, "iam-lines": 900, "signs": 1300, "wills": 1700, "gnhk#words": 4500},
 }
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,

@@ -73,6 +73,8 @@ def on_other_paper(
                 ink = np.maximum(ink, other)
     if rng.random() < 0.12:
         ink = dilate(ink, rng.uniform(0.2, 0.9))
+    elif rng.random() < 0.1:
+        ink = _blotted(ink, size, rng)
     pen = rng.uniform(0.55, 0.95) if rng.random() < 0.6 else rng.uniform(0.2, 0.55)
     light = _paper(shape, papers, rng)
     # On paper whose grain is as strong as the pen, nobody could read it.
@@ -90,6 +92,15 @@ def on_other_paper(
 def _ink(grey: np.ndarray, size: float) -> np.ndarray:
     darkness = darkness_on_paper(grey, round(0.4 * size)).clip(0)
     return darkness / max(float(darkness.max()), 0.25)
+
+
+def _blotted(ink: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
+    """Return the ink as a scanning app leaves it: blotchy, and with its small loops filled."""
+    blurred = cv2.GaussianBlur(ink, (0, 0), size * rng.uniform(0.02, 0.045))
+    blurred *= 1 + 0.15 * scenery.clouds(ink.shape, size / 6, rng)
+    level = max(float(blurred.max()), 0.1) * rng.uniform(0.18, 0.36)
+    # A full stop must stay, as it is in the label.
+    return np.clip(0.5 + (blurred / level - 1) * rng.uniform(0.8, 2), 0.7 * ink, 1)
 
 
 def _other_line(
@@ -135,7 +146,7 @@ def _marks(
         marks.append(_corrections(shape, rng) * rng.uniform(0.3, 0.9))
     if rng.random() < 0.06:
         marks.append(_highlighter(shape, rng) * rng.uniform(0.1, 0.5))
-    if rng.random() < 0.1:
+    if rng.random() < 0.13:
         marks.append(scenery.dust(shape, size, rng) * rng.uniform(0.5, 1))
     if lines and rng.random() < 0.08:  # the other side, showing through
         behind = cv2.blur(_other_line(lines, shape, rng.uniform(-0.5, 0.5), rng)[:, ::-1], (2, 2))
