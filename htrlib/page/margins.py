@@ -42,9 +42,9 @@ def _across_and_aside(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]
     is_steep = np.array([abs(one.direction[1]) > abs(one.direction[0]) for one in tracks])
     lengths = np.array([one.length for one in tracks])
     most = is_steep == (lengths[is_steep].sum() > lengths[~is_steep].sum())
-    ahead = np.sum(
-        [one.direction * one.length for one, own in zip(tracks, most, strict=True) if own], axis=0
-    )
+    chords = (np.array([one.direction for one in tracks]) * lengths[:, None])[most]
+    # Two looks may trace a line from opposite ends, and those must not cancel out.
+    ahead = np.sign(chords @ chords[lengths[most].argmax()]) @ chords
     ahead /= max(np.hypot(*ahead), 1e-6)
     across, aside = [], []
     for track in tracks:
