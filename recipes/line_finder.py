@@ -27,7 +27,8 @@ from htrlib.images import load_image
 
 EPOCHS = 14
 # How often a page is drawn. The photos are few, and they are the most like what users bring.
-SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.4, "wills": 0.5}
+# Not `wills`: much of its writing has no outline, and the finder would learn to miss such writing.
+SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.4}
 # scikit-image's photographs that are in the public domain or CC0, and show no writing.
 PICTURES = ("brick", "camera", "chelsea", "coffee", "grass", "gravel", "horse", "moon", "rocket")
 PATTERNS = (

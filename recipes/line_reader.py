@@ -37,7 +37,7 @@ STAGES = (
     (1, 2, 0.0011, 7),
     (1, 3, 0.0008, 3),
     (1, 3, 0.0011, 6),
-    (1, 3, 0.00055, 3),
+    (1.25, 4, 0.0007, 4),
 )
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {

@@ -22,7 +22,7 @@ _OVERHANG = 0.75  # words may reach so far over a gutter: no column has a straig
 _MOST_OVERLAP = 0.7  # tracks that overlap more are two lines, one above the other
 _STEP_COST = 4  # a step up or down counts so many times a gap, as words of a line stay level
 _LEVEL_LENGTH = 3  # added to the length of two tracks, which draws their slope towards the page's
-_FULL_ROWS = 2  # at least one row in so many is long, in a column of text
+_FULL_ROWS = 0.43  # the least share of the rows that are long, in a column of text
 
 
 def reading_order(
@@ -121,7 +121,7 @@ def _as_columns(
         # Notes beside a few lines of a program, or a list's odd long entry, make no column.
         own = lengths[side & is_beside]
         if (
-            np.count_nonzero(own) < max(_FEWEST_ROWS, rows / _FULL_ROWS)
+            np.count_nonzero(own) < max(_FEWEST_ROWS, _FULL_ROWS * rows)
             or own.sum() < _LEAST_COLUMN
         ):
             return None
