@@ -4,7 +4,7 @@ npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt)
 pip install --no-deps --target PICTURES scikit-image
 python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS [START_FROM]
 
-The shipped model is three passes: each has the last.h5 of the one before as START_FROM.
+The shipped model is two passes: the second has the first one's last.h5 as START_FROM.
 """
 
 import random
@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import PRECISION, drawn, font_files, save_last
+from common import drawn, font_files, save_last
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select
@@ -25,10 +25,8 @@ from htrlib.data.synthetic.layouts import composed_pages
 from htrlib.data.synthetic.writing import Style, random_style, write
 from htrlib.images import load_image
 
-EPOCHS = 14
 # How often a page is drawn. The photos are few, and they are the most like what users bring.
-# Not `wills`: much of its writing has no outline, and the finder would learn to miss such writing.
-SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.4}
+SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.5}
 # scikit-image's photographs that are in the public domain or CC0, and show no writing.
 PICTURES = ("brick", "camera", "chelsea", "coffee", "grass", "gravel", "horse", "moon", "rocket")
 PATTERNS = (
@@ -51,17 +49,11 @@ def font_hand(style: Style, rng: random.Random) -> list[Sample]:
 def hands(data: Path, fonts: Path) -> list[list[Sample]]:
     """Return the writing that pages are composed of, in groups that each look like one person's."""
     groups: dict[tuple[str, str | None], list[Sample]] = defaultdict(list)
-    for name in (
-        "iam-grey-lines",
-        "iam-grey-words",
-        "german-places",
-        "polish-words",
-        "arabic-lines",
-    ):
+    for name in ("iam-lines", "iam-words", "german-places", "arabic-lines"):
         for sample in select(load_dataset(data / f"{name}.zip"), "train"):
             if any(map(str.isalnum, sample.text)):
                 groups[name, sample.writer].append(sample)
-    real = [*groups.values(), *[groups["arabic-lines", None]] * 40]
+    real = [*groups.values(), *[groups["arabic-lines", None]] * 30]
     rng, written = random.Random(0), [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
     styles = [random_style(seed, written) for seed in range(170)]
     styles += [
@@ -76,16 +68,14 @@ def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: Path | None
         pages = load_dataset(data / f"{name}.zip")
         samples += drawn(select(pages, "train"), share)
         samples += select(pages, "val")[: None if name == "gnhk" else 5]
-    writing = hands(data, fonts)
-    samples += drawn(composed_pages(writing, 450), 0.55)
-    samples += drawn(composed_pages(writing, 450, seed=1, is_crowded=True), 0.55)
+    samples += drawn(composed_pages(hands(data, fonts), 400), 0.8)
     for name in PICTURES:
         picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
         samples += drawn([Sample(name, "", picture)], 2.5)
     train(
         "line-finder", samples, runs / "line-finder", start_from=start, learning_rate=0.003,
-        epochs=EPOCHS, cooldown_start=2, cooldown_end=EPOCHS, plateau_factor=1.0,
-        precision=PRECISION,
+        epochs=9, cooldown_start=2,
+        cooldown_end=9, plateau_factor=1.0,
     )  # fmt: skip
     # Lines are found early on, while the map of strokes goes on improving. So the last is best.
     save_last(runs / "line-finder")

@@ -3,8 +3,7 @@
 import numpy as np
 
 import htrlib
-from htrlib.data.synthetic.layouts import composed_pages, synthetic_pages
-from htrlib.data.synthetic.writing import synthetic_samples
+from htrlib.data.synthetic.layouts import synthetic_pages
 from tests.helpers import assert_same_run
 
 TINY = {"options": {"filters": [4, 4, 4, 4, 4]}, "batch_size": 4, "warmup_steps": 0}
@@ -22,13 +21,3 @@ def test_a_finder_resumes_exactly_learns_and_exports(tmp_path):
     maps = [htrlib.load_model(one).logits(page) for one in (exported, tmp_path / "whole")]
     assert maps[0].shape == (1, 24, 40, 8)
     np.testing.assert_allclose(*maps, atol=1e-3)
-
-
-def test_crowded_pages_have_their_lines_closer_together():
-    def usual_pitch(is_crowded):
-        pages = composed_pages(hands, 6, is_crowded=is_crowded)
-        depths = [line.baseline[0][1] for page in pages for line in page.lines]
-        return np.median([step for step in np.diff(depths) if step > 0])
-
-    hands = [synthetic_samples(words=10, lines=10)]
-    assert usual_pitch(True) < 0.8 * usual_pitch(False)

@@ -27,17 +27,12 @@ class _Writing(NamedTuple):
     is_cut: bool = False
 
 
-def composed_pages(
-    hands: Sequence[Sequence[Sample]], count: int, seed: int = 0, is_crowded: bool = False
-) -> list[Sample]:
-    """Return `count` pages, black on white. Each block of text is drawn from one of `hands`.
-
-    is_crowded: the lines stand so close and so unevenly that their letters run into each other.
-    """
+def composed_pages(hands: Sequence[Sequence[Sample]], count: int, seed: int = 0) -> list[Sample]:
+    """Return `count` pages, black on white. Each block of text is drawn from one of `hands`."""
     pages = []
     for number in range(count):
         rng, ink = np.random.default_rng([seed, number]), np.zeros(_SHAPE, np.float32)
-        lines = tuple(line for line in _lay_out(ink, hands, is_crowded, rng) if line)
+        lines = tuple(line for line in _lay_out(ink, hands, rng) if line)
         text = "\n".join(line.text for line in lines)
         pages.append(Sample(f"composed-page-{seed}-{number:05d}", text, to_grey(ink), lines=lines))
     return pages
@@ -49,18 +44,17 @@ def synthetic_pages(count: int = 40, seed: int = 0) -> list[Sample]:
 
 
 def _lay_out(
-    page: np.ndarray, hands: Sequence[Sequence[Sample]], is_crowded: bool, rng: np.random.Generator
+    page: np.ndarray, hands: Sequence[Sequence[Sample]], rng: np.random.Generator
 ) -> Iterator[Outline | None]:
     """Write blocks down the page, and yield each line in reading order."""
     height, width = page.shape
-    pitches, wobble = ((0.58, 0.72, 1.0), 0.7) if is_crowded else ((0.65, 0.9, 2), 0.3)
     top = rng.uniform(0.5, 2) * _HEIGHT
     while top < height - 2 * _HEIGHT:
         hand = hands[int(rng.integers(len(hands)))]
         kind = rng.choice(["text", "heading", "notes"], p=[0.65, 0.2, 0.15])
         size = _HEIGHT * rng.uniform(*{"heading": (1.1, 2.2)}.get(kind, (0.75, 1.15)))
         columns = 1 if kind == "heading" else rng.choice([1, 2, 3], p=[0.35, 0.5, 0.15])
-        pitch = size * (rng.uniform(2.2, 3.2) if kind == "notes" else rng.triangular(*pitches))
+        pitch = size * (rng.uniform(2.2, 3.2) if kind == "notes" else rng.triangular(0.65, 0.9, 2))
         rows = 1 if kind == "heading" else rng.integers(2, 4 if kind == "notes" else 12)
         rows = min(rows, max(1, int((height - top - size) / pitch)))
         gutter = size * rng.uniform(1.5, 4)
@@ -72,7 +66,7 @@ def _lay_out(
                 start = left + indent * rng.integers(3) + rng.uniform(0, 0.3 * size)
                 if kind != "text":
                     start = rng.uniform(left, (left + right) / 2)
-                degrees = tilt + rng.normal(0, 7 if kind == "notes" else wobble)
+                degrees = tilt + rng.normal(0, 7 if kind == "notes" else 0.3)
                 writing = _phrase(hand, size, right - start, kind == "text" and not indent, rng)
                 middle = top + offset + row * pitch + size / 2
                 yield writing and _paste(page, writing, (start, middle), degrees, size)
