@@ -41,7 +41,7 @@ from htrlib.workers import each
 
 _ROOM = 1.5 * REACH  # cut taller strips than the reader needs, so word boxes fit tall letters
 _CROP_REACH = 7 / 6 * REACH  # a line's picture has 14 rows for every 12 that the reader gets
-_PLACING_ROWS = 48  # of the strip in which words get their boxes
+_PLACING_ROWS = 64  # of the strip in which words get their boxes
 _LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
 _LONG_CROP = 4  # and so may one that is so many times wider than high
 _SURENESS = 4  # a letter counts as probability ** 4, so 0.85 counts as about half a letter
