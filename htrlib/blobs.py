@@ -25,9 +25,14 @@ class Blobs(NamedTuple):
     @property
     def usual_height(self) -> float:
         """The median height, weighted so that dots and dust have little say."""
-        order = np.argsort(self.heights)
-        total = np.cumsum(np.sqrt(self.areas[order]))
-        return float(self.heights[order][np.searchsorted(total, total[-1] / 2)])
+        return weighted_median(self.heights, np.sqrt(self.areas))
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """Return the value at which half the weight is reached. `np.percentile` is far slower."""
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(total, total[-1] / 2)])
 
 
 def find_blobs(ink: np.ndarray, threshold: float = 0.0) -> Blobs:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from htrlib.blobs import weighted_median
 from htrlib.images import is_light_on_dark, resize
 from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
 from htrlib.page.order import reading_order
@@ -46,9 +47,8 @@ class Look(NamedTuple):
     @property
     def height(self) -> float:
         """The usual height of the lines, in the page's pixels: long lines count for more."""
-        heights, lengths = np.array(sorted((one.height, one.length) for one in self.tracks)).T
-        totals = np.cumsum(lengths + 1e-6)
-        return float(heights[np.searchsorted(totals, totals[-1] / 2)])
+        heights, lengths = np.array([(one.height, one.length) for one in self.tracks]).T
+        return weighted_median(heights, lengths + 1e-6)
 
     @property
     def is_on_its_side(self) -> bool:

@@ -21,7 +21,7 @@ _RANGES = {"per_channel": True, "reduce_range": True}
 
 
 def quantised(data: bytes, description: Description) -> bytes:
-    """Return the ONNX file `data` so. Of convolutions, only a CRNN's and a finder's change."""
+    """Return the ONNX file `data` in 8 bits. Only a CRNN's or a finder's convolutions change."""
     from onnxruntime.quantization import quantize_dynamic
 
     logging.disable(logging.WARNING)  # the library's advice is for other kinds of model
