@@ -40,6 +40,11 @@ def replace_loop(layer: keras.layers.RNN, outputs: Callable[[Any, Any, Any], Any
     layer.inner_loop = loop
 
 
+def place_of(variable: Any, optimizer: keras.optimizers.Optimizer) -> int:
+    """Return where a variable stands in the list that an optimiser was built for."""
+    return int(optimizer._get_variable_index(variable))
+
+
 def fresh_names() -> AbstractContextManager[None]:
     """Name new layers as a new process would: "conv2d", "conv2d_1", whatever was built before."""
     return _global("object_name_uids", defaultdict(int))

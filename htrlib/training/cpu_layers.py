@@ -1,8 +1,9 @@
-"""Three of Keras's layers, rearranged to train quickly on a CPU in `mixed_bfloat16`.
+"""Four of Keras's layers, rearranged to train quickly on a CPU.
 
 Keras's LSTM converts and multiplies all its weights at every frame. Here only what depends on the
-frame before is left in the loop. Batch normalisation becomes one operation, and dropout draws a
-byte for each value where Keras draws four.
+frame before is left in the loop. In `float32`, wide convolutions use Winograd's method. In
+`mixed_bfloat16`, which has too few digits for that, batch normalisation becomes one operation, and
+dropout draws a byte for each value where Keras draws four.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,8 +14,10 @@ import tensorflow as tf
 from keras import layers
 
 from htrlib.models.keras_internals import all_layers, replace_loop
+from htrlib.training import winograd
 
 Pair = tuple[tf.Tensor, tf.Tensor]
+_FEWEST_CHANNELS = 64  # with fewer, changing the basis costs more than it saves
 
 
 def speed_up_layers(model: keras.Model) -> None:
@@ -22,6 +25,9 @@ def speed_up_layers(model: keras.Model) -> None:
     for layer in all_layers(model):
         if type(layer) is layers.LSTM and _is_plain_lstm(layer):
             replace_loop(layer, _outputs)
+        elif layer.compute_dtype == "float32":
+            if type(layer) is layers.Conv2D and _is_wide_convolution(layer):
+                layer.convolution_op = winograd.convolve
         elif type(layer) is layers.BatchNormalization and _is_plain_norm(layer):
             layer.call = partial(_normalise, layer)
         elif type(layer) is layers.Dropout and 0 < layer.rate < 0.9 and not layer.noise_shape:
@@ -34,6 +40,16 @@ def _is_plain_lstm(layer: layers.LSTM) -> bool:
         and layer.recurrent_activation is keras.activations.sigmoid
         and layer.use_bias
         and not (layer.dropout or layer.recurrent_dropout or layer.return_state or layer.stateful)
+    )
+
+
+def _is_wide_convolution(layer: layers.Conv2D) -> bool:
+    is_plain = (layer.strides, layer.dilation_rate, layer.groups) == ((1, 1), (1, 1), 1)
+    return (
+        is_plain
+        and (layer.kernel_size, layer.padding) == ((3, 3), "same")
+        and layer.data_format == "channels_last"
+        and min(layer.kernel.shape[2:]) >= _FEWEST_CHANNELS
     )
 
 
@@ -74,7 +90,7 @@ def _outputs(layer: layers.LSTM, x: tf.Tensor, state: Sequence[tf.Tensor]) -> tf
     """Return (batch, frames, units) for `x`, (batch, frames, features), in the order read."""
     kernel, recurrent, bias = (weight.value for weight in layer.cell.weights)
     frames = tf.transpose(x, [1, 0, 2])
-    frames = frames[::-1] if layer.go_backwards else frames
+    frames = tf.reverse(frames, [0]) if layer.go_backwards else frames
     inputs = tf.tensordot(frames, tf.cast(kernel, x.dtype), 1)
     inputs, bias, *rest = (tf.cast(one, tf.float32) for one in (inputs, bias, recurrent, *state))
     return tf.transpose(tf.cast(_recur(inputs + bias, *rest), x.dtype), [1, 0, 2])

@@ -15,7 +15,7 @@ from htrlib.models.keras_internals import all_layers
 from htrlib.models.transfer import BACKBONES, load_imagenet
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.training.cpu_layers import speed_up_layers
-from htrlib.training.settings import Settings
+from htrlib.training.optimizers import make_optimizer
 from htrlib.training.task import Batch, Task
 from htrlib.training.team import Team, choose_precision, has_gpu
 
@@ -34,7 +34,7 @@ class Learner:
         keras.utils.set_random_seed(settings.seed)
         with team.strategy.scope(), _policy(self.precision):
             self.model = build(task.description)
-            self.optimizer = self._inner_optimizer = _make_optimizer(settings)
+            self.optimizer = self._inner_optimizer = make_optimizer(settings)
             if self.precision == "mixed_float16":  # small gradients would round to zero
                 self.optimizer = keras.optimizers.LossScaleOptimizer(self._inner_optimizer)
             self.optimizer.build(self.model.trainable_variables)
@@ -43,7 +43,7 @@ class Learner:
                 layer.synchronized = team.replicas > 1  # of the whole batch, as on one device
                 if settings.fixed_statistics:
                     _fix_statistics(layer)
-        if self.precision == "mixed_bfloat16" and not has_gpu():
+        if self.precision != "mixed_float16" and not has_gpu():
             speed_up_layers(self.model)
         with _policy(self.precision):
             self.average = build(task.description)
@@ -233,13 +233,3 @@ def _policy(precision: str) -> Iterator[None]:
         yield
     finally:
         keras.config.set_dtype_policy(before)
-
-
-def _make_optimizer(settings: Settings) -> keras.optimizers.Optimizer:
-    rate, decay = float(settings.learning_rate), settings.weight_decay or None
-    if settings.optimizer == "sgd":
-        return keras.optimizers.SGD(rate, momentum=0.9, weight_decay=decay)
-    # Keras's Adam with a weight decay is AdamW.
-    optimizer = keras.optimizers.Adam(rate, weight_decay=decay)
-    optimizer.exclude_from_weight_decay(var_names=["bias", "gamma", "beta"])
-    return optimizer

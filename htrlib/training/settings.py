@@ -52,7 +52,7 @@ class Settings:
         end = self.cooldown_end
         _require(end is None or end > self.cooldown_start, "cooldown_end", end, "after its start")
         for name, choices in [
-            ("optimizer", ("adam", "sgd")),
+            ("optimizer", ("adam", "sgd", "muon")),
             ("precision", ("auto", "float32", "mixed_float16", "mixed_bfloat16")),
         ]:
             _require(

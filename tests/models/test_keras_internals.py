@@ -26,6 +26,12 @@ def test_inbound_nodes_and_keras_history():
     assert keras_internals.source_of(model.outputs[0]) is model.layers[1]
 
 
+def test_optimizer_get_variable_index():
+    weights, optimizer = small().trainable_variables, keras.optimizers.SGD()
+    optimizer.build(weights)
+    assert keras_internals.place_of(weights[4].value, optimizer) == 4
+
+
 def test_global_state_object_name_uids():
     before = keras.layers.Dense(1).name
     with keras_internals.fresh_names():

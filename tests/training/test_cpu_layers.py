@@ -1,12 +1,14 @@
 """The quick layers for CPUs give what Keras's give."""
 
+from functools import partial
+
 import keras
 import numpy as np
 import pytest
 import tensorflow as tf
 from keras import layers
 
-from htrlib.training import cpu_layers
+from htrlib.training import cpu_layers, winograd
 
 NETWORKS = {
     "both ways": lambda x: layers.Bidirectional(layers.LSTM(5, return_sequences=True))(x),
@@ -46,21 +48,78 @@ def test_an_lstms_outputs_and_gradients_are_those_of_keras(name, monkeypatch):
 @pytest.mark.parametrize("shape", [(3, 4, 5, 2), (3, 4, 2)])
 def test_batch_normalisation_has_the_outputs_gradients_and_statistics_of_keras(shape):
     x, results = 3 + 2 * tf.random.stateless_normal(shape, [0, 0]), []
-    for change in (id, cpu_layers.speed_up_layers):
+    for is_ours in (False, True):
         model = keras.Sequential([keras.Input(shape[1:]), layers.BatchNormalization(momentum=0.5)])
-        change(model)
+        if is_ours:  # in float32, where the two can be compared closely
+            model.layers[0].call = partial(cpu_layers._normalise, model.layers[0])
         results.append([*outputs_and_gradients(model, x), *model.get_weights(), model(x)])
     for theirs, ours in zip(*results, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-3)
 
 
 def test_dropout_drops_its_share_keeps_the_mean_and_follows_its_seed():
-    model = keras.Sequential([keras.Input((9_999,)), dropout := layers.Dropout(0.2, seed=1)])
+    dropout = layers.Dropout(0.2, seed=1, dtype="mixed_bfloat16")
+    model = keras.Sequential([keras.Input((9_999,)), dropout])
     cpu_layers.speed_up_layers(model)
+    assert dropout.call.func is cpu_layers._drop
     x, state = np.ones((5, 9_999), np.float32), dropout.seed_generator.state.numpy()
-    first, second = (model(x, training=True).numpy() for _ in range(2))
+    first, second = (model(x, training=True).numpy().astype(float) for _ in range(2))
     assert ((first == 0).mean(), first.mean()) == pytest.approx((0.2, 1), abs=0.01)
     assert (first != second).any()
     dropout.seed_generator.state.assign(state)
     assert (model(x, training=True).numpy() == first).all()
     assert (model(x).numpy() == x).all()
+
+
+def test_dropout_in_float32_draws_what_keras_draws():
+    """Stored runs go on with the masks that they would have had."""
+    results = []
+    for change in (id, cpu_layers.speed_up_layers):
+        model = keras.Sequential([keras.Input((99,)), layers.Dropout(0.2, seed=1)])
+        change(model)
+        results.append(model(np.ones((5, 99), np.float32), training=True))
+    np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("size", [(5, 13), (10, 8), (4, 1), (7, 6), (1, 2)])
+@pytest.mark.parametrize("rows_are_known", [True, False])
+def test_winograds_convolution_has_the_outputs_and_gradients_of_tensorflows(size, rows_are_known):
+    images = tf.random.stateless_normal((2, *size, 3), [0, 0])
+    kernel, results = tf.Variable(tf.random.stateless_normal((3, 3, 3, 4), [0, 1])), []
+    signature = [tf.TensorSpec((None, size[0] if rows_are_known else None, None, 3))]
+    for convolve in (winograd.convolve, partial(tf.nn.conv2d, strides=1, padding="SAME")):
+
+        def run(x, convolve=convolve):
+            with tf.GradientTape() as tape:
+                tape.watch(x)
+                y = convolve(x, kernel)
+                loss = tf.reduce_sum(y**2)
+            return y, *tape.gradient(loss, [x, kernel])
+
+        results.append(tf.function(run, input_signature=signature, autograph=False)(images))
+    for ours, theirs in zip(*results, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-4 * np.abs(theirs).max())
+
+
+@pytest.mark.parametrize(
+    "changes, is_replaced",
+    [
+        ({}, True),
+        ({"filters": 8}, False),
+        ({"strides": 2}, False),
+        ({"dilation_rate": 2}, False),
+        ({"padding": "valid"}, False),
+        ({"kernel_size": (3, 1)}, False),
+        ({"dtype": "mixed_bfloat16"}, False),
+    ],
+)
+def test_only_wide_plain_convolutions_are_replaced(changes, is_replaced):
+    usual = {"filters": 64, "kernel_size": 3, "padding": "same", "activation": "relu"}
+    model = keras.Sequential(
+        [keras.Input((4, None, 64)), layer := layers.Conv2D(**usual | changes)]
+    )
+    x = tf.random.stateless_normal((2, 4, 9, 64), [0, 0])
+    expected = tf.cast(model(x), tf.float32)
+    cpu_layers.speed_up_layers(model)
+    assert (layer.convolution_op is winograd.convolve) == is_replaced
+    np.testing.assert_allclose(tf.cast(model(x), tf.float32), expected, atol=1e-4)
