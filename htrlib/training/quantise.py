@@ -60,6 +60,8 @@ def _quantise_convolutions(path: Path, inputs: Iterator[np.ndarray]) -> None:
         if is_between or node.op_type in ("Conv", "ConvTranspose"):
             maps.update(node.output)
             names += [node.name] * is_between
+    if not names:  # the library would take an empty list for all the nodes
+        return
     quantize_static(
         path, path, Examples(), nodes_to_quantize=names, activation_type=QuantType.QUInt8, **_RANGES
     )
