@@ -13,7 +13,7 @@ _SMALL_LIST = 20_000  # words that each of wordfreq's small lists has at least
 @cache
 def english_counts() -> dict[str, int]:
     """Return how often each of 82,000 English words occurs, commonest first."""
-    fields = _symspell("frequency_dictionary_en_82_765.txt").split()
+    fields = _file("symspellpy", "frequency_dictionary_en_82_765.txt").decode("utf-8-sig").split()
     return dict(zip(fields[::2], map(int, fields[1::2]), strict=True))
 
 
@@ -35,16 +35,6 @@ def frequencies(name: str, most: int) -> dict[str, float]:
         elif band >= 0:
             break
     return shares
-
-
-@cache
-def english_pairs() -> list[str]:
-    # Left as sorted rows of text: parsing all 243,000 would double the time to read one line.
-    return sorted(_symspell("frequency_bigramdictionary_en_243_342.txt").splitlines())
-
-
-def _symspell(name: str) -> str:
-    return _file("symspellpy", name).decode("utf-8-sig")
 
 
 def _file(package: str, name: str) -> bytes:

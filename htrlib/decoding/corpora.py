@@ -2,16 +2,14 @@
 
 import math
 import re
-from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from itertools import pairwise
 
-import numpy as np
-
-from htrlib.data.word_counts import english_counts, english_pairs, frequencies
+from htrlib.data.word_counts import english_counts, frequencies
+from htrlib.decoding.english_table import english_followers, english_shares
 from htrlib.decoding.language_model import Language
 from htrlib.text import clean_text
 
@@ -22,6 +20,7 @@ _RAREST = 1e-6  # a word this rare is no evidence
 _ENGLISH_PRIOR = 25  # the evidence of one fairly common word, which a misreading can be by chance
 _TELLING_WORDS, _DICTIONARY_WORDS = 8_000, 70_000  # to tell a language by, and to decode with
 _FEW_WORDS = 3  # so few say little about the language, and may all be misread
+_WORDS_OF_A_LINE = 8  # and so many are too few to show that no language fits
 _ENGLISH_LABELS, _STILL_ENGLISH = 0.9, 0.7  # the least share of known words: see `language_of`
 _MOST_UNKNOWN = 0.3  # the share of words that even a short text is expected to lack, at the most
 
@@ -29,7 +28,7 @@ _MOST_UNKNOWN = 0.3  # the share of words that even a short text is expected to 
 @cache
 def english() -> Language:
     """Return the model of English."""
-    return Language(english_counts(), _english_followers)
+    return Language(english_shares(), english_followers)
 
 
 @cache
@@ -59,7 +58,9 @@ def fitting_language(reading: str) -> Language | None:
     if fit("en") >= _PLAINLY_ENGLISH or (len(words) <= _FEW_WORDS and reading.isascii()):
         return english()
     best = max(LANGUAGES, key=evidence) if find_spec("wordfreq") else "en"
-    return named_language(best) if fit(best) >= _LEAST_FIT else None
+    if fit(best) >= _LEAST_FIT:
+        return named_language(best)
+    return english() if len(words) <= _WORDS_OF_A_LINE and reading.isascii() else None
 
 
 def language_of(labels: Iterable[str], before: str | None = None) -> str | None:
@@ -89,11 +90,7 @@ def language_from_text(text: str) -> Language | None:
     followers = {first: _shares(seconds) for first, seconds in pairs.items()}
     # Good and Turing: the words met once tell how often a new one is to be expected.
     unknown = sum(count == 1 for count in counts.values()) / counts.total()
-    return Language(
-        dict(counts.most_common()),
-        lambda word: followers.get(word, {}),
-        min(unknown, _MOST_UNKNOWN),
-    )
+    return Language(counts, lambda word: followers.get(word, {}), min(unknown, _MOST_UNKNOWN))
 
 
 def mix(languages: Sequence[Language]) -> Language:
@@ -113,18 +110,9 @@ def _mean(tables: Sequence[Mapping[str, float]]) -> dict[str, float]:
     for table in tables:
         for word, share in _shares(table).items():
             sums[word] += share
-    return _shares(dict(sorted(sums.items(), key=lambda item: -item[1])))
+    return _shares(sums)
 
 
 def _shares(counts: Mapping[str, float]) -> dict[str, float]:
     total = sum(counts.values())
     return {word: count / total for word, count in counts.items()}
-
-
-@lru_cache(10_000)
-def _english_followers(word: str) -> dict[str, float]:
-    rows = english_pairs()
-    own = rows[bisect_left(rows, word + " ") : bisect_left(rows, word + "!")]  # "!" follows " "
-    fields = " ".join(own).split()  # first word, second word, count, and so on
-    counts = np.array(fields[2::3], float)
-    return dict(zip(fields[1::3], (counts / counts.sum()).tolist(), strict=True))

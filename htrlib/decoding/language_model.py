@@ -9,28 +9,28 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from itertools import accumulate, islice
 
 import numpy as np
 
 # Chosen on IAM's validation lines and words.
-_WEIGHT = 0.6  # of the language's log probability, beside the network's
-_BONUS = 1.3  # for each character; without it the language would prefer to write nothing
-_UNKNOWN = 0.01  # the share of words that are not in the dictionary
+_WEIGHT = 0.65  # of the language's log probability, beside the network's
+_BONUS = 1.6  # for each character; without it the language would prefer to write nothing
+_UNKNOWN = 0.005  # the share of words that are not in the dictionary
 _UNKNOWN_NAME = 0.15  # and of capitalised ones
-_PAIR_WEIGHT = 0.5  # of what the word before says
+_PAIR_WEIGHT = 0.7  # of what the word before says
 _PAIR_TRUST = 0.7  # the share of pairs that are among those counted
 _ODD = 3.0  # the cost of a capital or a digit inside a word
 _SPACE_COST, _MARK_COST = 1, 2  # as -log P: every digit and mark is as likely as another
 _ENDING_COST = 2  # of an apostrophe, and 1 more for each letter after it
-_SPELLING_WORDS = 10_000  # the commonest words, from which spelling is learnt
+_SPELLING_WORDS = 30_000  # the commonest words, from which spelling is learnt
 _SMOOTHING = 10  # a context must be seen so often to count as much as a shorter one
 _FIRST_WORD = re.compile(r"[^\W\d_]+")
+_WHOLE_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)?")
 _LAST_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]*)?$")
 
 
 class Language:
-    """counts: of lower-case words, commonest first.
+    """counts: of lower-case words.
 
     followers: gives, for a word, the share of each word that comes next.
     unknown: the share of words that are expected to be missing from `counts`.
@@ -48,8 +48,10 @@ class Language:
         self.counts, self.followers, self._unknown = counts, followers, max(unknown, _UNKNOWN)
         # In a sorted list, the words that begin alike stand together: two searches count them.
         self._words = sorted(counts)
-        self._counts_before = [0, *accumulate(map(counts.__getitem__, self._words))]
-        spellings = f" {' '.join(islice(counts, _SPELLING_WORDS))} "
+        in_order = np.fromiter(map(counts.__getitem__, self._words), float)
+        self._counts_before = np.append(0, in_order).cumsum().tolist()
+        commonest = np.argsort(-in_order, kind="stable")[:_SPELLING_WORDS].tolist()
+        spellings = f" {' '.join(map(self._words.__getitem__, commonest))} "
         # Likewise for every run of four letters, as one number: those sort far quicker.
         codes = np.frombuffer(f"{spellings}\0\0\0".encode("utf-16-be"), ">u2").astype(np.uint64)
         runs = codes[:-3] << 48 | codes[1:-2] << 32 | codes[2:-1] << 16 | codes[3:]
@@ -67,7 +69,7 @@ class Language:
 
     def pair_factor(self, before: str, after: str) -> float:
         """Return what to multiply by when the text `after` follows `before` across a space."""
-        first, second = before.rpartition(" ")[2].casefold(), _FIRST_WORD.match(after.casefold())
+        first, second = before.rpartition(" ")[2].casefold(), _WHOLE_WORD.match(after.casefold())
         followers = self.followers(first.lstrip("\"'("))
         if not followers or not second:
             return 1.0

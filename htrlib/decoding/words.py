@@ -17,7 +17,7 @@ from htrlib.decoding.ctc import FLOOR, Span, beam_search, force_align, greedy_sp
 from htrlib.decoding.language_model import Language
 from htrlib.text import BLANK
 
-SURE_SPACE = 0.9  # the probability of a space at which the line is cut
+SURE_SPACE = 0.7  # the probability of a space at which the line is cut
 SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
 _LIKELY = 1e-2  # a higher floor for the beam search, where faint letters cannot win
 _CHOICES = 5  # texts of each stretch that its neighbours choose among
@@ -58,13 +58,15 @@ def beam_words(
         and leaves numbers and addresses alone.
     is_alone: the word has no sentence around it, so only a letter or two may be changed.
     """
-    stretches = split_at_spaces(probabilities, alphabet)
-    choices = [
-        _cautious_choices(probabilities[start:end], alphabet, language, is_alone)
-        if is_cautious
-        else _choices(probabilities[start:end], alphabet, language)
-        for start, end in stretches
-    ]
+    stretches, choices = split_at_spaces(probabilities, alphabet), []
+    for start, end in stretches:
+        frames = probabilities[start:end]
+        spans = greedy_spans(frames, alphabet)
+        choices.append(
+            _cautious_choices(frames, spans, alphabet, language, is_alone)
+            if is_cautious
+            else _choices(frames, spans, alphabet, language)
+        )
     if language:
         choices = _in_context(choices, language)
     guesses = []
@@ -113,20 +115,23 @@ def hold_names(probabilities: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
 
 def _choices(
     probabilities: np.ndarray,
+    spans: Sequence[Span],
     alphabet: Sequence[str],
     language: Language | None,
     floor: float = FLOOR,
 ) -> dict[str, float]:
+    """Return a stretch's likeliest texts and their shares. `spans` are its greedy reading."""
     if language:
-        spans = greedy_spans(probabilities, alphabet)
         # The faintest letters are not worth a search in what already spells a word, nor in a
         # scrawl that has hundreds of them.
         is_word = _spelt(spans).strip(" .,").lower() in language.counts
         is_scrawl = np.count_nonzero(probabilities[:, 1:] > FLOOR) > _MOST_RIVALS
         floor = _LIKELY if is_word or is_scrawl else floor
-        found = beam_search(
-            hold_names(probabilities, spans), alphabet, language.factor, floor=floor
-        )
+        probabilities = hold_names(probabilities, spans)
+    if _has_no_rival(probabilities, spans, floor):
+        found = {_spelt(spans): 1.0}
+    elif language:
+        found = beam_search(probabilities, alphabet, language.factor, floor=floor)
     else:
         found = beam_search(probabilities, alphabet, floor=floor)
     shares: dict[str, float] = defaultdict(float)
@@ -135,16 +140,27 @@ def _choices(
     return dict(list(shares.items())[:_CHOICES])
 
 
+def _has_no_rival(probabilities: np.ndarray, spans: Sequence[Span], floor: float) -> bool:
+    """Tell whether the only letters above `floor` are the greedy ones, and each is sure."""
+    is_possible = probabilities[:, 1:] > floor
+    runs = np.count_nonzero(is_possible[0]) + np.count_nonzero(is_possible[1:] > is_possible[:-1])
+    return runs == len(spans) and all(span.probability > 1 - floor for span in spans)
+
+
 def _cautious_choices(
-    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None, is_alone: bool
+    probabilities: np.ndarray,
+    spans: Sequence[Span],
+    alphabet: Sequence[str],
+    language: Language | None,
+    is_alone: bool,
 ) -> dict[str, float]:
-    plain = _spelt(greedy_spans(probabilities, alphabet))
+    plain = _spelt(spans)
     if (
         language
         and "@" not in plain
         and sum(map(str.isdigit, plain)) <= sum(map(str.isalpha, plain))
     ):
-        shares = _choices(probabilities, alphabet, language)
+        shares = _choices(probabilities, spans, alphabet, language)
         best = next(iter(shares))
         # With no sentence around it, a word is often a name: "Ketozol" must not become "before".
         most_changes = _MOST_CHANGES_IN_A_NAME if plain[:1].isupper() else _MOST_CHANGES
@@ -152,7 +168,7 @@ def _cautious_choices(
             is_alone and Levenshtein.distance(best.lower(), plain.lower()) > most_changes
         ):
             return shares
-    return _choices(probabilities, alphabet, None, _LIKELY)
+    return _choices(probabilities, spans, alphabet, None, _LIKELY)
 
 
 def _in_context(choices: list[dict[str, float]], language: Language) -> list[dict[str, float]]:
@@ -162,6 +178,8 @@ def _in_context(choices: list[dict[str, float]], language: Language) -> list[dic
     alone = [np.array(list(shares.values())) for shares in choices]
     links = [
         np.array([[language.pair_factor(before, after) for after in right] for before in left])
+        if len(left) * len(right) > 1
+        else np.ones((1, 1))
         for left, right in pairwise(choices)
     ]
     from_left, from_right = [np.ones(len(alone[0]))], [np.ones(len(alone[-1]))]

@@ -71,3 +71,9 @@ def test_an_unknown_language_lists_the_known_ones():
 
 def test_a_misreading_that_spells_a_foreign_word_by_chance_stays_english():
     assert fitting_language("ling-tem assets- PPE services sses") is named_language("en")
+
+
+def test_one_badly_read_line_is_too_little_to_rule_english_out():
+    line = "thre qnick brwn foks jumpd ovr"
+    assert fitting_language(line) is named_language("en")
+    assert fitting_language(f"{line} {line}") is None
