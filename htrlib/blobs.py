@@ -27,6 +27,12 @@ class Blobs(NamedTuple):
         """The median height, weighted so that dots and dust have little say."""
         return weighted_median(self.heights, np.sqrt(self.areas))
 
+    def only(self, is_kept: np.ndarray) -> "Blobs":
+        """Return the blobs that `is_kept`, (n,) bool, marks. The others become paper."""
+        numbers = np.append(0, is_kept.cumsum() * is_kept).astype(np.int32)
+        labels = self.labels if is_kept.all() else numbers.take(self.labels)
+        return Blobs(labels, self.boxes[is_kept], self.areas[is_kept], self.centres[is_kept])
+
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
     """Return the value at which half the weight is reached. `np.percentile` is far slower."""

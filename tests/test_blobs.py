@@ -21,3 +21,13 @@ def test_the_import_in_handed_out_notebooks_still_works():
     from htrlib.blobs import find_blobs as handed_out
 
     assert handed_out(np.eye(3)).boxes.tolist() == [[0, 0, 3, 3]]
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_the_blobs_that_are_kept_are_those_of_the_ink_without_the_others(share):
+    rng = np.random.default_rng(0)
+    blobs = find_blobs(rng.random((30, 50)), 0.8)
+    is_kept = rng.random(len(blobs.areas)) < share
+    wanted = find_blobs(np.isin(blobs.labels, np.flatnonzero(is_kept) + 1))
+    for found, expected in zip(blobs.only(is_kept), wanted, strict=True):
+        np.testing.assert_array_equal(found, expected)

@@ -28,7 +28,7 @@ _MOST_ENLARGED = 2.0
 _CROP_ROWS = 44  # of a first look at one line: its writing is then near the finder's best size
 # A look at lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
-_NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 1.45
+_NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
 _BAND, _MIDDLE_BAND = 0.5, 0.25  # in heights from a track: all its letters, and its small ones
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing

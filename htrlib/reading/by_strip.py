@@ -11,7 +11,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from htrlib.blobs import find_blobs
 from htrlib.decoding.ctc import greedy_spans
 from htrlib.decoding.decoders import Decode, Decoder
 from htrlib.decoding.words import Guess
@@ -23,7 +22,7 @@ from htrlib.page.pieces import Piece
 from htrlib.preparation.settings import padded_width
 from htrlib.preparation.strip import COLUMNS_IN_A_HEIGHT, MARGIN, REACH, level_strip, prepare_strip
 from htrlib.reading.model import Model
-from htrlib.reading.placing import box_on_page, on_page, own_ink, track_box, word_boxes
+from htrlib.reading.placing import box_on_page, on_page, own_blobs, track_box, word_boxes
 from htrlib.reading.result import (
     CUT_OFF,
     DOUBTFUL,
@@ -188,11 +187,11 @@ class StripReader(NamedTuple):
         description, rows = self.model.description, min(len(cut.grey), _PLACING_ROWS)
         strip = strip_along(cut.track, _ROOM, MARGIN, 2 * _ROOM * cut.track.height / rows)
         level = cv2.resize(cut.grey, (len(strip.centres), strip.rows))  # a box needs no averaging
-        ink = own_ink(level, strip, _ROOM, seen)
-        width = cut.image.shape[1]
+        blobs = own_blobs(level, strip, _ROOM, seen)
+        ink, width = (blobs.labels > 0).astype(np.float32), cut.image.shape[1]
         columns = frame_columns(description, padded_width(width, description.preparation))
         columns = columns * ink.shape[1] / width
-        boxes = word_boxes(find_blobs(ink), [columns[one.start : one.end] for one in guesses])
+        boxes = word_boxes(blobs, [columns[one.start : one.end] for one in guesses])
         placed = list(zip(guesses, boxes, strict=True))
         struck = [
             LeftOut(box_on_page(box, strip, shape), STRUCK_OUT)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from htrlib.blobs import Blobs
+from htrlib.blobs import Blobs, find_blobs
 from htrlib.boxes import Box, enclose, ink_box, shift
 from htrlib.page.finding import Look
 from htrlib.preparation.light import darkness_on_paper
@@ -22,8 +22,8 @@ _FAINTEST_PEN = 0.1  # so that the grain of bare paper is not taken for strokes
 _FARTHEST_BLOB = 2  # in blob heights from a word's letters: further ones are dirt
 
 
-def own_ink(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> np.ndarray:
-    """Return 1 where the grey pixels of a strip are its line's writing, (rows, columns) float32.
+def own_blobs(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> Blobs:
+    """Return the blobs in the grey pixels of a strip that are its line's writing.
 
     This only places the words: the reader never sees it.
     """
@@ -33,13 +33,9 @@ def own_ink(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> np.nda
         strokes = strip.cut(seen.strokes, seen.scale / 2, outside=0)
         darkness *= cv2.dilate(strokes, np.ones((3, 3), np.uint8)) > _STROKE
     body = darkness[round(middle - _BODY * height) : round(middle + _BODY * height)]
-    is_dark = darkness > _PEN * max(body.max(initial=0), _FAINTEST_PEN)
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(is_dark.view(np.uint8))
-    tops = (boxes[:, 1] - middle) / height
-    bottoms = tops + boxes[:, 3] / height
-    is_own = (tops < _BODY) & (bottoms > -_BODY) | (tops > -_DOTS) & (bottoms < _DOTS)
-    is_own[0] = False  # the paper
-    return is_own.astype(np.float32)[labels]
+    blobs = find_blobs(darkness, _PEN * max(body.max(initial=0), _FAINTEST_PEN))
+    tops, bottoms = (blobs.boxes[:, 1::2].T - middle) / height
+    return blobs.only((tops < _BODY) & (bottoms > -_BODY) | (tops > -_DOTS) & (bottoms < _DOTS))
 
 
 def word_boxes(blobs: Blobs, columns: Sequence[np.ndarray]) -> list[Box]:
@@ -79,7 +75,8 @@ def on_page(line: Line, strip: Strip, reach: float, shape: tuple[int, ...]) -> L
     def moved(points: np.ndarray) -> Points:
         return as_points(strip.to_page(points).round().clip(0, shape[::-1]).astype(int))
 
-    words = tuple(replace(word, box=box_on_page(word.box, strip, shape)) for word in line.words)
+    boxes = boxes_on_page([word.box for word in line.words], strip, shape)
+    words = tuple(replace(word, box=box) for word, box in zip(line.words, boxes, strict=True))
     columns = np.linspace(left, right, 2 + (right - left) // len(ink))
     row = len(ink) * (0.5 + _BASELINE / reach / 2)
     outline = envelope(ink, len(ink) // 2) if ink.any() else np.array(corners(line.box))
@@ -89,16 +86,24 @@ def on_page(line: Line, strip: Strip, reach: float, shape: tuple[int, ...]) -> L
 
 def box_on_page(box: Box, strip: Strip, shape: tuple[int, ...]) -> Box:
     """Return the upright box on the page around a box of a strip."""
-    return _box_within(strip.to_page(np.array(corners(box))), shape)
+    return boxes_on_page([box], strip, shape)[0]
+
+
+def boxes_on_page(boxes: Sequence[Box], strip: Strip, shape: tuple[int, ...]) -> list[Box]:
+    """Return `box_on_page` for each, in one go."""
+    points = strip.to_page(np.reshape([corners(box) for box in boxes], (-1, 2)))
+    return _boxes_within(points.reshape(-1, 4, 2), shape)
 
 
 def track_box(track: Track, shape: tuple[int, ...]) -> Box:
     """Return the upright box around a line that has no words to go by."""
-    return _box_within(track.band(), shape)
+    return _boxes_within(track.band()[None], shape)[0]
 
 
-def _box_within(points: np.ndarray, shape: tuple[int, ...]) -> Box:
-    points = points.round().clip(0, shape[::-1]).astype(int)
-    x0, y0 = np.minimum(points.min(axis=0), np.subtract(shape[::-1], 1)).tolist()
-    x1, y1 = np.maximum(points.max(axis=0), (x0 + 1, y0 + 1)).tolist()
-    return x0, y0, x1, y1
+def _boxes_within(polygons: np.ndarray, shape: tuple[int, ...]) -> list[Box]:
+    """Return a box of at least one pixel of the page around each of (polygons, points, 2)."""
+    points = polygons.round().clip(0, shape[::-1]).astype(int)
+    starts = np.minimum(points.min(axis=1), np.subtract(shape[::-1], 1))
+    return list(
+        map(tuple, np.hstack([starts, np.maximum(points.max(axis=1), starts + 1)]).tolist())
+    )
