@@ -31,7 +31,7 @@ from htrlib.data.splits import select
 from htrlib.data.synthetic.english import fill_in
 from htrlib.data.synthetic.fonts import FONTS, X_HEIGHT
 from htrlib.data.synthetic.writing import Style, random_style
-from htrlib.images import to_grey
+from htrlib.images import shear, to_grey
 from htrlib.page.outlines import line_samples
 from htrlib.text import STRUCK
 
@@ -44,8 +44,8 @@ class Scribe:
     """Holds all that lines are made from."""
 
     def __init__(self, data: Path, fonts: Path, cache: Path) -> None:
-        def training(name: str) -> list[Sample]:
-            return line_samples(select(load_dataset(f"{data}/{name}"), "train"))
+        def training(name: str, step: int = 1) -> list[Sample]:
+            return line_samples(select(load_dataset(f"{data}/{name}"), "train")[::step])
 
         written = [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt", "reader-fonts.txt")]
         self.fonts = [font for font in written if not Path(font).name.startswith(CAPITALS_ONLY)]
@@ -57,12 +57,13 @@ class Scribe:
                 writers[word.writer].append(word)
         self.writers = list(writers.values())
         if not (kept := cache / "scribe.pickle").exists():  # these take minutes
-            lines = training("iam-grey-lines.zip")[::3] + training("german-places.zip")[::4]
+            lines = training("iam-grey-lines.zip", 3) + training("german-places.zip", 4)
+            lines += training("gnhk.zip") + training("wills.zip") + training("copiste.zip", 2)
             pens = (
                 pen_strokes.iam_online(data / "iam-online.zip"),
                 pen_strokes.imadoc(data / "imadoc.zip"),
             )
-            kept.write_bytes(pickle.dumps((*pens, *collect_hands(lines + training("gnhk.zip")))))
+            kept.write_bytes(pickle.dumps((*pens, *collect_hands(lines))))
         self.pen_lines, self.pen_words, self.hands, self.letters = pickle.loads(kept.read_bytes())
 
     def samples(self, kind: str, count: int, stage: int) -> list[Sample]:
@@ -119,10 +120,11 @@ class Scribe:
                 pen_strokes.drawn(strokes, pen, rng) for _, strokes in written
             ]
         if kind == "spliced":
-            texts = rng.choice([made_up, made_up, made_up, personal, prose])(rng).split()
+            texts = rng.choices([made_up, personal, prose, sentence], [8, 2, 2, 5])[0](rng).split()
             letters = rng.choice(self.hands)
+            slant = rng.choice([0, rng.uniform(0, 0.8)])  # the letters were cut upright
             return texts * all(one in self.letters for one in "".join(texts)), lambda rng: [
-                (spliced(one, letters, self.letters, rng), 0) for one in texts
+                (shear(spliced(one, letters, self.letters, rng), slant), 0) for one in texts
             ]
         if kind == "signs":
             texts = with_signs(rng).split()

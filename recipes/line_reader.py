@@ -38,7 +38,9 @@ STAGES = (
     (1, 3, 0.0008, 3),
     (1, 3, 0.0011, 6),
     (1.25, 4, 0.0007, 4),
+    (1.1, 2, 0.0005, 2),
 )
+FIRST_WITH_MUON = 10
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -54,6 +56,7 @@ LATER = {
     5: {"signs": 10_000},
     6: {"signs": 1800, "iam-grey-lines": 8000, "iam-lines": 1500, "iam-grey-words": 8000},
     9: {"spliced": 5500, "iam-lines": 900, "signs": 1300, "wills": 1700, "gnhk#words": 4500},
+    10: {"spliced": 10_000, "pen-lines": 4800, "gnhk": 1800, "gnhk#boxes": 900},
 }
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
@@ -109,7 +112,7 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
         train(
             "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
             learning_rate=rate, cooldown_end=end, fixed_statistics=end == epochs,
-            precision=PRECISION,
+            precision=PRECISION, optimizer="muon" if stage >= FIRST_WITH_MUON else "adam",
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
         before = run / "last.h5"

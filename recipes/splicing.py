@@ -6,7 +6,6 @@ The idea is StackMix, by Shonenkov and others (2021).
 
 import random
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
@@ -15,28 +14,26 @@ import numpy as np
 
 from htrlib import Sample, load_model
 from htrlib.decoding.ctc import force_align
-from htrlib.images import find_ink
+from htrlib.images import find_ink, resize
 from htrlib.preparation import Preparation, prepare
 from htrlib.text import frames_needed
-from htrlib.workers import each
+from htrlib.workers import skipping
 
 HEIGHT = 48
 LONGEST_RUN = 3
+COLUMNS_IN_A_FRAME = 4
 Hand = dict[str, list[np.ndarray]]  # a run of letters, and its images, each (HEIGHT, width) uint8
 
 
 def letter_runs(line: Sample) -> Iterator[tuple[str, np.ndarray]]:
     """Yield each run of a few letters in a line, and its ink: upright and of one size."""
-    crnn, ink = load_model("crnn"), find_ink(line.load())
-    alphabet, small = crnn.description.alphabet, prepare(ink, crnn.description.preparation).image
-    plain = "".join(unicodedata.normalize("NFD", one)[0] for one in line.text.replace("ß", "B"))
-    probabilities = crnn.probabilities([small])[0]
-    if set(plain) - set(alphabet) or frames_needed(plain) > len(probabilities):
+    reader, large = load_model(), prepare(find_ink(line.load()), Preparation(height=HEIGHT)).image
+    alphabet, rows = reader.description.alphabet, reader.description.preparation.height
+    probabilities = reader.probabilities([resize(large, large.shape[1], rows)])[0]
+    if set(line.text) - set(alphabet) or frames_needed(line.text) > len(probabilities):
         return
-    spans = force_align(probabilities, plain, alphabet)
-    large = prepare(ink, Preparation(height=HEIGHT)).image
-    frame = 4 * large.shape[1] / small.shape[1]
-    middles = [frame * (span.start + span.end) / 2 for span in spans]
+    spans = force_align(probabilities, line.text, alphabet)
+    middles = [COLUMNS_IN_A_FRAME * (span.start + span.end) / 2 for span in spans]
     strokes = np.count_nonzero((large[1:] > 100) & (large[:-1] <= 100), axis=0)  # in each column
     cost = large.sum(axis=0) / 255 + 2 * strokes
     cuts = [0, *(_cut_between(*pair, cost) for pair in pairwise(middles)), len(cost) - 1]
@@ -63,8 +60,9 @@ def _cut_between(left: float, right: float, cost: np.ndarray) -> int:
 
 def collect_hands(lines: Sequence[Sample]) -> tuple[list[Hand], Hand]:
     """Return the runs of each writer, and those of all together."""
-    found = each(lambda line: [(line, *run) for run in letter_runs(line)], lines)
-    runs = [run for own in found for run in own]
+    # A worker takes lines that follow each other, so that it opens each of their pages once.
+    found = skipping(lambda line: list(letter_runs(line)), lines, "Cutting letters", forks=True)
+    runs = [(line, *run) for line, own in zip(lines, found, strict=True) for run in own or []]
     widths = defaultdict(list)
     for _, text, ink in runs:
         widths[text].append(ink.shape[1])
