@@ -85,9 +85,10 @@ def beam_words(
 
 def split_at_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[tuple[int, int]]:
     """Return the start and end of each stretch of frames between sure spaces."""
-    spaces = probabilities[:, 1:] @ np.equal(alphabet, " ")
+    is_space = np.array([False] + [character == " " for character in alphabet])
+    spaces, likeliest = probabilities[:, is_space].sum(axis=1), probabilities.argmax(axis=1)
     cuts = [-1, *np.flatnonzero(spaces > SURE_SPACE).tolist(), len(probabilities)]
-    is_letter = np.isin(["", *alphabet], ["", " "], invert=True)[probabilities.argmax(axis=1)]
+    is_letter = (likeliest != BLANK) & ~is_space[likeliest]
     return [(start + 1, end) for start, end in pairwise(cuts) if is_letter[start + 1 : end].any()]
 
 
@@ -127,24 +128,15 @@ def _choices(
         is_word = _spelt(spans).strip(" .,").lower() in language.counts
         is_scrawl = np.count_nonzero(probabilities[:, 1:] > FLOOR) > _MOST_RIVALS
         floor = _LIKELY if is_word or is_scrawl else floor
-        probabilities = hold_names(probabilities, spans)
-    if _has_no_rival(probabilities, spans, floor):
-        found = {_spelt(spans): 1.0}
-    elif language:
-        found = beam_search(probabilities, alphabet, language.factor, floor=floor)
+        found = beam_search(
+            hold_names(probabilities, spans), alphabet, language.factor, floor=floor
+        )
     else:
         found = beam_search(probabilities, alphabet, floor=floor)
     shares: dict[str, float] = defaultdict(float)
     for text, share in found.items():
         shares[" ".join(text.split())] += share
     return dict(list(shares.items())[:_CHOICES])
-
-
-def _has_no_rival(probabilities: np.ndarray, spans: Sequence[Span], floor: float) -> bool:
-    """Tell whether the only letters above `floor` are the greedy ones, and each is sure."""
-    is_possible = probabilities[:, 1:] > floor
-    runs = np.count_nonzero(is_possible[0]) + np.count_nonzero(is_possible[1:] > is_possible[:-1])
-    return runs == len(spans) and all(span.probability > 1 - floor for span in spans)
 
 
 def _cautious_choices(
@@ -178,8 +170,6 @@ def _in_context(choices: list[dict[str, float]], language: Language) -> list[dic
     alone = [np.array(list(shares.values())) for shares in choices]
     links = [
         np.array([[language.pair_factor(before, after) for after in right] for before in left])
-        if len(left) * len(right) > 1
-        else np.ones((1, 1))
         for left, right in pairwise(choices)
     ]
     from_left, from_right = [np.ones(len(alone[0]))], [np.ones(len(alone[-1]))]

@@ -78,27 +78,6 @@ def test_a_word_with_an_apostrophe_has_neighbours_of_its_own():
     assert decoded(frames("he knew", {5: "o"}, 0.5)) == "he knew"
 
 
-def test_leaving_out_the_search_where_no_letter_has_a_rival_changes_nothing(monkeypatch):
-    rng, lines = np.random.default_rng(0), []
-    for _ in range(60):
-        doubts = {int(rng.integers(12)): rng.choice(list("aloe "))}
-        line = frames(
-            "all is well", doubts if max(doubts) < 11 else {}, rng.choice([0.6, 0.999, 1])
-        )
-        line = np.repeat(line, rng.integers(1, 3, len(line)), axis=0)
-        faded = rng.integers(len(line))  # a letter may also be lost to the blank, or doubled by it
-        line[faded] = 0.6 * line[faded] + 0.4 * np.eye(len(ALPHABET) + 1)[0]
-        lines.append(line)
-    quick = [beam_words(line, ALPHABET, english()) for line in lines]
-    monkeypatch.setattr("htrlib.decoding.words._has_no_rival", lambda *_: False)
-    for line, found in zip(lines, quick, strict=True):
-        wanted = beam_words(line, ALPHABET, english())
-        assert [one[:3] for one in found] == [one[:3] for one in wanted]
-        assert [one.confidence for one in found] == pytest.approx(
-            [one.confidence for one in wanted], abs=0.02
-        )
-
-
 def test_a_language_from_the_users_text_knows_their_words():
     own, doubtful = (
         language_from_text("Take the zolp. Then more zolp."),
