@@ -29,13 +29,22 @@ def on_true_lines(model: str, pages: list[htrlib.Sample]) -> list[str]:
 
 
 def without_header(reading: htrlib.Reading, page: htrlib.Sample) -> htrlib.Reading:
-    """Copiste's labels leave out the form's printed header: all that is above the first line."""
+    """Copiste's labels leave out the form's printed header: what is unlabelled above the text.
+
+    The sheet's number, such as "wikitexte_0059", may be labelled and stand above the header.
+    """
+    rows = [
+        [y for points in (*one.polygons, one.baseline) for _, y in points] for one in page.lines
+    ]
     top = min(
-        y for line in page.lines for points in (*line.polygons, line.baseline) for _, y in points
+        min(own) for own, line in zip(rows, page.lines, strict=True) if "wikitexte" not in line.text
     )
-    return replace(
-        reading, lines=tuple(one for one in reading.lines if one.box[1] + one.box[3] > 2 * top)
-    )
+
+    def is_labelled(y: float) -> bool:
+        return y > top or any(min(own) < y < max(own) for own in rows)
+
+    lines = (one for one in reading.lines if is_labelled((one.box[1] + one.box[3]) / 2))
+    return replace(reading, lines=tuple(lines))
 
 
 def overlay(reading: htrlib.Reading) -> np.ndarray:
