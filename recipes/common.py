@@ -5,7 +5,7 @@ from pathlib import Path
 
 from htrlib import Sample
 from htrlib.runs import model_file
-from htrlib.runs.opening import list_checkpoints
+from htrlib.runs.opening import list_checkpoints, open_model
 
 # Nearly twice as quick on a CPU that has the instructions, and far slower on one that has not.
 _CPU = Path("/proc/cpuinfo")
@@ -30,3 +30,13 @@ def save_last(run: Path) -> None:
         last.description, {"weights": last.arrays["average"]}, keras=last.keras
     )
     (run / "last.h5").write_bytes(model_file.to_bytes(final))
+
+
+def save_mean(run: Path, start: str | Path) -> None:
+    """Write the mean of `last.h5` and the model that the run started from as `mean.h5`."""
+    first, last = open_model(start), open_model(run / "last.h5")
+    weights = {
+        name: (array + first.arrays["weights"][name]) / 2
+        for name, array in last.arrays["weights"].items()
+    }
+    (run / "mean.h5").write_bytes(model_file.to_bytes(replace(last, arrays={"weights": weights})))

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import cv2
-from common import PRECISION, drawn, save_last
+from common import PRECISION, drawn, save_last, save_mean
 from drawn_lines import Scribe
 from growing import write_grown
 from real_lines import label, training_samples
@@ -27,7 +27,8 @@ from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
 
 # Each stage: its part of the samples below, its epochs, its first learning rate, and the epochs
-# after which that rate would be zero. Ship a stage that gets there.
+# after which that rate would be zero. Ship a stage that gets there: its `last.h5`, or its
+# `mean.h5` if that reads the validation sets better, as stage 10's does.
 STAGES = (
     (1, 1, 0.0012, 2),
     (0.45, 1, 0.0006, 1),
@@ -115,6 +116,7 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
             precision=PRECISION, optimizer="muon" if stage >= FIRST_WITH_MUON else "adam",
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
+        save_mean(run, before)
         before = run / "last.h5"
 
 
