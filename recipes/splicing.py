@@ -15,13 +15,13 @@ import numpy as np
 from htrlib import Sample, load_model
 from htrlib.decoding.ctc import force_align
 from htrlib.images import find_ink, resize
+from htrlib.models.catalog import look_up
 from htrlib.preparation import Preparation, prepare
 from htrlib.text import frames_needed
 from htrlib.workers import skipping
 
 HEIGHT = 48
 LONGEST_RUN = 3
-COLUMNS_IN_A_FRAME = 4
 Hand = dict[str, list[np.ndarray]]  # a run of letters, and its images, each (HEIGHT, width) uint8
 
 
@@ -33,7 +33,8 @@ def letter_runs(line: Sample) -> Iterator[tuple[str, np.ndarray]]:
     if set(line.text) - set(alphabet) or frames_needed(line.text) > len(probabilities):
         return
     spans = force_align(probabilities, line.text, alphabet)
-    middles = [COLUMNS_IN_A_FRAME * (span.start + span.end) / 2 for span in spans]
+    frame = look_up(reader.description.model).columns_in_a_frame
+    middles = [frame * (span.start + span.end) / 2 for span in spans]
     strokes = np.count_nonzero((large[1:] > 100) & (large[:-1] <= 100), axis=0)  # in each column
     cost = large.sum(axis=0) / 255 + 2 * strokes
     cuts = [0, *(_cut_between(*pair, cost) for pair in pairwise(middles)), len(cost) - 1]

@@ -46,6 +46,7 @@ def fitting_language(reading: str) -> Language | None:
         return english()
 
     def fit(name: str) -> float:
+        # Not the shipped table, whose names and foreign words would make French look English.
         known = english_counts() if name == "en" else frequencies(name, _TELLING_WORDS)
         return sum(len(word) for word in words if word in known) / sum(map(len, words))
 

@@ -57,6 +57,13 @@ def test_batch_normalisation_has_the_outputs_gradients_and_statistics_of_keras(s
         np.testing.assert_allclose(ours, theirs, atol=1e-3)
 
 
+@pytest.mark.parametrize("dtype, is_replaced", [("mixed_bfloat16", True), ("float32", False)])
+def test_batch_normalisation_is_replaced_in_bfloat16_only(dtype, is_replaced):
+    norm = layers.BatchNormalization(dtype=dtype)
+    cpu_layers.speed_up_layers(keras.Sequential([keras.Input((4, 5, 2)), norm]))
+    assert (getattr(norm.call, "func", None) is cpu_layers._normalise) == is_replaced
+
+
 def test_dropout_drops_its_share_keeps_the_mean_and_follows_its_seed():
     dropout = layers.Dropout(0.2, seed=1, dtype="mixed_bfloat16")
     model = keras.Sequential([keras.Input((9_999,)), dropout])
