@@ -73,8 +73,10 @@ class Language:
         followers = self.followers(first.lstrip("\"'("))
         if not followers or not second:
             return 1.0
-        usual = self.counts.get(second[0], math.inf) / self._counts_before[-1]
-        surprise = _PAIR_TRUST * followers.get(second[0], 0) / usual + 1 - _PAIR_TRUST
+        # Counts that lack "John's" or "don't" have what stands before the apostrophe.
+        word = second[0] if second[0] in self.counts else second[0].partition("'")[0]
+        usual = self.counts.get(word, math.inf) / self._counts_before[-1]
+        surprise = _PAIR_TRUST * followers.get(word, 0) / usual + 1 - _PAIR_TRUST
         return float(surprise**_PAIR_WEIGHT)
 
     def _factor_uncached(self, text: str, character: str) -> float:

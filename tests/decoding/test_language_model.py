@@ -117,3 +117,9 @@ def test_a_lexicon_flags_what_it_lacks_and_does_not_force_it():
     words = Lexicon(many, ALPHABET).words(frames("Rivotnil 500 Nepal", {5: "r"}, 0.99))
     assert [word.text for word in words] == ["Rivotril", "500", "Nepal"]
     assert (words[0].nearest, words[2].nearest, words[2].confidence) == (None, "Napa", 0)
+
+
+@pytest.mark.parametrize("after", ["doctor", "doctor's", "don't"])
+def test_a_pair_from_a_users_text_helps_a_word_with_an_apostrophe_too(after):
+    language = language_from_text(f"we {after} and the nurse and the ward")
+    assert language.pair_factor("we", after) > 1 > language.pair_factor("we", "nurse's")
