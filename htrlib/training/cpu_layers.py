@@ -1,14 +1,15 @@
 """Four of Keras's layers, rearranged to train quickly on a CPU.
 
 Keras's LSTM converts and multiplies all its weights at every frame. Here only what depends on the
-frame before is left in the loop. In `float32`, wide convolutions use Winograd's method. In
-`mixed_bfloat16`, which has too few digits for that, batch normalisation becomes one operation, and
-dropout draws a byte for each value where Keras draws four.
+frame before is left in the loop. In `float32`, wide convolutions use Winograd's method, unless the
+CPU has AVX-512. In `mixed_bfloat16`, which has too few digits for that, batch normalisation becomes
+one operation, and dropout draws a byte for each value where Keras draws four.
 """
 
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import cv2
 import keras
 import tensorflow as tf
 from keras import layers
@@ -18,6 +19,8 @@ from htrlib.training import winograd
 
 Pair = tuple[tf.Tensor, tf.Tensor]
 _FEWEST_CHANNELS = 64  # with fewer, changing the basis costs more than it saves
+# With AVX-512, products are so cheap that the plain convolution is the quicker. OpenCV calls it 13.
+_HAS_AVX_512 = cv2.checkHardwareSupport(13)
 
 
 def speed_up_layers(model: keras.Model) -> None:
@@ -26,7 +29,7 @@ def speed_up_layers(model: keras.Model) -> None:
         if type(layer) is layers.LSTM and _is_plain_lstm(layer):
             replace_loop(layer, _outputs)
         elif layer.compute_dtype == "float32":
-            if type(layer) is layers.Conv2D and _is_wide_convolution(layer):
+            if type(layer) is layers.Conv2D and _is_wide_convolution(layer) and not _HAS_AVX_512:
                 layer.convolution_op = winograd.convolve
         elif type(layer) is layers.BatchNormalization and _is_plain_norm(layer):
             layer.call = partial(_normalise, layer)

@@ -120,7 +120,9 @@ def test_winograds_convolution_has_the_outputs_and_gradients_of_tensorflows(size
         ({"dtype": "mixed_bfloat16"}, False),
     ],
 )
-def test_only_wide_plain_convolutions_are_replaced(changes, is_replaced):
+@pytest.mark.parametrize("has_avx_512", [False, True])
+def test_only_wide_plain_convolutions_are_replaced(changes, is_replaced, has_avx_512, monkeypatch):
+    monkeypatch.setattr(cpu_layers, "_HAS_AVX_512", has_avx_512)
     usual = {"filters": 64, "kernel_size": 3, "padding": "same", "activation": "relu"}
     model = keras.Sequential(
         [keras.Input((4, None, 64)), layer := layers.Conv2D(**usual | changes)]
@@ -128,5 +130,5 @@ def test_only_wide_plain_convolutions_are_replaced(changes, is_replaced):
     x = tf.random.stateless_normal((2, 4, 9, 64), [0, 0])
     expected = tf.cast(model(x), tf.float32)
     cpu_layers.speed_up_layers(model)
-    assert (layer.convolution_op is winograd.convolve) == is_replaced
+    assert (layer.convolution_op is winograd.convolve) == (is_replaced and not has_avx_512)
     np.testing.assert_allclose(tf.cast(model(x), tf.float32), expected, atol=1e-4)
