@@ -15,7 +15,8 @@ def write_grown(old: ModelFile, description: Description, path: Path) -> Path:
     """Write a model of `description`, whose alphabet begins with `old`'s, with `old`'s weights."""
     keras.utils.set_random_seed(0)
     model, trained = build(description), restore(old)
-    pairs = list(zip(_with_weights(model), _with_weights(trained), strict=True))
+    # A block that the old network lacks starts by adding nothing.
+    pairs = [(model.get_layer(one.name), one) for one in trained.layers if one.weights]
     has_lstm_halves = False  # from the first dense layer on, features are two directions' halves
     for new, source in pairs:
         joins_rows = isinstance(new, layers.Dense) and not has_lstm_halves
@@ -34,7 +35,7 @@ def write_grown(old: ModelFile, description: Description, path: Path) -> Path:
             elif new.name.endswith("logits"):
                 parts = [1, 2, 1][-into.ndim :] if into.ndim > 1 else [1]
                 into = into * 0 + (array.min() if into.ndim == 1 else 0)  # new characters are rare
-            elif has_lstm_halves:
+            elif has_lstm_halves and "_block_" not in new.name:
                 parts = [2]
             weights.append(_placed(into, array, parts))
         new.set_weights(weights)
@@ -42,10 +43,6 @@ def write_grown(old: ModelFile, description: Description, path: Path) -> Path:
     arrays = {"weights": model_file.numbered(model.get_weights())}
     path.write_bytes(model_file.to_bytes(ModelFile(description, arrays)))
     return path
-
-
-def _with_weights(model: keras.Model) -> list[keras.Layer]:
-    return [one for one in model.layers if one.weights and "_block_" not in one.name]
 
 
 def _resampled(kernel: np.ndarray, old_rows: int, rows: int) -> np.ndarray:

@@ -10,6 +10,7 @@ the catalog's first.
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import cv2
 from common import PRECISION, drawn, save_last, save_mean
@@ -40,8 +41,10 @@ STAGES = (
     (1, 3, 0.0011, 6),
     (1.25, 4, 0.0007, 4),
     (1.1, 2, 0.0005, 2),
+    (1.2, 3, 0.0008, 3),
 )
-FIRST_WITH_MUON = 10
+# From a stage on, these settings hold.
+SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -58,11 +61,17 @@ LATER = {
     6: {"signs": 1800, "iam-grey-lines": 8000, "iam-lines": 1500, "iam-grey-words": 8000},
     9: {"spliced": 5500, "iam-lines": 900, "signs": 1300, "wills": 1700, "gnhk#words": 4500},
     10: {"spliced": 10_000, "pen-lines": 4800, "gnhk": 1800, "gnhk#boxes": 900},
+    11: {"spliced": 6000, "pen-lines": 5500, "glyphs": 2200, "gnhk": 2000},
 }
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
     "amounts": 50,
 }  # fmt: skip
+
+
+def holding_at(stage: int, changes: dict[int, dict[str, Any]]) -> dict[str, Any]:
+    """Return the newest value of each name that has changed by `stage`."""
+    return {name: value for at in changes if at <= stage for name, value in changes[at].items()}
 
 
 class Stages:
@@ -78,9 +87,7 @@ class Stages:
 
     def samples(self, stage: int, part: float = 1.0) -> list[Sample]:
         """Return a stage's samples, or a `part` of them."""
-        samples, counts = [], REAL | DRAWN
-        for first, later in LATER.items():
-            counts |= later if stage >= first else {}
+        samples, counts = [], REAL | DRAWN | holding_at(stage, LATER)
         for name, own in self.real.items():
             count = round(part * counts.pop(name))
             taken = [
@@ -113,7 +120,7 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
         train(
             "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
             learning_rate=rate, cooldown_end=end, fixed_statistics=end == epochs,
-            precision=PRECISION, optimizer="muon" if stage >= FIRST_WITH_MUON else "adam",
+            precision=PRECISION, **holding_at(stage, SETTINGS),
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
         save_mean(run, before)

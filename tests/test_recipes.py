@@ -58,13 +58,21 @@ def test_a_marker_thickens_strokes_to_its_width_and_never_thins_them(recipe):
     assert (with_marker(ink, pen / 2) >= ink).all()
 
 
-def test_a_grown_network_answers_as_the_one_it_grew_from(recipe, tmp_path):
-    old = open_model("crnn")
-    options = {"filters": [40, 72, 72, 104, 136], "units": 104, "blocks": [1, 1]}
-    grown = replace(old.description, options=options, alphabet=[*old.description.alphabet, "€"])
+@pytest.mark.parametrize(
+    "name, options",
+    [
+        ("crnn", {"filters": [40, 72, 72, 104, 136], "units": 104, "blocks": [1, 1]}),
+        ("crnn", {"frame_filters": 16}),
+        ("line-reader", {"blocks": [1, 2], "frame_filters": 320}),  # its trained blocks are kept
+    ],
+)
+def test_a_grown_network_answers_as_the_one_it_grew_from(recipe, tmp_path, name, options):
+    old = open_model(name)
+    options, alphabet = old.description.options | options, [*old.description.alphabet, "¥"]
+    grown = replace(old.description, options=options, alphabet=alphabet)
     path = recipe("growing").write_grown(old, grown, tmp_path / "a.h5")
-    image = np.random.default_rng(0).random((2, 32, 64, 1), np.float32)
-    before, after = (load_network(one)(image)[0].numpy() for one in ("crnn", path))
+    image = np.random.default_rng(0).random((2, grown.preparation.height, 64, 1), np.float32)
+    before, after = (load_network(one)(image)[0].numpy() for one in (name, path))
     np.testing.assert_allclose(after[..., :-1], before, atol=1e-3)
 
 

@@ -33,6 +33,19 @@ def residual_block(x: keras.KerasTensor, name: str) -> keras.KerasTensor:
     return layers.ReLU()(layers.Add()([x, change]))
 
 
+def frame_block(x: keras.KerasTensor, filters: int, name: str) -> keras.KerasTensor:
+    """Add to `x`, (batch, frames, features), what two convolutions along the line make of it.
+
+    Each weight is used once a frame, and on all frames at once. So these weights cost far less
+    time than those of an image's convolutions, or of an LSTM.
+    """
+    change = layers.Conv1D(filters, 3, padding="same", activation="relu", name=f"{name}_conv_0")(x)
+    change = layers.Conv1D(
+        x.shape[-1], 3, padding="same", kernel_initializer="zeros", name=f"{name}_conv_1"
+    )(change)
+    return layers.Add()([x, change])
+
+
 def with_quick_statistics(model: keras.Model) -> keras.Model:
     """Give someone else's layers the same momentum as `conv_block` has."""
     for layer in model.layers:

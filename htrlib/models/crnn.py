@@ -12,7 +12,7 @@ import tensorflow as tf
 from keras import layers
 
 from htrlib.errors import check_choice
-from htrlib.models.blocks import conv_block, residual_block, with_quick_statistics
+from htrlib.models.blocks import conv_block, frame_block, residual_block, with_quick_statistics
 from htrlib.text import BLANK
 
 _BLANK_BIAS = {"rows": 7.0, "columns": 5.0}  # with 80 classes, P(blank) starts at 93% and 65%
@@ -26,10 +26,12 @@ def crnn(
     dropout: float = 0.15,
     lstm_layers: int = 2,
     blocks: Sequence[int] = (0, 0),
+    frame_filters: int = 0,
 ) -> keras.Model:
     """Build our reader of words and lines: a frame every 4 columns.
 
     blocks: how many residual blocks stand before the pooling, and after the last convolution.
+    frame_filters: if above 0, a `frame_block` of this size stands before and after each LSTM.
 
     Its second output is a shortcut for training only. It spells straight from the
     convolutions, so they learn from the first step, before the LSTMs pass anything back.
@@ -50,8 +52,11 @@ def crnn(
     x = layers.Reshape((-1, x.shape[2] * x.shape[3]))(x)
     x = layers.Dense(2 * units, use_bias=False)(x)
     x = features = layers.ReLU()(layers.BatchNormalization(momentum=0.9)(x))
-    for _ in range(lstm_layers):
-        x = layers.Add()([x, _bilstm(layers.Dropout(dropout)(x), units)])
+    for number in range(lstm_layers + 1):
+        if number:
+            x = layers.Add()([x, _bilstm(layers.Dropout(dropout)(x), units)])
+        if frame_filters:
+            x = frame_block(x, frame_filters, f"frame_block_{number}")
     logits = layers.Dense(classes, dtype="float32", name="logits")(layers.Dropout(dropout)(x))
     shortcut = layers.Conv1D(classes, 3, padding="same", dtype="float32", name="shortcut_logits")
     return keras.Model(image, [logits, shortcut(features)], name="crnn")

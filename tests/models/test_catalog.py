@@ -67,7 +67,8 @@ def test_classifiers_give_a_logit_for_each_class(name):
 def test_the_seed_decides_every_random_first_weight(name):
     def random_weights(seed):
         keras.utils.set_random_seed(seed)
-        return [one.numpy() for one in built(name, 5).weights if one.name.endswith("kernel")]
+        kernels = [one.numpy() for one in built(name, 5).weights if one.name.endswith("kernel")]
+        return [one for one in kernels if one.any()]  # a frame block's last starts at zero
 
     first, again, other = map(random_weights, (1, 1, 2))
     assert first and all(map(np.array_equal, first, again))
