@@ -29,7 +29,7 @@ from htrlib.text import STRUCK
 
 # Each stage: its part of the samples below, its epochs, its first learning rate, and the epochs
 # after which that rate would be zero. Ship a stage that gets there: its `last.h5`, or its
-# `mean.h5` if that reads the validation sets better, as stage 10's does.
+# `mean.h5` if that reads the validation sets better, as those of stages 10 and 11 do.
 STAGES = (
     (1, 1, 0.0012, 2),
     (0.45, 1, 0.0006, 1),
