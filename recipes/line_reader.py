@@ -42,6 +42,7 @@ STAGES = (
     (1.25, 4, 0.0007, 4),
     (1.1, 2, 0.0005, 2),
     (1.2, 3, 0.0008, 3),
+    (1.95, 2, 0.0007, 2),
 )
 # From a stage on, these settings hold.
 SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
@@ -62,6 +63,7 @@ LATER = {
     9: {"spliced": 5500, "iam-lines": 900, "signs": 1300, "wills": 1700, "gnhk#words": 4500},
     10: {"spliced": 10_000, "pen-lines": 4800, "gnhk": 1800, "gnhk#boxes": 900},
     11: {"spliced": 6000, "pen-lines": 5500, "glyphs": 2200, "gnhk": 2000},
+    12: {"pen-lines": 6500, "iam-grey-lines": 7000, "gnhk": 1700, "gnhk#words": 4000},
 }
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,

@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -18,6 +19,15 @@ from htrlib.text import join_tokens
 
 HEIGHT = 64  # of a line as it is drawn, in pixels
 Written = tuple[str, list[np.ndarray]]
+_LONGEST_JOIN = 0.3  # to the right, in heights of a line: a longer one could hide a space
+
+
+class Pen(NamedTuple):
+    """A pen, and how it is moved."""
+
+    width: float  # in pixels
+    flatness: float  # of its nib: 0 for a round one
+    haste: float  # from 0 to 1
 
 
 def iam_online(archive: Path) -> list[Written]:
@@ -58,20 +68,15 @@ def imadoc(archive: Path) -> list[list[Written]]:
     return list(hands.values())
 
 
-def random_pen(rng: random.Random) -> tuple[float, float]:
-    """Return a pen's width in pixels, and how much flatter than round its nib is."""
-    return HEIGHT * rng.triangular(0.02, 0.12, 0.04), rng.choice([0, 0, 0, 0.3, 0.6])
+def random_pen(rng: random.Random) -> Pen:
+    width, flatness = HEIGHT * rng.triangular(0.02, 0.12, 0.04), rng.choice([0, 0, 0, 0.3, 0.6])
+    return Pen(width, flatness, max(rng.uniform(-0.4, 1), 0))
 
 
-def drawn(
-    strokes: list[np.ndarray], pen: tuple[float, float], rng: random.Random
-) -> tuple[np.ndarray, int]:
+def drawn(strokes: list[np.ndarray], pen: Pen, rng: random.Random) -> tuple[np.ndarray, int]:
     """Return the ink of the strokes, and the row through its middle."""
-    width, flatness = pen
-    # Each stroke is a little off, as when the same person writes the same thing again.
-    moved = [
-        HEIGHT * (one + (rng.gauss(0, 0.008), rng.gauss(0, 0.008))) for one in map(_smooth, strokes)
-    ]
+    width, flatness, haste = pen
+    moved = [HEIGHT * one for one in _written_again(strokes, haste, rng)]
     points = np.vstack(moved)
     corner = points.min(axis=0) - width - 2
     canvas = np.zeros(np.ceil(points.max(axis=0) + width + 3 - corner).astype(int)[::-1], np.uint8)
@@ -92,6 +97,27 @@ def _without_jumps(stroke: np.ndarray) -> np.ndarray:
         np.pad(stroke, [(2, 2), (0, 0)], "reflect"), 5, 0
     )
     return stroke[np.abs(stroke - np.median(windows, axis=-1)).max(axis=1) < 250]
+
+
+def _written_again(strokes: list[np.ndarray], haste: float, rng: random.Random) -> list[np.ndarray]:
+    """Each stroke is a little off. In haste it is more so, and the pen is lifted less often."""
+    written: list[np.ndarray] = []
+    for stroke in strokes:
+        middle = stroke.mean(axis=0)
+        # The longer a stroke is, the less it can turn or grow without leaving its word.
+        spread = 0.1 * haste / max(1, 2.5 * np.ptp(stroke[:, 0]))
+        change = np.eye(2) + np.reshape([rng.gauss(0, spread) for _ in range(4)], (2, 2))
+        shift = [rng.gauss(0, 0.008 + 0.012 * haste) for _ in range(2)]
+        stroke = (stroke - middle) @ change + middle + shift
+        if written and len(stroke) > 5 and rng.random() < 0.7 * haste:
+            across, down = stroke[0] - written[-1][-1]
+            if -0.05 < across < _LONGEST_JOIN and abs(down) < 0.5 and len(written[-1]) > 5:
+                stroke = np.vstack([written.pop(), stroke])
+        written.append(stroke)
+    # A quick hand cuts corners: loops close, and small turns flatten out.
+    for _ in range(1 + round(4 * haste)):
+        written = [_smooth(stroke) for stroke in written]
+    return written
 
 
 def _smooth(stroke: np.ndarray) -> np.ndarray:

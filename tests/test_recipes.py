@@ -5,6 +5,7 @@ import random
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 import pytest
 
@@ -79,7 +80,21 @@ def test_a_grown_network_answers_as_the_one_it_grew_from(recipe, tmp_path, name,
 def test_pen_strokes_are_drawn_at_their_height_with_the_pens_width(recipe):
     strokes = recipe("pen_strokes")
     bars = [np.array([(x, 0), (x, 1)], np.float32) for x in (0, 0.5, 1)]
-    ink, middle = strokes.drawn(bars, (6, 0), random.Random(0))
+    ink, middle = strokes.drawn(bars, strokes.Pen(6, 0, 0), random.Random(0))
     assert stroke_width(ink / ink.max()) == pytest.approx(6, abs=1.5)
     assert ink.any(axis=1).sum() == pytest.approx(strokes.HEIGHT + 6, abs=4)
     assert middle == pytest.approx(len(ink) / 2, abs=2)
+
+
+def test_a_hasty_pen_joins_letters_but_never_words(recipe):
+    strokes = recipe("pen_strokes")
+    letter = np.column_stack([np.linspace(0, 0.3, 12), np.linspace(0.2, -0.2, 12)])
+    two_words = [letter + np.array((x, 0)) for x in (0, 0.45, 1.4, 1.85)]
+
+    def blobs(haste):
+        pen = strokes.Pen(2, 0, haste)
+        inks = [strokes.drawn(two_words, pen, random.Random(seed))[0] for seed in range(40)]
+        return {cv2.connectedComponents((ink > 0).astype(np.uint8))[0] - 1 for ink in inks}
+
+    assert blobs(0) == {4}
+    assert blobs(1) == {2, 3, 4}

@@ -1,6 +1,10 @@
+from itertools import groupby
+
 import numpy as np
 
 import htrlib
+from htrlib.data.augment.lines import LineExample
+from htrlib.data.augment.strips import reshaped
 from htrlib.data.synthetic import Style, write
 from htrlib.preparation import Preparation
 from htrlib.runs.model_file import Description
@@ -39,6 +43,20 @@ def test_a_struck_line_is_taught_as_marks_and_a_flipped_one_as_nothing():
 
     assert labels([*TEXT, STRUCK]) == {TEXT, " ".join(STRUCK * 4), ""}
     assert labels([*TEXT]) == {TEXT, ""}
+
+
+def test_letters_get_widths_of_their_own_and_none_is_lost():
+    source = np.full((75, 500), 255, np.uint8)
+    for left in range(40, 460, 30):
+        source[28:47, left : left + 15] = 0
+    line = LineExample(np.zeros((40, 390), np.uint8), "o" * 14, source=source, size=44)
+    spreads = []
+    for seed in range(100):
+        middle = reshaped(line, (40, 390), np.random.default_rng(seed))[20] < 128
+        widths = [len(list(run)) for is_ink, run in groupby(middle) if is_ink]
+        assert len(widths) == 14
+        spreads.append(np.std(widths) / np.mean(widths))
+    assert min(spreads) < 0.05 and 0.2 < max(spreads) < 0.4
 
 
 def test_a_run_on_strips_resumes_exactly(tmp_path):

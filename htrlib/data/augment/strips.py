@@ -39,17 +39,24 @@ def is_bare(source: np.ndarray) -> bool:
 
 
 def reshaped(line: LineExample, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
-    """Return grey pixels of the line in another slant and size, cut with a finder's errors."""
+    """Return grey pixels of the line in another hand, cut with a finder's errors."""
     assert line.source is not None
     (rows, columns), size = shape, line.size
-    down = np.linspace(-REACH, REACH, 2 * rows + 1, dtype=np.float32)[1::2, None] * size
-    down = down * np.float32(np.exp(np.clip(rng.normal(0, 0.1), -0.18, 0.25)))
+    # In a hurried or a child's hand, each letter has a width, size, slant and level of its own.
+    uneven, cell = np.clip(rng.uniform(-0.5, 1.2), 0, 1), 0.7 * COLUMNS_IN_A_HEIGHT
+    wide, tall, slant, level = (uneven * scenery.clouds((1, columns), cell, rng) for _ in range(4))
+    down = np.linspace(-REACH, REACH, 2 * rows + 1)[1::2, None]
+    # Some write small letters with long ascenders and descenders, and others the opposite.
+    down = down * (1 + uneven * rng.uniform(-0.6, 0.6) * (REACH - np.abs(down)))
+    down = down * size * np.exp(np.clip(rng.normal(0, 0.1), -0.18, 0.25) + 0.1 * tall)
     spare = size * (SOURCE_MARGIN - MARGIN + rng.uniform(-0.2, 0.12, 2))
-    across = np.linspace(spare[0], line.source.shape[1] - 1 - spare[1], columns, dtype=np.float32)
-    wave = 0.025 * scenery.clouds((1, columns), 4 * rows, rng) + np.float32(rng.normal(0, 0.035))
-    x = across + down * np.float32(rng.uniform(-0.33, 0.33))
+    along = np.cumsum(np.exp(0.24 * wide))
+    across = np.interp(along, along[[0, -1]], (spare[0], line.source.shape[1] - 1 - spare[1]))
+    wave = 0.025 * (scenery.clouds((1, columns), 4 * rows, rng) + level) + rng.normal(0, 0.035)
+    x = across + down * (rng.uniform(-0.33, 0.33) + 0.18 * slant)
     y = down + size * wave + (len(line.source) - 1) / 2
-    x, y = elastic((x, y.astype(np.float32)), size * rng.uniform(0, 0.028), rows // 3, rng)
+    grid = x.astype(np.float32), y.astype(np.float32)
+    x, y = elastic(grid, size * rng.uniform(0, 0.028), rows // 3, rng)
     return cv2.remap(line.source, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
 
