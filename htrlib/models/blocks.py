@@ -18,14 +18,17 @@ def conv_block(
     return layers.ReLU(negative_slope=leak)(x)
 
 
-def residual_block(x: keras.KerasTensor, name: str) -> keras.KerasTensor:
-    """Add to `x` what two convolutions make of it."""
-    change = x
+def residual_block(x: keras.KerasTensor, name: str, bottleneck: int = 1) -> keras.KerasTensor:
+    """Add to `x` what two convolutions make of it.
+
+    bottleneck: between the two, there are so many times fewer channels.
+    """
+    change, filters = x, (x.shape[-1] // bottleneck, x.shape[-1])
     # The last scale starts at 0, so a new block changes nothing, and a trained network can grow.
     for number, scale in enumerate(("ones", "zeros")):
         change = layers.ReLU()(change) if number else change
         change = layers.Conv2D(
-            x.shape[-1], 3, padding="same", use_bias=False, name=f"{name}_conv_{number}"
+            filters[number], 3, padding="same", use_bias=False, name=f"{name}_conv_{number}"
         )(change)
         change = layers.BatchNormalization(
             momentum=0.9, gamma_initializer=scale, name=f"{name}_norm_{number}"

@@ -27,11 +27,13 @@ def crnn(
     lstm_layers: int = 2,
     blocks: Sequence[int] = (0, 0),
     frame_filters: int = 0,
+    bottleneck: int = 1,
 ) -> keras.Model:
     """Build our reader of words and lines: a frame every 4 columns.
 
     blocks: how many residual blocks stand before the pooling, and after the last convolution.
     frame_filters: if above 0, a `frame_block` of this size stands before and after each LSTM.
+    bottleneck: inside a residual block, there are so many times fewer channels.
 
     Its second output is a shortcut for training only. It spells straight from the
     convolutions, so they learn from the first step, before the LSTMs pass anything back.
@@ -42,12 +44,12 @@ def crnn(
     x = conv_block(x, filters[1], stride=2)
     x = conv_block(x, filters[2])
     for number in range(blocks[0]):
-        x = residual_block(x, f"early_block_{number}")
+        x = residual_block(x, f"early_block_{number}", bottleneck)
     x = layers.MaxPooling2D((2, 1))(x)
     for count in filters[3:]:
         x = conv_block(x, count)
     for number in range(blocks[1]):
-        x = residual_block(x, f"late_block_{number}")
+        x = residual_block(x, f"late_block_{number}", bottleneck)
     x = layers.Permute((2, 1, 3))(x)  # (batch, frames, rows, channels)
     x = layers.Reshape((-1, x.shape[2] * x.shape[3]))(x)
     x = layers.Dense(2 * units, use_bias=False)(x)
