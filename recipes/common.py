@@ -33,7 +33,7 @@ def save_last(run: Path) -> None:
 
 
 def save_mean(run: Path, start: str | Path) -> None:
-    """Write the mean of `last.h5` and the model that the run started from as `mean.h5`."""
+    """Write the mean of `last.h5` and an earlier model, `start`, as `mean.h5`."""
     first, last = open_model(start), open_model(run / "last.h5")
     weights = {
         name: (array + first.arrays["weights"][name]) / 2

@@ -3,8 +3,8 @@
 npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt); pip install faker
 python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS FIRST_STAGE START_FROM [LAST_STAGE]
 
-START_FROM is the model before that stage. One with another network, such as `crnn`, is grown to
-the catalog's first.
+START_FROM is the model before that stage. One with another network, such as `crnn`, is first grown
+or pruned to the catalog's.
 """
 
 import sys
@@ -16,6 +16,7 @@ import cv2
 from common import PRECISION, drawn, save_last, save_mean
 from drawn_lines import Scribe
 from growing import write_grown
+from pruning import write_pruned
 from real_lines import label, training_samples
 from texts import ALPHABET
 
@@ -26,10 +27,14 @@ from htrlib.page.outlines import line_samples
 from htrlib.runs.model_file import Description
 from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
+from htrlib.training.settings import Settings
+from htrlib.training.strip_task import StripTask
+from htrlib.workers import skipping
 
 # Each stage: its part of the samples below, its epochs, its first learning rate, and the epochs
 # after which that rate would be zero. Ship a stage that gets there: its `last.h5`, or its
-# `mean.h5` if that reads the validation sets better, as those of stages 10 and 11 do.
+# `mean.h5` if that reads the validation sets better. That is the mean of `last.h5` and the weights
+# with which the cycle of learning rates began.
 STAGES = (
     (1, 1, 0.0012, 2),
     (0.45, 1, 0.0006, 1),
@@ -42,10 +47,11 @@ STAGES = (
     (1.25, 4, 0.0007, 4),
     (1.1, 2, 0.0005, 2),
     (1.2, 3, 0.0008, 3),
-    (1.95, 2, 0.0007, 2),
+    (1.95, 1, 0.0007, 2),
+    (1.05, 1, 0.0003, 1),
 )
 # From a stage on, these settings hold.
-SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
+SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}, 12: {"fixed_statistics": True}}
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -101,32 +107,42 @@ class Stages:
         return samples + self.validation
 
 
-def grown(model: str, entry: Entry, path: Path) -> str | Path:
+def fitted(model: str, entry: Entry, taught: Stages, path: Path) -> str | Path:
     """Return `model` as a network like `entry`'s, with the whole alphabet."""
     old = open_model(model)
     alphabet = old.description.alphabet
     alphabet = alphabet + sorted({*ALPHABET, STRUCK} - {*alphabet})
     description = Description("line-reader", alphabet, entry.preparation, entry.options, "auto")
-    return model if description == old.description else write_grown(old, description, path)
+    if description == old.description:
+        return model
+    if "blocks" not in old.description.options:
+        return write_grown(old, description, path)
+    prepare = StripTask(description, Settings()).prepare
+    examples = skipping(
+        prepare, shuffled(select(taught.samples(0, 0.05), "train"))[:400], "Preparing"
+    )
+    strips = [one.image for one in examples if one]
+    return write_pruned(old, entry.options["bottleneck"], strips, path)
 
 
 def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int | None) -> None:
     cv2.setNumThreads(0)  # the network needs the cores, and OpenCV's idle threads would spin
     taught = Stages(data, fonts, runs / "cache")
-    before = grown(start, look_up("line-reader"), runs / "grown.h5")
+    before = cycle_start = fitted(start, look_up("line-reader"), taught, runs / "start.h5")
     for stage, (part, epochs, rate, end) in [*enumerate(STAGES, start=1)][first - 1 : last]:
         run = runs / f"line-reader-{stage:02d}"
         samples = taught.samples(stage, part)
         # A batch holds lines of like width, so its own statistics would give hints that reading
         # lacks. A stage that may be shipped learns as it will read.
+        settings = {"fixed_statistics": end == epochs} | holding_at(stage, SETTINGS)
         train(
             "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
-            learning_rate=rate, cooldown_end=end, fixed_statistics=end == epochs,
-            precision=PRECISION, **holding_at(stage, SETTINGS),
+            learning_rate=rate, cooldown_end=end, precision=PRECISION, **settings,
         )  # fmt: skip
         save_last(run)  # in mid-cycle, the best on validation may be where the stage began
-        save_mean(run, before)
+        save_mean(run, cycle_start)
         before = run / "last.h5"
+        cycle_start = before if end == epochs else cycle_start
 
 
 if __name__ == "__main__":

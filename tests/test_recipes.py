@@ -77,6 +77,29 @@ def test_a_grown_network_answers_as_the_one_it_grew_from(recipe, tmp_path, name,
     np.testing.assert_allclose(after[..., :-1], before, atol=1e-3)
 
 
+def test_pruning_drops_the_channels_that_others_repeat_and_refits_by_least_squares(recipe):
+    rng = np.random.default_rng(0)
+    patches = rng.normal(size=(2000, 9, 6))
+    patches[..., 4] = patches[..., 1] + 0.1 * patches[..., 4]
+    patches[..., 2] *= 0.1
+    kernel, flat = rng.normal(size=(3, 3, 6, 5)), patches.reshape(2000, -1)
+    kept, pruned = recipe("pruning").fewer_inputs(kernel, flat.T @ flat, 4)
+    assert kept in ([0, 1, 3, 5], [0, 3, 4, 5])
+    best = np.linalg.lstsq(patches[..., kept].reshape(2000, -1), flat @ kernel.reshape(-1, 5))[0]
+    np.testing.assert_allclose(pruned.reshape(-1, 5), best, atol=1e-2)
+
+
+def test_a_network_whose_idle_channels_are_pruned_answers_as_before(recipe, tmp_path):
+    shipped = open_model("line-reader")
+    wide = replace(shipped.description, options=shipped.description.options | {"bottleneck": 1})
+    grown = open_model(recipe("growing").write_grown(shipped, wide, tmp_path / "wide.h5"))
+    strips = np.random.default_rng(0).integers(0, 256, (4, 40, 400), np.uint8)
+    path = recipe("pruning").write_pruned(grown, 2, list(strips), tmp_path / "pruned.h5")
+    image = strips[..., None] / np.float32(255)
+    before, after = (load_network(one)(image)[0].numpy() for one in ("line-reader", path))
+    np.testing.assert_allclose(after, before, atol=1e-3)
+
+
 def test_pen_strokes_are_drawn_at_their_height_with_the_pens_width(recipe):
     strokes = recipe("pen_strokes")
     bars = [np.array([(x, 0), (x, 1)], np.float32) for x in (0, 0.5, 1)]

@@ -67,7 +67,7 @@ CATALOG = {
         {"learning_rate": 0.002, "batch_size": 12, "epochs": 40}
         | {"scenery": True, "rehearse": True, "fixed_statistics": True},
         {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1}
-        | {"blocks": [1, 1], "frame_filters": 288},
+        | {"blocks": [1, 1], "frame_filters": 288, "bottleneck": 2},
         language="auto",
     ),
     "vgg-crnn": Entry(
