@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import keras
+
 from htrlib import Sample
 from htrlib.runs import model_file
 from htrlib.runs.opening import list_checkpoints, open_model
@@ -21,6 +23,14 @@ def font_files(fonts: Path, *listings: str) -> list[str]:
     """Return the files in the folder `fonts` that lists beside this file name."""
     names = " ".join(Path(__file__).with_name(one).read_text() for one in listings).split()
     return [str(next(fonts.rglob(f"{name}-latin-400-normal.woff"))) for name in names]
+
+
+def save_network(model: keras.Model, description: model_file.Description, path: Path) -> Path:
+    """Write a network's weights as a model that a run can start from."""
+    arrays = {"weights": model_file.numbered(model.get_weights())}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(model_file.to_bytes(model_file.ModelFile(description, arrays)))
+    return path
 
 
 def save_last(run: Path) -> None:

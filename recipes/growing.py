@@ -4,10 +4,10 @@ from pathlib import Path
 
 import keras
 import numpy as np
+from common import save_network
 from keras import layers
 
 from htrlib.models.build import build, restore
-from htrlib.runs import model_file
 from htrlib.runs.model_file import Description, ModelFile
 
 
@@ -39,10 +39,7 @@ def write_grown(old: ModelFile, description: Description, path: Path) -> Path:
                 parts = [2]
             weights.append(_placed(into, array, parts))
         new.set_weights(weights)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    arrays = {"weights": model_file.numbered(model.get_weights())}
-    path.write_bytes(model_file.to_bytes(ModelFile(description, arrays)))
-    return path
+    return save_network(model, description, path)
 
 
 def _resampled(kernel: np.ndarray, old_rows: int, rows: int) -> np.ndarray:

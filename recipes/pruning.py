@@ -7,9 +7,9 @@ from pathlib import Path
 import keras
 import numpy as np
 import tensorflow as tf
+from common import save_network
 
 from htrlib.models.build import build, restore
-from htrlib.runs import model_file
 from htrlib.runs.model_file import ModelFile
 
 _TAPS = 9  # of a 3 x 3 kernel
@@ -30,9 +30,7 @@ def write_pruned(old: ModelFile, bottleneck: int, strips: Sequence[np.ndarray], 
             weights[name] = [array[..., kept] for array in weights[name]]
     for layer in model.layers:
         layer.set_weights(weights[layer.name])
-    arrays = {"weights": model_file.numbered(model.get_weights())}
-    path.write_bytes(model_file.to_bytes(ModelFile(description, arrays)))
-    return path
+    return save_network(model, description, path)
 
 
 def fewer_inputs(
