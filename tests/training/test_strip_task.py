@@ -4,7 +4,7 @@ import numpy as np
 
 import htrlib
 from htrlib.data.augment.lines import LineExample
-from htrlib.data.augment.strips import reshaped
+from htrlib.data.augment.strips import _frame, reshaped
 from htrlib.data.synthetic import Style, write
 from htrlib.preparation import Preparation
 from htrlib.runs.model_file import Description
@@ -57,6 +57,14 @@ def test_letters_get_widths_of_their_own_and_none_is_lost():
         assert len(widths) == 14
         spreads.append(np.std(widths) / np.mean(widths))
     assert min(spreads) < 0.05 and 0.2 < max(spreads) < 0.4
+
+
+def test_a_frame_stays_off_the_writing_and_its_sides_are_higher_than_letters():
+    frames = [_frame((40, 300), np.random.default_rng(seed)) for seed in range(200)]
+    assert not any(frame[9:-9, 22:-22].any() for frame in frames)
+    with_side = [frame[:, :22] for frame in frames if frame[20, :22].max() > 0.5]
+    assert 100 < len(with_side) < 180
+    assert np.median([side.any(axis=1).mean() for side in with_side]) > 0.9
 
 
 def test_a_run_on_strips_resumes_exactly(tmp_path):

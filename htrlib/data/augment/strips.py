@@ -150,6 +150,8 @@ def _marks(
         underline = _rule(shape, rng.uniform(0.24, 0.48), tuple(span), rng, rng.random() < 0.6)
         marks.append(underline * (pen if rng.random() < 0.6 else rng.uniform(0.3, 0.95)))
     if rng.random() < 0.12:
+        marks.append(_frame(shape, rng) * (pen if rng.random() < 0.6 else rng.uniform(0.3, 0.95)))
+    if rng.random() < 0.12:
         marks.append(_corrections(shape, rng) * rng.uniform(0.3, 0.9))
     if rng.random() < 0.06:
         marks.append(_highlighter(shape, rng) * rng.uniform(0.1, 0.5))
@@ -178,6 +180,23 @@ def _rule(
     away = np.abs(np.arange(rows)[:, None] - (rows - 1) / 2 - size * depths)
     width = size * rng.uniform(0.025, 0.08)
     return np.clip(width / 2 + 0.5 - away, 0, min(width, 1)) * ((span[0] <= x) & (x <= span[1]))
+
+
+def _frame(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Return a box around the writing, or only its sides: a margin, or the edge of a table."""
+    rows, columns = shape
+    size = rows / (2 * REACH)
+    # A side is higher than any letter, which tells it from a "1" or a bracket.
+    top, bottom = size * (rng.uniform(0.48, 0.9, 2) if rng.random() < 0.7 else np.full(2, 3))
+    left, right = COLUMNS_IN_A_HEIGHT * (rng.uniform(0.02, 0.28, 2) - (rng.random(2) < 0.25))
+    radius = size * rng.choice([0, rng.uniform(0.1, 0.45)])  # of the corners
+    y = np.arange(rows)[:, None] - (rows - 1) / 2
+    x = np.arange(columns) + y * rng.normal(0, 0.07)
+    across = np.maximum(left - x, x - (columns - 1 - right)) + radius
+    down = np.maximum(-top - y, y - bottom) + radius
+    outside = np.hypot(across.clip(0), down.clip(0)) + np.maximum(across, down).clip(max=0) - radius
+    outside += size * rng.uniform(0, 0.03) * scenery.clouds(shape, rows, rng)
+    return np.clip(size * rng.uniform(0.012, 0.035) + 0.5 - np.abs(outside), 0, 1)
 
 
 def _corrections(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
