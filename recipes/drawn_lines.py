@@ -2,6 +2,7 @@
 
 import pickle
 import random
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,6 +13,7 @@ import lettering
 import numpy as np
 import pen_strokes
 from common import font_files
+from made_up_hands import in_any_hand, letter_forms
 from splicing import collect_hands, spliced
 from texts import (
     ALPHABET,
@@ -106,7 +108,7 @@ class Scribe:
             else range(0)
         )
         text = " ".join(STRUCK if place in struck else one for place, one in enumerate(texts))
-        return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap)
+        return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap, kind != "hands")
 
     def _words(self, kind: str, style: Style, rng: random.Random) -> Words:
         if kind == "words":  # every writer equally often, in an order that nobody wrote
@@ -119,6 +121,10 @@ class Scribe:
             return [text for text, _ in written], lambda rng: [
                 pen_strokes.drawn(strokes, pen, rng) for _, strokes in written
             ]
+        if kind == "hands":
+            texts = rng.choices([made_up, random_text, sentence], [5, 3, 2])[0](rng).split()
+            texts = [one for one in map(_without_accents, texts) if {*one} <= {*letter_forms()}]
+            return texts, partial(in_any_hand, texts)
         if kind == "spliced":
             texts = rng.choices([made_up, personal, prose, sentence], [8, 2, 2, 5])[0](rng).split()
             letters = rng.choice(self.hands)
@@ -150,6 +156,11 @@ class Scribe:
         return text * lettering.can_draw(style.font, text), lambda rng: lettering.in_boxes(
             [lettering.in_glyphs(one, glyphs, style, rng) for one in text], rng
         )
+
+
+def _without_accents(word: str) -> str:
+    parts = unicodedata.normalize("NFD", word)
+    return "".join(one for one in parts if not unicodedata.combining(one))
 
 
 def _some_words(texts: list[str], rng: random.Random) -> range:

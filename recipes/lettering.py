@@ -71,7 +71,11 @@ def side_by_side(pieces: Sequence[Piece], gaps: Sequence[float]) -> Piece:
 
 
 def as_line(
-    words: list[Piece], rng: random.Random, struck: range = range(0), gap: float = 1.0
+    words: list[Piece],
+    rng: random.Random,
+    struck: range = range(0),
+    gap: float = 1.0,
+    may_thicken: bool = True,
 ) -> np.ndarray:
     """Return grey pixels of the words, with one strike through those at the places `struck`."""
     size = max(writing_height(ink) for ink, _ in words if ink.any())
@@ -89,7 +93,7 @@ def as_line(
             *words[struck.stop :],
         ]
     ink = np.pad(joined(words)[0], 6)
-    if not struck and rng.random() < 0.25:
+    if may_thicken and not struck and rng.random() < 0.25:
         ink = with_marker(ink, size * rng.uniform(0.07, 0.115))
     return to_grey(ink)
 

@@ -3,8 +3,8 @@
 npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt); pip install faker
 python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS FIRST_STAGE START_FROM [LAST_STAGE]
 
-START_FROM is the model before that stage. One with another network, such as `crnn`, is first grown
-or pruned to the catalog's.
+START_FROM is the model before that stage. One with another network, such as `crnn`, is first pruned
+and grown to the catalog's.
 """
 
 import sys
@@ -49,9 +49,10 @@ STAGES = (
     (1.2, 3, 0.0008, 3),
     (1.95, 1, 0.0007, 2),
     (1.05, 1, 0.0003, 1),
+    (1.1, 1, 0.0006, 3),
 )
 # From a stage on, these settings hold.
-SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}, 12: {"fixed_statistics": True}}
+SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
 # How many samples a stage takes of each set, or of each kind of drawn line. Each takes others.
 REAL = {
     "iam-grey-lines": 5500, "iam-lines": 700, "iam-grey-words": 6000, "gnhk": 2200,
@@ -70,6 +71,7 @@ LATER = {
     10: {"spliced": 10_000, "pen-lines": 4800, "gnhk": 1800, "gnhk#boxes": 900},
     11: {"spliced": 6000, "pen-lines": 5500, "glyphs": 2200, "gnhk": 2000},
     12: {"pen-lines": 6500, "iam-grey-lines": 7000, "gnhk": 1700, "gnhk#words": 4000},
+    14: {"hands": 15_000, "spliced": 4000, "fonts": 3500, "pen-lines": 5000, "glyphs": 1500},
 }
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,
@@ -107,22 +109,19 @@ class Stages:
         return samples + self.validation
 
 
-def fitted(model: str, entry: Entry, taught: Stages, path: Path) -> str | Path:
+def fitted(model: str | Path, entry: Entry, taught: Stages, path: Path) -> str | Path:
     """Return `model` as a network like `entry`'s, with the whole alphabet."""
     old = open_model(model)
     alphabet = old.description.alphabet
     alphabet = alphabet + sorted({*ALPHABET, STRUCK} - {*alphabet})
     description = Description("line-reader", alphabet, entry.preparation, entry.options, "auto")
-    if description == old.description:
-        return model
-    if "blocks" not in old.description.options:
-        return write_grown(old, description, path)
-    prepare = StripTask(description, Settings()).prepare
-    examples = skipping(
-        prepare, shuffled(select(taught.samples(0, 0.05), "train"))[:400], "Preparing"
-    )
-    strips = [one.image for one in examples if one]
-    return write_pruned(old, entry.options["bottleneck"], strips, path)
+    options, bottleneck = old.description.options, entry.options["bottleneck"]
+    if any(options.get("blocks", ())) and options.get("bottleneck", 1) < bottleneck:
+        prepare = StripTask(old.description, Settings()).prepare
+        samples = shuffled(select(taught.samples(0, 0.05), "train"))[:400]
+        strips = [one.image for one in skipping(prepare, samples, "Preparing") if one]
+        old = open_model(model := write_pruned(old, bottleneck, strips, path))
+    return model if description == old.description else write_grown(old, description, path)
 
 
 def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int | None) -> None:
@@ -133,8 +132,8 @@ def main(data: Path, fonts: Path, runs: Path, first: int, start: str, last: int 
         run = runs / f"line-reader-{stage:02d}"
         samples = taught.samples(stage, part)
         # A batch holds lines of like width, so its own statistics would give hints that reading
-        # lacks. A stage that may be shipped learns as it will read.
-        settings = {"fixed_statistics": end == epochs} | holding_at(stage, SETTINGS)
+        # lacks. So the last stage of a cycle, and each from the 12th on, learns as it will read.
+        settings = {"fixed_statistics": end == epochs or stage >= 12} | holding_at(stage, SETTINGS)
         train(
             "line-reader", samples, run, start_from=before, epochs=epochs, seed=stage,
             learning_rate=rate, cooldown_end=end, precision=PRECISION, **settings,

@@ -73,8 +73,10 @@ def random_pen(rng: random.Random) -> Pen:
     return Pen(width, flatness, max(rng.uniform(-0.4, 1), 0))
 
 
-def drawn(strokes: list[np.ndarray], pen: Pen, rng: random.Random) -> tuple[np.ndarray, int]:
-    """Return the ink of the strokes, and the row through its middle."""
+def drawn(
+    strokes: list[np.ndarray], pen: Pen, rng: random.Random, baseline: float | None = None
+) -> tuple[np.ndarray, int]:
+    """Return the ink of the strokes, and the row of their `baseline`, or else of their middle."""
     width, flatness, haste = pen
     moved = [HEIGHT * one for one in _written_again(strokes, haste, rng)]
     points = np.vstack(moved)
@@ -86,7 +88,8 @@ def drawn(strokes: list[np.ndarray], pen: Pen, rng: random.Random) -> tuple[np.n
         for side in (-1, 0, 1) if flatness else (0,):
             path = (16 * (stroke - corner + side * nib)).astype(np.int32)
             cv2.polylines(canvas, [np.vstack([path, path[-1:]])], False, *style, cv2.LINE_AA, 4)
-    return canvas / np.float32(255), round(float(np.median(points[:, 1]) - corner[1]))
+    level = np.median(points[:, 1]) if baseline is None else HEIGHT * baseline
+    return canvas / np.float32(255), round(float(level - corner[1]))
 
 
 def _without_jumps(stroke: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import importlib
 import random
+import string
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 
 import htrlib
 from htrlib.data.synthetic.writing import Style, synthetic_samples, write
+from htrlib.evaluation import cer
 from htrlib.images import find_ink, stroke_width
 from htrlib.models import load_network
 from htrlib.runs.opening import open_model
@@ -107,6 +109,36 @@ def test_pen_strokes_are_drawn_at_their_height_with_the_pens_width(recipe):
     assert stroke_width(ink / ink.max()) == pytest.approx(6, abs=1.5)
     assert ink.any(axis=1).sum() == pytest.approx(strokes.HEIGHT + 6, abs=4)
     assert middle == pytest.approx(len(ink) / 2, abs=2)
+
+
+def test_each_letter_form_is_drawn_through_its_points_and_only_joins_are_left_out(recipe):
+    hands = recipe("made_up_hands")
+    assert {*string.ascii_letters, *string.digits} < {*hands.letter_forms()}
+    for character, forms in hands.letter_forms().items():
+        for form in forms:
+            hand = hands.Hand({character: [form, form]}, 0, 0, 2, np.eye(2))
+            strokes = hands.written(character, hand, random.Random(0))
+            assert len(strokes) == form.stroke.max() + 1
+            drawn, points = np.vstack(strokes) * (hands.LINE, -hands.LINE), form.points
+            points = points[~form.is_join] + drawn[0] - points[~form.is_join][0]
+            assert np.linalg.norm(points[:, None] - drawn, axis=2).min(axis=1).max() < 1
+            assert np.abs(np.ptp(drawn, axis=0) - np.ptp(points, axis=0)).max() < 2
+
+
+def test_a_made_up_hand_joins_its_letters_as_often_as_it_likes_to(recipe):
+    hands, rng = recipe("made_up_hands"), random.Random(0)
+    hand = hands.random_hand({*"mun"}, rng)
+    counts = [len(hands.written("mum", hand._replace(joining=one), rng)) for one in (0, 1)]
+    assert counts == [3, 1]
+
+
+def test_made_up_hands_differ_and_write_what_their_labels_say(recipe):
+    text, rng = "The quick brown fox jumps over 12 lazy dogs", random.Random(0)
+    in_any_hand, as_line = recipe("made_up_hands").in_any_hand, recipe("lettering").as_line
+    lines = [as_line(in_any_hand(text.split(), rng), rng, may_thicken=False) for _ in range(8)]
+    assert len({line.shape for line in lines}) == 8
+    readings = [htrlib.read(line, level="line", decoder="greedy").text for line in lines]
+    assert cer([text] * 8, readings) < 0.1
 
 
 def test_a_hasty_pen_joins_letters_but_never_words(recipe):
