@@ -3,7 +3,8 @@
 Keras's LSTM converts and multiplies all its weights at every frame. Here only what depends on the
 frame before is left in the loop. In `float32`, wide convolutions use Winograd's method, unless the
 CPU has AVX-512. In `mixed_bfloat16`, which has too few digits for that, batch normalisation becomes
-one operation, and dropout draws a byte for each value where Keras draws four.
+one operation, and dropout draws a byte for each value where Keras draws four. In both, batch
+normalisation with fixed statistics is folded into the convolution before it.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ import tensorflow as tf
 from keras import layers
 
 from htrlib.models.keras_internals import all_layers, replace_loop
-from htrlib.training import winograd
+from htrlib.training import folding, winograd
 
 Pair = tuple[tf.Tensor, tf.Tensor]
 _FEWEST_CHANNELS = 64  # with fewer, changing the basis costs more than it saves
@@ -35,6 +36,12 @@ def speed_up_layers(model: keras.Model) -> None:
             layer.call = partial(_normalise, layer)
         elif type(layer) is layers.Dropout and 0 < layer.rate < 0.9 and not layer.noise_shape:
             layer.call = partial(_drop, layer)
+    convolutions = [one for one in all_layers(model) if type(one) is layers.Conv2D]
+    norms = [one for one in all_layers(model) if type(one) is layers.BatchNormalization]
+    folding.fold(
+        [one for one in convolutions if one.data_format == "channels_last"],
+        [one for one in norms if _is_plain_norm(one) and not one.trainable],
+    )
 
 
 def _is_plain_lstm(layer: layers.LSTM) -> bool:

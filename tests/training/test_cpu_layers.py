@@ -8,7 +8,7 @@ import pytest
 import tensorflow as tf
 from keras import layers
 
-from htrlib.training import cpu_layers, winograd
+from htrlib.training import cpu_layers, learner, winograd
 
 NETWORKS = {
     "both ways": lambda x: layers.Bidirectional(layers.LSTM(5, return_sequences=True))(x),
@@ -62,6 +62,49 @@ def test_batch_normalisation_is_replaced_in_bfloat16_only(dtype, is_replaced):
     norm = layers.BatchNormalization(dtype=dtype)
     cpu_layers.speed_up_layers(keras.Sequential([keras.Input((4, 5, 2)), norm]))
     assert (getattr(norm.call, "func", None) is cpu_layers._normalise) == is_replaced
+
+
+def fixed_norm(x):
+    norm = layers.BatchNormalization()
+    y = norm(x)
+    norm.set_weights(np.random.default_rng(0).uniform(0.5, 2, (4, x.shape[-1])))
+    learner._fix_statistics(norm)
+    return y
+
+
+def convolved(x, **changes):
+    return layers.Conv2D(64, 3, **{"padding": "same", "use_bias": False} | changes)(x)
+
+
+# Each network, and how many convolutions and scalings of a feature map it should be left with.
+FIXED = {
+    "plain": (lambda x: fixed_norm(convolved(x)), 1, 0),
+    "strided": (lambda x: fixed_norm(convolved(x, strides=2)), 1, 0),
+    "used twice": (lambda x: fixed_norm(y := convolved(x)) + y, 2, 0),
+    "with a bias": (lambda x: fixed_norm(convolved(x, use_bias=True)), 1, 1),
+    "after a ReLU": (lambda x: fixed_norm(convolved(x, activation="relu")), 1, 1),
+}
+
+
+@pytest.mark.parametrize("name", FIXED)
+@pytest.mark.parametrize("has_avx_512", [False, True])
+def test_folding_fixed_statistics_keeps_the_outputs_and_gradients(name, has_avx_512, monkeypatch):
+    monkeypatch.setattr(cpu_layers, "_HAS_AVX_512", has_avx_512)
+    keras.utils.set_random_seed(0)
+    (network, convolutions, scalings), image = FIXED[name], keras.Input((4, None, 64))
+    model, x = keras.Model(image, network(image)), tf.random.stateless_normal((2, 4, 9, 64), [0, 0])
+    expected = outputs_and_gradients(model, x)
+    cpu_layers.speed_up_layers(model)
+    for ours, theirs in zip(outputs_and_gradients(model, x), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-4 * np.abs(theirs).max())
+    if has_avx_512:
+        graph = tf.function(model, autograph=False).get_concrete_function(x).graph
+        needed, work = {graph.outputs[0].op}, []
+        for step in reversed(graph.get_operations()):
+            if step in needed:
+                needed |= {one.op for one in step.inputs}
+                work += [step.type for one in step.outputs[:1] if one.shape[:1] == [2]]
+        assert (work.count("Conv2D"), work.count("Mul")) == (convolutions, scalings)
 
 
 def test_dropout_drops_its_share_keeps_the_mean_and_follows_its_seed():
