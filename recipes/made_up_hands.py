@@ -71,7 +71,7 @@ def random_hand(characters: set[str], rng: random.Random) -> Hand:
         spacing = rng.uniform(2.5, 7)
     else:
         joining, reach = float(np.clip(rng.uniform(-0.3, 1.2), 0, 1)), rng.uniform(0.6, 1.35)
-        slant, spacing = rng.triangular(-0.3, 0.6, 0.1), rng.uniform(1, 4.5)
+        slant, spacing = rng.triangular(-0.3, 0.6, 0.1), rng.uniform(-0.5, 4.5)
 
     def personal(form: Form) -> Form:
         x, y = _strayed(form.points, quirks, noise).T
@@ -112,7 +112,8 @@ def written(word: str, hand: Hand, rng: random.Random) -> list[np.ndarray]:
         body = points[~form.is_join & ~(form.is_late & word[place].islower()), 0]
         width = max(np.ptp(body), _NARROWEST)
         points += (left + (width - body.min() - body.max()) / 2, rng.gauss(0, 0.7 * hand.shake))
-        left += width + max(hand.spacing + rng.gauss(0, 1.2 * hand.shake), 2.5 * after)
+        # A join needs room, but letters that are not joined may run into each other.
+        left += width + max(hand.spacing + rng.gauss(0, 1.2 * hand.shake), 2.5 if after else -1)
         is_drawn = ~form.is_join | np.where(np.cumsum(~form.is_join) == 0, before, after)
         for stroke in range(form.stroke.max() + 1):
             path = np.column_stack([points, form.is_corner])[is_drawn & (form.stroke == stroke)]

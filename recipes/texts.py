@@ -93,7 +93,7 @@ def made_up(rng: random.Random) -> str:
         pieces = [words(rng, rng.choice(LOCALES)[:2], 1)[0] for _ in range(rng.randint(2, 3))]
         starts = [0, *(rng.randrange(len(piece)) for piece in pieces[1:])]
         letters = [*"".join(one[at : at + 3] for one, at in zip(pieces, starts, strict=True))]
-        if rng.random() < 0.4:  # x, z and q are too rare in words to be learnt from them
+        for _ in range(rng.randrange(4)):  # x, z and q are too rare in words to be learnt from them
             letters[rng.randrange(len(letters))] = rng.choice(string.ascii_lowercase)
         return "".join(letters).capitalize() if rng.random() < 0.5 else "".join(letters)
 
