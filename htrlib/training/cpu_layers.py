@@ -1,10 +1,11 @@
-"""Four of Keras's layers, rearranged to train quickly on a CPU.
+"""Some of Keras's layers, rearranged to train quickly and accurately on a CPU.
 
 Keras's LSTM converts and multiplies all its weights at every frame. Here only what depends on the
 frame before is left in the loop. In `float32`, wide convolutions use Winograd's method, unless the
 CPU has AVX-512. In `mixed_bfloat16`, which has too few digits for that, batch normalisation becomes
-one operation, and dropout draws a byte for each value where Keras draws four. In both, batch
-normalisation with fixed statistics is folded into the convolution before it.
+one operation, dropout draws a byte for each value where Keras draws four, and a bias's gradient is
+summed accurately. In both, batch normalisation with fixed statistics is folded into the convolution
+before it.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from htrlib.models.keras_internals import all_layers, replace_loop
 from htrlib.training import folding, winograd
 
 Pair = tuple[tf.Tensor, tf.Tensor]
+_WITH_BIAS = (layers.Conv1D, layers.Conv2D, layers.Dense)
 _FEWEST_CHANNELS = 64  # with fewer, changing the basis costs more than it saves
 # With AVX-512, products are so cheap that the plain convolution is the quicker. OpenCV calls it 13.
 _HAS_AVX_512 = cv2.checkHardwareSupport(13)
@@ -26,22 +28,25 @@ _HAS_AVX_512 = cv2.checkHardwareSupport(13)
 
 def speed_up_layers(model: keras.Model) -> None:
     """Change the layers that have the usual settings. The model is then for training only."""
+    has_fixed_norms = any(
+        type(one) is layers.BatchNormalization and not one.trainable for one in all_layers(model)
+    )
     for layer in all_layers(model):
+        is_float32 = layer.compute_dtype == "float32"
+        if type(layer) in _WITH_BIAS and _has_plain_bias(layer) and not is_float32:
+            layer.call = partial(_add_bias, layer)
         if type(layer) is layers.LSTM and _is_plain_lstm(layer):
             replace_loop(layer, _outputs)
-        elif layer.compute_dtype == "float32":
-            if type(layer) is layers.Conv2D and _is_wide_convolution(layer) and not _HAS_AVX_512:
+        elif type(layer) is layers.Conv2D and layer.data_format == "channels_last":
+            if is_float32 and _is_wide_convolution(layer) and not _HAS_AVX_512:
                 layer.convolution_op = winograd.convolve
+            if has_fixed_norms:
+                layer.convolution_op = partial(folding.convolve, layer.convolution_op)
         elif type(layer) is layers.BatchNormalization and _is_plain_norm(layer):
-            layer.call = partial(_normalise, layer)
-        elif type(layer) is layers.Dropout and 0 < layer.rate < 0.9 and not layer.noise_shape:
+            if not (is_float32 and layer.trainable):
+                layer.call = partial(_normalise, layer)
+        elif type(layer) is layers.Dropout and _is_plain_dropout(layer) and not is_float32:
             layer.call = partial(_drop, layer)
-    convolutions = [one for one in all_layers(model) if type(one) is layers.Conv2D]
-    norms = [one for one in all_layers(model) if type(one) is layers.BatchNormalization]
-    folding.fold(
-        [one for one in convolutions if one.data_format == "channels_last"],
-        [one for one in norms if _is_plain_norm(one) and not one.trainable],
-    )
 
 
 def _is_plain_lstm(layer: layers.LSTM) -> bool:
@@ -58,7 +63,6 @@ def _is_wide_convolution(layer: layers.Conv2D) -> bool:
     return (
         is_plain
         and (layer.kernel_size, layer.padding) == ((3, 3), "same")
-        and layer.data_format == "channels_last"
         and min(layer.kernel.shape[2:]) >= _FEWEST_CHANNELS
     )
 
@@ -68,12 +72,33 @@ def _is_plain_norm(layer: layers.BatchNormalization) -> bool:
     return layer.axis == -1 and layer.scale and layer.center and not is_unusual
 
 
+def _is_plain_dropout(layer: layers.Dropout) -> bool:
+    return 0 < layer.rate < 0.9 and not layer.noise_shape
+
+
+def _has_plain_bias(layer: keras.Layer) -> bool:
+    is_causal = getattr(layer, "padding", None) == "causal"
+    is_last = getattr(layer, "data_format", "channels_last") == "channels_last"
+    return layer.use_bias and is_last and not is_causal
+
+
+def _add_bias(layer: keras.Layer, inputs: tf.Tensor, training: bool | None = None) -> tf.Tensor:
+    """Keras uses `tf.nn.bias_add`, whose gradient is a running sum in the layer's own type.
+
+    In `bfloat16` such a sum stops growing after a few hundred terms. That of `+` does not.
+    """
+    product = keras.ops.matmul if type(layer) is layers.Dense else layer.convolution_op
+    return layer.activation(product(inputs, layer.kernel) + layer.bias.value)
+
+
 def _normalise(
     layer: layers.BatchNormalization,
     inputs: tf.Tensor,
     training: bool | None = None,
     mask: tf.Tensor | None = None,
 ) -> tf.Tensor:
+    if folding.can_fold(layer, inputs):
+        return folding.folded(layer, inputs)
     if not (training and layer.trainable and len(inputs.shape) == 4 and mask is None):
         return type(layer).call(layer, inputs, training, mask)
     outputs, mean, variance = tf.compat.v1.nn.fused_batch_norm(

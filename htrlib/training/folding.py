@@ -4,8 +4,7 @@ Such a layer multiplies each channel by a scale and adds a shift. It gives the s
 convolution's kernel instead, and a kernel has far fewer values than a batch of feature maps.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 
 import keras
 import tensorflow as tf
@@ -14,15 +13,7 @@ from keras import layers
 Convolution = Callable[[tf.Tensor, tf.Tensor], tf.Tensor]
 
 
-def fold(convolutions: Sequence[layers.Conv2D], norms: Sequence[layers.BatchNormalization]) -> None:
-    """Fold each of `norms` that is called directly on the output of one of `convolutions`."""
-    for layer in convolutions if norms else ():
-        layer.convolution_op = partial(_convolve, layer.convolution_op)
-    for layer in norms:
-        layer.call = partial(_normalise, layer)
-
-
-def _convolve(usual: Convolution, inputs: tf.Tensor, kernel: keras.Variable) -> tf.Tensor:
+def convolve(usual: Convolution, inputs: tf.Tensor, kernel: keras.Variable) -> tf.Tensor:
     """Return the usual outputs, which can be asked for again with a scale for each channel.
 
     If nothing else uses the first ones, `tf.function` never works them out.
@@ -35,14 +26,13 @@ def _convolve(usual: Convolution, inputs: tf.Tensor, kernel: keras.Variable) -> 
     return outputs
 
 
-def _normalise(
-    layer: layers.BatchNormalization,
-    inputs: tf.Tensor,
-    training: bool | None = None,
-    mask: tf.Tensor | None = None,
-) -> tf.Tensor:
-    if not hasattr(inputs, "scaled_by"):
-        return type(layer).call(layer, inputs, training, mask)
-    scale = layer.gamma.value * tf.math.rsqrt(layer.moving_variance.value + layer.epsilon)
-    shift = layer.beta.value - scale * layer.moving_mean.value
-    return tf.nn.bias_add(inputs.scaled_by(scale), tf.cast(shift, inputs.dtype))
+def can_fold(norm: layers.BatchNormalization, inputs: tf.Tensor) -> bool:
+    """Tell whether `norm` has fixed statistics, and `inputs` come straight from `convolve`."""
+    return not norm.trainable and hasattr(inputs, "scaled_by")
+
+
+def folded(norm: layers.BatchNormalization, inputs: tf.Tensor) -> tf.Tensor:
+    """Return what `norm` makes of `inputs`, (batch, rows, columns, channels)."""
+    scale = norm.gamma.value * tf.math.rsqrt(norm.moving_variance.value + norm.epsilon)
+    shift = norm.beta.value - scale * norm.moving_mean.value
+    return inputs.scaled_by(scale) + tf.cast(shift, inputs.dtype)

@@ -64,8 +64,8 @@ def test_batch_normalisation_is_replaced_in_bfloat16_only(dtype, is_replaced):
     assert (getattr(norm.call, "func", None) is cpu_layers._normalise) == is_replaced
 
 
-def fixed_norm(x):
-    norm = layers.BatchNormalization()
+def fixed_norm(x, **changes):
+    norm = layers.BatchNormalization(**changes)
     y = norm(x)
     norm.set_weights(np.random.default_rng(0).uniform(0.5, 2, (4, x.shape[-1])))
     learner._fix_statistics(norm)
@@ -105,6 +105,29 @@ def test_folding_fixed_statistics_keeps_the_outputs_and_gradients(name, has_avx_
                 needed |= {one.op for one in step.inputs}
                 work += [step.type for one in step.outputs[:1] if one.shape[:1] == [2]]
         assert (work.count("Conv2D"), work.count("Mul")) == (convolutions, scalings)
+
+
+IN_BFLOAT16 = {
+    "folded": lambda x, dtype: fixed_norm(convolved(x, dtype=dtype), dtype=dtype),
+    "convolution": lambda x, dtype: convolved(x, use_bias=True, activation="tanh", dtype=dtype),
+    "along a line": lambda x, dtype: layers.Conv1D(8, 3, dtype=dtype)(layers.Reshape((-1, 64))(x)),
+    "dense": lambda x, dtype: layers.Dense(8, activation="tanh", dtype=dtype)(x),
+}
+
+
+@pytest.mark.parametrize("name", IN_BFLOAT16)
+def test_outputs_and_gradients_in_bfloat16_are_near_those_of_keras_in_float32(name):
+    # So many pixels that a running sum over them in bfloat16 would stop growing.
+    x, results = tf.random.stateless_normal((2, 4, 900, 64), [0, 0]) / 10, []
+    for dtype, change in [("float32", id), ("mixed_bfloat16", cpu_layers.speed_up_layers)]:
+        keras.utils.set_random_seed(0)
+        image = keras.Input((4, None, 64))
+        change(
+            model := keras.Model(image, keras.ops.cast(IN_BFLOAT16[name](image, dtype), "float32"))
+        )
+        results.append(outputs_and_gradients(model, x))
+    for exact, ours in zip(*results, strict=True):
+        assert np.linalg.norm(ours - exact) < 0.04 * np.linalg.norm(exact)
 
 
 def test_dropout_drops_its_share_keeps_the_mean_and_follows_its_seed():
