@@ -4,7 +4,6 @@ import hashlib
 import json
 import zlib
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -36,7 +35,7 @@ def keep_examples(folder: Path, start: ModelFile, splits: Splits) -> None:
         if isinstance(value, np.ndarray) and value.dtype == np.uint8:
             packed.extend(packer.compress(value.tobytes()))
             if len(packed) > MOST_BYTES:
-                raise OverflowError
+                raise OverflowError(f"it takes more than {MOST_BYTES // 2**20} MB")
             return {"shape": value.shape}
         return value.tolist()
 
@@ -44,13 +43,15 @@ def keep_examples(folder: Path, start: ModelFile, splits: Splits) -> None:
         [[type(one).__name__, *(getattr(one, field.name) for field in fields(one))] for one in part]
         for part in splits
     ]
-    with suppress(OSError, OverflowError):
+    try:
         table = json.dumps(rows, default=plain)
         pixels = {"pixels": np.frombuffer(bytes(packed) + packer.flush(), np.uint8)}
         file = ModelFile(
             start.description, {"examples": pixels}, {"key": _key(start), "table": table}
         )
         write_new(folder / FILE_NAME, model_file.to_bytes(file))
+    except (OSError, OverflowError) as error:
+        notice(f"The prepared data is not kept ({error}), so a resume will prepare it again.")
 
 
 def kept_examples(folder: Path, start: ModelFile) -> Splits | None:

@@ -4,6 +4,7 @@ import shutil
 import zipfile
 
 import htrlib
+from htrlib.runs import examples
 from htrlib.runs.examples import FILE_NAME
 from htrlib.training import session
 from tests.helpers import assert_same_run, characters, write_pairs
@@ -29,3 +30,11 @@ def test_a_resume_prepares_nothing_unless_the_file_is_damaged(tmp_path, monkeypa
     train(runs[1], 2)
     for run in runs[1:]:
         assert_same_run(run, runs[0])
+
+
+def test_examples_too_large_to_keep_are_said_to_be_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(session, "_MANY", 1)
+    monkeypatch.setattr(examples, "MOST_BYTES", 0)
+    htrlib.train("small-cnn", characters(), tmp_path, epochs=1)
+    assert "is not kept (it takes more than 0 MB), so a resume" in capsys.readouterr().err
+    assert not (tmp_path / FILE_NAME).exists()
