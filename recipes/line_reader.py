@@ -51,6 +51,8 @@ STAGES = (
     (1.05, 1, 0.0003, 1),
     (1.1, 1, 0.0008, 6),
     (1, 2, 0.00065, 2),
+    (1.5, 2, 0.0009, 5),
+    (1.3, 3, 0.00055, 3),
 )
 # From a stage on, these settings hold.
 SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
@@ -74,6 +76,7 @@ LATER = {
     12: {"pen-lines": 6500, "iam-grey-lines": 7000, "gnhk": 1700, "gnhk#words": 4000},
     14: {"hands": 15_000, "spliced": 4000, "fonts": 3500, "pen-lines": 5000, "glyphs": 1500},
     15: {"hands": 11_000, "spliced": 6000, "gnhk": 2000, "gnhk#words": 4500},
+    16: {"hands": 9000, "gnhk": 1700, "gnhk#words": 4000},
 }
 VALIDATION = {
     "gnhk": 420, "iam-grey-lines": 100, "copiste": 60, "german-places": 100, "capitals": 60,

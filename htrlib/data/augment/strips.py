@@ -155,7 +155,7 @@ def _marks(
         marks.append(_corrections(shape, rng) * rng.uniform(0.3, 0.9))
     if rng.random() < 0.06:
         marks.append(_highlighter(shape, rng) * rng.uniform(0.1, 0.5))
-    if rng.random() < 0.13:
+    for _ in range(rng.choice([0, 1, 3], p=[0.85, 0.1, 0.05])):
         marks.append(scenery.dust(shape, size, rng) * rng.uniform(0.5, 1))
     if lines and rng.random() < 0.08:  # the other side, showing through
         behind = cv2.blur(_other_line(lines, shape, rng.uniform(-0.5, 0.5), rng)[:, ::-1], (2, 2))
