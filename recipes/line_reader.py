@@ -52,7 +52,7 @@ STAGES = (
     (1.1, 1, 0.0008, 6),
     (1, 2, 0.00065, 2),
     (1.5, 2, 0.0009, 5),
-    (1.3, 3, 0.00055, 3),
+    (1.3, 2, 0.00055, 2),
 )
 # From a stage on, these settings hold.
 SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
