@@ -15,6 +15,7 @@ import pen_strokes
 
 SMALL, LINE = 10, 24  # the height of small letters, and of a line, in the units of the forms
 _STEP, _NARROWEST = 1.2, 4  # between the points of a stroke, and the least room for a letter
+_OPEN_CAPITALS = "CFLPT"  # the next letter may stand inside a large one of these
 
 
 class Form(NamedTuple):
@@ -36,6 +37,7 @@ class Hand(NamedTuple):
     spacing: float
     shape: np.ndarray  # (2, 2), for the width and the slant
     fading: float = 0.0  # how much lower the letters get towards the end of a long word
+    initial: float = 1.0  # how much larger the capital that begins a word is
 
 
 @cache
@@ -87,8 +89,8 @@ def random_hand(characters: set[str], rng: random.Random) -> Hand:
         ]
         own[character] = [personal(form) for form in rng.choices(known, weights, k=2)]
     shape = np.array([(rng.uniform(0.75, 1.35), 0), (slant, 1)])
-    fading = max(rng.uniform(-0.3, 0.4), 0)
-    return Hand(own, joining, rng.uniform(0.3, 0.9), spacing, shape, fading)
+    fading, initial = max(rng.uniform(-0.3, 0.4), 0), max(rng.uniform(0.3, 1.7), 1)
+    return Hand(own, joining, rng.uniform(0.3, 0.9), spacing, shape, fading, initial)
 
 
 def written(word: str, hand: Hand, rng: random.Random) -> list[np.ndarray]:
@@ -108,12 +110,16 @@ def written(word: str, hand: Hand, rng: random.Random) -> list[np.ndarray]:
     ):
         points = _strayed(form.points, hand.shake, noise)
         points[:, 1] *= 1 - hand.fading * min(place / 8, 1) * word[place].islower()
+        if place == 0 and word.istitle():  # it grows wider, and a little below the baseline too
+            points = (points - (0, SMALL / 2)) * (hand.initial, hand.initial**0.6) + (0, SMALL / 2)
         # The bar of a "t" may reach over its neighbours, but not that of a "T".
         body = points[~form.is_join & ~(form.is_late & word[place].islower()), 0]
         width = max(np.ptp(body), _NARROWEST)
         points += (left + (width - body.min() - body.max()) / 2, rng.gauss(0, 0.7 * hand.shake))
         # A join needs room, but letters that are not joined may run into each other.
         left += width + max(hand.spacing + rng.gauss(0, 1.2 * hand.shake), 2.5 if after else -1)
+        if place == 0 and word[0] in _OPEN_CAPITALS and word.istitle() and not after:
+            left -= 0.5 * width * (1 - 1 / hand.initial)
         is_drawn = ~form.is_join | np.where(np.cumsum(~form.is_join) == 0, before, after)
         for stroke in range(form.stroke.max() + 1):
             path = np.column_stack([points, form.is_corner])[is_drawn & (form.stroke == stroke)]

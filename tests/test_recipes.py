@@ -132,6 +132,20 @@ def test_a_made_up_hand_joins_its_letters_as_often_as_it_likes_to(recipe):
     assert counts == [3, 1]
 
 
+def test_a_large_initial_grows_only_in_a_capitalised_word(recipe):
+    hands = recipe("made_up_hands")
+    hand = hands.random_hand({*"OonN"}, random.Random(0))._replace(joining=0, shape=np.eye(2))
+
+    def growth(word):
+        usual, large = (
+            np.ptp(hands.written(word, hand._replace(initial=size), random.Random(0))[0][:, 0])
+            for size in (1, 1.5)
+        )
+        return large / usual
+
+    assert [growth(word) for word in ("On", "ON", "on")] == pytest.approx([1.5, 1, 1], abs=0.03)
+
+
 def test_made_up_hands_differ_and_write_what_their_labels_say(recipe):
     text, rng = "The quick brown fox jumps over 12 lazy dogs", random.Random(0)
     in_any_hand, as_line = recipe("made_up_hands").in_any_hand, recipe("lettering").as_line
