@@ -53,6 +53,8 @@ STAGES = (
     (1, 2, 0.00065, 2),
     (1.5, 2, 0.0009, 5),
     (1.3, 2, 0.00055, 2),
+    (0.95, 2, 0.0007, 4),
+    (1.15, 2, 0.00038, 2),
 )
 # From a stage on, these settings hold.
 SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
