@@ -55,6 +55,8 @@ STAGES = (
     (1.3, 2, 0.00055, 2),
     (0.95, 2, 0.0007, 4),
     (1.15, 2, 0.00038, 2),
+    (1.5, 2, 0.0005, 2),
+    (0.55, 1, 0.00015, 1),
 )
 # From a stage on, these settings hold.
 SETTINGS = {10: {"optimizer": "muon"}, 11: {"batch_size": 24}}
