@@ -14,11 +14,12 @@ PAGE = (
     "Dear reader,\nthis page was written by a font,\n"
     "and read by a small network.\nYour own writing comes next."
 )
+STYLE = Style("Dancing Script", slant=0.1)
 
 
 def main() -> None:
     print("1. The shipped model reads a synthetic page:\n")
-    page = htrlib.read(write(PAGE, Style("Dancing Script", slant=0.1)).image)
+    page = htrlib.read(write(PAGE, STYLE).image)
     print(page.text, end="\n\n")
 
     print("2. A small CRNN learns synthetic words. Ctrl-C saves it; `make demo` resumes it.\n")

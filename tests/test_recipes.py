@@ -26,6 +26,11 @@ def recipe(monkeypatch):
     return importlib.import_module
 
 
+def test_the_page_of_the_demo_reads_exactly_with_its_commas(recipe):
+    demo = recipe("demo")
+    assert htrlib.read(write(demo.PAGE, demo.STYLE).image).text == demo.PAGE
+
+
 def test_letters_cut_from_one_line_spell_a_new_word(recipe):
     splicing, rng = recipe("splicing"), random.Random(0)
     text = "the old man had taken his boat to the lake"
