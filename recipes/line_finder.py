@@ -3,8 +3,6 @@
 npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt)
 pip install --no-deps --target PICTURES scikit-image
 python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS [START_FROM]
-
-The shipped model is two passes: the second has the first one's last.h5 as START_FROM.
 """
 
 import random
@@ -16,6 +14,8 @@ from pathlib import Path
 
 import numpy as np
 from common import drawn, font_files, save_last
+from diagrams import diagram_pages
+from documents import document_pages
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select
@@ -25,6 +25,7 @@ from htrlib.data.synthetic.layouts import composed_pages
 from htrlib.data.synthetic.writing import Style, random_style, write
 from htrlib.images import load_image
 
+EPOCHS = 14
 # How often a page is drawn. The photos are few, and they are the most like what users bring.
 SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.5}
 # scikit-image's photographs that are in the public domain or CC0, and show no writing.
@@ -56,10 +57,13 @@ def hands(data: Path, fonts: Path) -> list[list[Sample]]:
     real = [*groups.values(), *[groups["arabic-lines", None]] * 30]
     rng, written = random.Random(0), [*FONTS, *font_files(fonts, "fonts.txt", "more-fonts.txt")]
     styles = [random_style(seed, written) for seed in range(170)]
-    styles += [
-        Style(font, wobble=0, stroke=-0.5) for font in font_files(fonts, "print-fonts.txt")
-    ] * 6
     return real + [font_hand(replace(style, grain=0), rng) for style in styles]
+
+
+def prints(fonts: Path) -> list[list[Sample]]:
+    """Return print, in groups of one font."""
+    rng, files = random.Random(1), font_files(fonts, "print-fonts.txt")
+    return [font_hand(Style(font, wobble=0, stroke=-0.5, grain=0), rng) for font in files * 4]
 
 
 def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: Path | None = None) -> None:
@@ -68,14 +72,18 @@ def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: Path | None
         pages = load_dataset(data / f"{name}.zip")
         samples += drawn(select(pages, "train"), share)
         samples += select(pages, "val")[: None if name == "gnhk" else 5]
-    samples += drawn(composed_pages(hands(data, fonts), 400), 0.8)
+    diagrams = diagram_pages(data / "diagrams.zip")
+    samples += drawn(select(diagrams, "train"), 1.1) + select(diagrams, "val")[::4]
+    written, printed = hands(data, fonts), prints(fonts)
+    samples += drawn(composed_pages(written + printed, 300), 0.6)
+    samples += drawn(document_pages(written + printed[::2], printed, 500), 0.6)
     for name in PICTURES:
         picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
         samples += drawn([Sample(name, "", picture)], 2.5)
     train(
-        "line-finder", samples, runs / "line-finder", start_from=start, learning_rate=0.003,
-        epochs=9, cooldown_start=2,
-        cooldown_end=9, plateau_factor=1.0,
+        "line-finder", samples, runs / "line-finder", start_from=start, learning_rate=0.002,
+        epochs=EPOCHS, cooldown_start=EPOCHS // 4, cooldown_end=EPOCHS, plateau_factor=1.0,
+        patience=EPOCHS,
     )  # fmt: skip
     # Lines are found early on, while the map of strokes goes on improving. So the last is best.
     save_last(runs / "line-finder")

@@ -49,10 +49,12 @@ class LinesTask(Task):
         strokes = ink * cv2.dilate(inside, np.ones((round(size / 4) | 1,) * 2, np.uint8))
         parts = tuple(part for track in tracks for part in _split_at_gaps(track, inside, ink))
         page = PageExample(grey, "", strokes=strokes.astype(np.uint8), tracks=parts, size=size)
+        # On other paper only its writing is kept, so a page with drawings seldom goes there.
+        is_scan = np.median(grey) > 250 and strokes.sum() / 255 > 0.8 * ink.sum()
         grey, ink, tracks = plain_view(page, min(size, _KEPT_HEIGHT))
         return PageExample(
             grey, sample.text, sample.share, strokes=(255 * ink).astype(np.uint8),
-            tracks=tuple(tracks), size=min(size, _KEPT_HEIGHT), is_scan=np.median(grey) > 250,
+            tracks=tuple(tracks), size=min(size, _KEPT_HEIGHT), is_scan=bool(is_scan),
         )  # fmt: skip
 
     def group(

@@ -20,7 +20,7 @@ _HEIGHT = 36  # of ordinary writing on these pages, in pixels
 _SHAPE = (900, 1000)
 
 
-class _Writing(NamedTuple):
+class Phrase(NamedTuple):
     ink: np.ndarray
     middle: float  # the row that the writing is centred on
     text: str
@@ -67,26 +67,28 @@ def _lay_out(
                 if kind != "text":
                     start = rng.uniform(left, (left + right) / 2)
                 degrees = tilt + rng.normal(0, 7 if kind == "notes" else 0.3)
-                writing = _phrase(hand, size, right - start, kind == "text" and not indent, rng)
+                writing = random_phrase(
+                    hand, size, right - start, kind == "text" and not indent, rng
+                )
                 middle = top + offset + row * pitch + size / 2
-                yield writing and _paste(page, writing, (start, middle), degrees, size)
+                yield writing and paste_phrase(page, writing, (start, middle), degrees, size)
         top += (rows + 0.6) * pitch + rng.uniform(0.3, 1.5) * size
 
 
-def _phrase(
+def random_phrase(
     hand: Sequence[Sample], size: float, room: float, fills: bool, rng: np.random.Generator
-) -> _Writing | None:
+) -> Phrase | None:
     """Return one sample of a hand, or if it `fills` the room, as many as that takes."""
     phrase = _scaled(hand[int(rng.integers(len(hand)))], size)
     while phrase and fills and phrase.ink.shape[1] < room - 2 * size and rng.random() < 0.9:
         if more := _scaled(hand[int(rng.integers(len(hand)))], size):
-            phrase = _joined(phrase, more, round(size * rng.uniform(0.3, 1)))
+            phrase = join_phrases(phrase, more, round(size * rng.uniform(0.3, 1)))
     if phrase is None or room < size:
         return None
     return phrase._replace(ink=phrase.ink[:, : int(room)], is_cut=phrase.ink.shape[1] > room)
 
 
-def _scaled(sample: Sample, size: float) -> _Writing | None:
+def _scaled(sample: Sample, size: float) -> Phrase | None:
     ink = find_ink(sample.load())
     if (box := ink_box(ink, 0.3)) is None:
         return None
@@ -94,21 +96,21 @@ def _scaled(sample: Sample, size: float) -> _Writing | None:
     centre = centre_line(ink, 3 * len(ink))
     scale = min(size / writing_height(ink), 2 * size / len(ink))
     small = resize(ink, ink.shape[1] * scale, len(ink) * scale)
-    return _Writing(small, float(centre.mean()) * scale, sample.text)
+    return Phrase(small, float(centre.mean()) * scale, sample.text)
 
 
-def _joined(first: _Writing, second: _Writing, gap: int) -> _Writing:
+def join_phrases(first: Phrase, second: Phrase, gap: int) -> Phrase:
     above = max(round(one.middle) for one in (first, second))
     below = max(len(one.ink) - round(one.middle) for one in (first, second))
     inks = [
         np.pad(ink, ((above - round(middle), below - len(ink) + round(middle)), (space, 0)))
         for (ink, middle, _, _), space in [(first, 0), (second, gap)]
     ]
-    return _Writing(np.hstack(inks), above, f"{first.text} {second.text}")
+    return Phrase(np.hstack(inks), above, f"{first.text} {second.text}")
 
 
-def _paste(
-    page: np.ndarray, writing: _Writing, start: tuple[float, float], degrees: float, size: float
+def paste_phrase(
+    page: np.ndarray, writing: Phrase, start: tuple[float, float], degrees: float, size: float
 ) -> Outline | None:
     if writing.ink.max() < 0.3:
         return None
