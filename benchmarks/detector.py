@@ -12,13 +12,14 @@ from pathlib import Path
 
 import htrlib
 from htrlib.boxes import Detection, Letter, shift
-from htrlib.evaluation.average_precision import mean_average_precision
+from htrlib.evaluation.detection import mean_average_precision
 
 
 def main(data: str, model: str = "faster-rcnn", split: str = "test") -> None:
     words = [sample for sample in htrlib.load_dataset(data) if sample.split == split]
     truths = [
-        [Letter(label, shift(box, *one.region[:2])) for label, box in one.letters] for one in words
+        [Letter(label, shift(box, *word.region[:2])) for label, box in word.letters]
+        for word in words
     ]
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{number}-{word.image.name}") for number, word in enumerate(words)]
@@ -31,7 +32,7 @@ def main(data: str, model: str = "faster-rcnn", split: str = "test") -> None:
     found = [[Detection(**box) for box in json.loads(row)["boxes"]] for row in output.splitlines()]
     print(f"{model} on {data}, {split} split, {len(words)} uncropped images")
     print(f"mAP at IoU 0.5: {mean_average_precision(truths, found):.1%}")
-    sure = [[one for one in image if one.score >= 0.5] for image in found]
+    sure = [[detection for detection in image if detection.score >= 0.5] for image in found]
     print(f"with only the scores of 0.5 or more: {mean_average_precision(truths, sure):.1%}")
     print(f"{seconds / len(words):.3f} s a word, as a whole process")
 

@@ -13,7 +13,7 @@ from htrlib.data import select, shuffled
 
 def main(minutes: str = "1") -> None:
     names = shuffled(select(htrlib.load_dataset("capitals"), "train"))
-    few = [replace(one, split=None) for one in names if one.text not in ("EMPTY", "UNREADABLE")]
+    few = [replace(name, split=None) for name in names if name.text not in ("EMPTY", "UNREADABLE")]
     with tempfile.TemporaryDirectory() as run:
         htrlib.train("line-reader", few[:20], run, start_from="line-reader", minutes=float(minutes))
         for when, model in [("before", "line-reader"), ("after", run)]:

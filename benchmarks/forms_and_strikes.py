@@ -55,7 +55,7 @@ def struck(unit: str, rng: random.Random) -> Case:
     forms = [*grouped(f"iam-{unit}s", "form", "val").values()]
     form = rng.choice([form for form in forms if len(form) > 6])
     chosen = rng.sample([one for one in form if len(one.text) > 3], 3 if unit == "line" else 4)
-    greys, sheet = [one.load() for one in chosen], np.full((900, 2800), 255, np.uint8)
+    greys, sheet = [sample.load() for sample in chosen], np.full((900, 2800), 255, np.uint8)
     left, middle = 80, 200
     for place, grey in enumerate(greys):
         (rows, columns), top = grey.shape, middle - len(grey) // 2

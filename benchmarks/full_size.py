@@ -79,7 +79,7 @@ def run(cells: list[str], work: str, minutes: float, killed_in: int | None = Non
 def main(minutes: float, numbers: list[str]) -> None:
     for number in numbers:
         (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
-        cells = [one.source for one in nbformat.read(path, 4).cells if one.cell_type == "code"]
+        cells = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
         with tempfile.TemporaryDirectory() as work:
             killed_in = run(cells, work, minutes)
             print(f"{number}: ran {killed_in} of {len(cells)} cells. Now again from the top.")

@@ -14,12 +14,12 @@ import numpy as np
 
 import htrlib
 from htrlib.boxes import Box, iou, shift
-from htrlib.data.synthetic.photos import crowded_page, photograph
+from htrlib.data.synthetic.layouts import crowded_page, photograph
 from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink
-from htrlib.page.classical.flattening import clean_page
+from htrlib.page.classical.cutting import WORD_METHODS, cut_words
 from htrlib.page.classical.lines import LINE_METHODS, find_lines
-from htrlib.page.classical.words import WORD_METHODS, cut_words
+from htrlib.page.classical.sheet import clean_page
 from htrlib.workers import prefetch
 
 
@@ -43,10 +43,12 @@ def found(truths: list[set[Box]], boxes: list[list[Box]]) -> str:
 
 def main(data: Path, split: str = "test", *parts: str) -> None:
     parts = parts or ("scans", "photos", "methods", "grey")
-    pages = [one for one in htrlib.load_dataset(data / "iam-pages.zip") if one.split == split]
+    pages = [
+        sample for sample in htrlib.load_dataset(data / "iam-pages.zip") if sample.split == split
+    ]
     boxes, texts = true_boxes(data / "iam-pages.zip"), [page.text for page in pages]
     lines, words = (
-        [boxes[Path(one.name).stem, kind] for one in pages] for kind in ("line", "word")
+        [boxes[Path(page.name).stem, kind] for page in pages] for kind in ("line", "word")
     )
     print(f"{len(pages)} {split} pages")
     if "scans" in parts:
@@ -54,7 +56,7 @@ def main(data: Path, split: str = "test", *parts: str) -> None:
         print(f"scans: CER {cer(texts, [reading.text for reading in readings]):.2%}")
         own = [[line.box for line in reading.lines] for reading in readings]
         print(f"  lines: {found(lines, own)}; {sum(map(len, own))} given")
-        own = [[word.box for line in one.lines for word in line.words] for one in readings]
+        own = [[word.box for line in reading.lines for word in line.words] for reading in readings]
         print(f"  words, by the CRNN's spaces: {found(words, own)}")
     if "photos" in parts:
 

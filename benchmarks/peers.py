@@ -42,7 +42,9 @@ def main(folder: Path, peers_python: str, data: str, split: str, level: str, *mo
     samples = held_out(data, split)
     samples = labelled(line_samples(samples) if level == "line" else samples)
     paths = [saved(sample, folder / str(number)) for number, sample in enumerate(samples)]
-    commands = {one: [*HTR, "read", "--format", "json", "--model", one, *paths] for one in models}
+    commands = {
+        model: [*HTR, "read", "--format", "json", "--model", model, *paths] for model in models
+    }
     commands["RapidOCR"] = [peers_python, "-c", RAPIDOCR, level, *paths]
     if shutil.which("tesseract"):
         os.environ["OMP_THREAD_LIMIT"] = "1"  # it is slower with more

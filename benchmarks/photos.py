@@ -34,7 +34,7 @@ def without_header(reading: htrlib.Reading, page: htrlib.Sample) -> htrlib.Readi
     The sheet's number, such as "wikitexte_0059", may be labelled and stand above the header.
     """
     rows = [
-        [y for points in (*one.polygons, one.baseline) for _, y in points] for one in page.lines
+        [y for points in (*line.polygons, line.baseline) for _, y in points] for line in page.lines
     ]
     top = min(
         min(own) for own, line in zip(rows, page.lines, strict=True) if "wikitexte" not in line.text
@@ -43,7 +43,7 @@ def without_header(reading: htrlib.Reading, page: htrlib.Sample) -> htrlib.Readi
     def is_labelled(y: float) -> bool:
         return y > top or any(min(own) < y < max(own) for own in rows)
 
-    lines = (one for one in reading.lines if is_labelled((one.box[1] + one.box[3]) / 2))
+    lines = (line for line in reading.lines if is_labelled((line.box[1] + line.box[3]) / 2))
     return replace(reading, lines=tuple(lines))
 
 
@@ -54,8 +54,8 @@ def overlay(reading: htrlib.Reading) -> np.ndarray:
         colour = [(178, 114, 0), (0, 94, 213), (0, 140, 0)][number % 3]
         cv2.polylines(picture, [np.array(line.polygon)], True, colour, round(pen))
         cv2.putText(picture, str(number), line.polygon[0], 0, pen / 1.5, (0, 0, 255), round(pen))
-    for one in reading.left_out:
-        cv2.rectangle(picture, one.box[:2], one.box[2:], (160, 60, 150), 2 * round(pen))
+    for item in reading.left_out:
+        cv2.rectangle(picture, item.box[:2], item.box[2:], (160, 60, 150), 2 * round(pen))
     return picture
 
 
@@ -67,11 +67,13 @@ def main(data: str, split: str, model: str, finder: str, overlays: Path | None) 
     if "copiste" in data:
         readings = list(map(without_header, readings, pages))
     found = {
-        "whole pages": [one.text for one in readings],
+        "whole pages": [reading.text for reading in readings],
         "true lines": on_true_lines(model, pages),
     }
     for name, texts in found.items():
-        lost = sum(word_f1([one], [text]) < 0.2 for one, text in zip(truths, texts, strict=True))
+        lost = sum(
+            word_f1([truth], [text]) < 0.2 for truth, text in zip(truths, texts, strict=True)
+        )
         print(
             f"{len(pages)} {split} pages, {name}: CER {cer(truths, texts):.2%}, "
             f"word F1 {word_f1(truths, texts):.1%}, {lost} lost"

@@ -33,7 +33,7 @@ def held_out(name: str, split: str = "val") -> list[htrlib.Sample]:
 
 
 def labelled(samples: list[htrlib.Sample]) -> list[htrlib.Sample]:
-    return [one for one in samples if one.text not in ("EMPTY", "UNREADABLE")]
+    return [sample for sample in samples if sample.text not in ("EMPTY", "UNREADABLE")]
 
 
 def like_labels(texts: list[str], name: str) -> list[str]:
@@ -51,11 +51,11 @@ def main(model: str, *names: str) -> None:
     for name in names or SETS:
         samples = labelled(line_samples(held_out(name)))
         darken = htrlib.load_model(model).takes_strips
-        samples = [replace(one, image=one.load(darken)) for one in samples]
+        samples = [replace(sample, image=sample.load(darken)) for sample in samples]
         ways = {"default": {}, "greedy": {"decoder": "greedy"}}
         ways |= {"fr": {"language": "fr"}} if name == "copiste" else {}
         if name == "prescriptions":
-            names = {one.text for one in select(htrlib.load_dataset(name), "train")}
+            names = {sample.text for sample in select(htrlib.load_dataset(name), "train")}
             ways["lexicon"] = {"lexicon": sorted(names)}
         for way, options in ways.items():
             result = htrlib.evaluate(model, samples, **options)

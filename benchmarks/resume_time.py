@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from htrlib.runs.examples import FILE_NAME
+from htrlib.training.examples import FILE_NAME
 
 # It stops and saves after one step.
 ONE_STEP = """

@@ -1,6 +1,8 @@
-"""What saving costs, and whether the input pipeline could feed a GPU. Run it on an idle machine.
+"""`train` beside plain `fit`, on one network and the same batches. Run it on an idle machine.
 
 python benchmarks/training_speed.py DATA [LIMIT [MODEL]]
+
+`fit` is handed finished batches. `train` also augments, validates and saves, within its time.
 """
 
 import sys
@@ -8,50 +10,52 @@ import tempfile
 import time
 from pathlib import Path
 
-from htrlib.models.catalog import look_up
-from htrlib.runs.saving import RunFolder
-from htrlib.training.loop import Loop, epoch_batches, plan_epoch
+import keras
+import tensorflow as tf
+
+from htrlib import train
+from htrlib.models import ctc_loss, load_network
+from htrlib.runs import open_model
+from htrlib.training.devices import open_signature
+from htrlib.training.examples import prepare_examples
+from htrlib.training.loop import make_batches, plan_epoch
+from htrlib.training.parts import Parts
 from htrlib.training.samples import gather
-from htrlib.training.session import make_task, prepare_examples
-from htrlib.training.start import Request, new_run
-from htrlib.training.team import join_team
+from htrlib.training.settings import make_settings
+from htrlib.training.text_task import SHORTCUT_WEIGHT, TextTask
 
 
-class TimedLoop(Loop):
-    saving = 0.0
+def main(data: str, limit: str = "1000", model: str = "crnn") -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        first, second = train(model, data, Path(scratch), epochs=2, limit=int(limit))
+        file, network = open_model(Path(scratch)), load_network(Path(scratch))
+    task = TextTask(file.description, make_settings(file.training["settings"]), Parts())
+    examples, _ = prepare_examples(task, gather(data, "text").samples)
 
-    def _checkpoint(self) -> None:
-        began = time.perf_counter()
-        super()._checkpoint()
-        self.saving += time.perf_counter() - began
-
-
-def main(data: str, limit: str | None = None, model: str = "crnn") -> None:
-    given = {"epochs": 2, "limit": int(limit) if limit else None}
-    start, samples = new_run(Request(model, gather(data, look_up(model).task), given, {}, None))
-    task, team = make_task(start), join_team()
-    train, val = prepare_examples(task, samples)
-
-    task.on_gpu = True  # so that the batches are made as they would be for one, on every core
     began = time.perf_counter()
-    delivered = sum(
-        len(shard["image"])
-        for shards in epoch_batches(task, team, plan_epoch(task, train, 0), 0)
-        for shard in shards
-    )
-    pipeline = delivered / (time.perf_counter() - began)
-    task.on_gpu = False
+    batches = list(make_batches(task, plan_epoch(task, examples, 1)))
+    pipeline = time.perf_counter() - began
 
-    with tempfile.TemporaryDirectory() as scratch, RunFolder(Path(scratch)) as folder:
-        loop = TimedLoop(task, team, start, folder.save)
-        first, second = loop.run(train, val[:8], None).history
-    # The second epoch, since the first also traces the graph.
-    seconds = second["seconds"] - first["seconds"]
-    training, saving = len(train) / seconds, loop.saving / 2
-    print(f"{data}: {len(train):,} training samples an epoch")
-    print(f"training  {training:.0f} samples/s")
-    print(f"pipeline  {pipeline:.0f} samples/s, {pipeline / training:.1f} times training")
-    print(f"saving    {saving:.2f} s an epoch, {saving / seconds:.2%} of its {seconds:.0f} s")
+    shapes, outputs = open_signature(batches[0], network), len(network.outputs)
+    dataset = tf.data.Dataset.from_generator(
+        lambda: ((batch["image"], (batch["label"],) * outputs) for batch in batches),
+        output_signature=(shapes["image"], (shapes["label"],) * outputs),
+    )
+    network.compile(
+        keras.optimizers.AdamW(task.settings.learning_rate),
+        [lambda labels, logits: ctc_loss(tf.cast(labels, tf.int32), logits)] * outputs,
+        [1, SHORTCUT_WEIGHT][:outputs],
+        jit_compile=False,
+    )
+    network.fit(dataset.repeat(), steps_per_epoch=5, verbose=0)  # which traces the graph
+    began = time.perf_counter()
+    network.fit(dataset.repeat(), steps_per_epoch=len(batches), verbose=0)
+    plain, ours = time.perf_counter() - began, second["seconds"] - first["seconds"]
+
+    print(f"{data}: {len(examples):,} samples an epoch")
+    print(f"fit       {len(examples) / plain:.0f} samples/s")
+    print(f"train     {len(examples) / ours:.0f} samples/s, {plain / ours:.2f} of that")
+    print(f"pipeline  {len(examples) / pipeline:.0f} samples/s")
 
 
 if __name__ == "__main__":

@@ -9,29 +9,28 @@ from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
 from htrlib.evaluation.scoring import evaluate
 from htrlib.labelling.copied_text import pair_lines
-from htrlib.moved import keep_old_paths
 from htrlib.outputs.formats import save
 from htrlib.outputs.report import save_report
-from htrlib.reading.detect import detect
+from htrlib.reading.keras_networks import from_keras
+from htrlib.reading.letters import detect
 from htrlib.reading.model import load_model
 from htrlib.reading.reader import read, read_pages
 from htrlib.reading.result import Reading
 from htrlib.training.export import export
-from htrlib.training.status import status
+from htrlib.training.progress import status
 from htrlib.training.train import train
 from htrlib.version import VERSION
 
 __version__ = VERSION
 __all__ = [
-    "HtrError", "Reading", "Sample", "detect", "download", "evaluate", "export", "load_dataset",
-    "load_model", "pair_lines", "read", "read_pages", "save", "save_report", "status", "train",
+    "HtrError", "Reading", "Sample", "detect", "download", "evaluate", "export", "from_keras",
+    "load_dataset", "load_model", "pair_lines", "read", "read_pages", "save", "save_report",
+    "status", "train",
 ]  # fmt: skip
 
-keep_old_paths()
-
-# TensorFlow reads these when it is first imported, which nothing above has done.
+# ONNX Runtime and TensorFlow read these when they are first imported, which nothing above has done.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+os.environ.setdefault("ENABLE_RUNTIME_UPTIME_TELEMETRY", "0")
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 if platform.machine() == "x86_64":
-    os.environ.setdefault(
-        "TF_ENABLE_ONEDNN_OPTS", "1"
-    )  # off by default on AMD, where it also helps
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")  # off by default on AMD, where it helps too

@@ -1,7 +1,8 @@
 """Boxes are (x0, y0, x1, y1) in pixels, with x1 and y1 just outside, as in a NumPy slice."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ class Detection(NamedTuple):
     label: str
     score: float
     box: Box
+
+
+HasBox = TypeVar("HasBox", Letter, Detection, "Piece")
 
 
 def ink_box(ink: np.ndarray, threshold: float = 0.0) -> Box | None:
@@ -49,6 +53,15 @@ def crop(image: np.ndarray, box: Box) -> np.ndarray:
     return image[y0:y1, x0:x1]
 
 
+def split_at_gaps(letters: Sequence[HasBox]) -> list[Sequence[HasBox]]:
+    """Divide the letters of a line, given from left to right, into words."""
+    gaps = [right.box[0] - left.box[2] for left, right in pairwise(letters)]
+    height = np.median([letter.box[3] - letter.box[1] for letter in letters])
+    space = max(0.7 * height, 2 * np.median(gaps or [0]))
+    starts: list[int] = [place for place, gap in enumerate(gaps, start=1) if gap > space]
+    return [letters[start:end] for start, end in pairwise([0, *starts, len(letters)])]
+
+
 def iou(first: Sequence[Box] | np.ndarray, second: Sequence[Box] | np.ndarray) -> np.ndarray:
     """Return intersection over union of each pair: (n, 4) and (m, 4) give (n, m)."""
     a = np.asarray(first, np.float64).reshape(-1, 1, 4)
@@ -57,3 +70,18 @@ def iou(first: Sequence[Box] | np.ndarray, second: Sequence[Box] | np.ndarray) -
     shared = sides.clip(min=0).prod(axis=-1)
     areas = (a[..., 2:] - a[..., :2]).prod(axis=-1) + (b[..., 2:] - b[..., :2]).prod(axis=-1)
     return shared / np.maximum(areas - shared, 1e-9)
+
+
+class Piece(NamedTuple):
+    """A line or a letter: its box in the whole image, and the ink in that box that is its own."""
+
+    box: Box
+    ink: np.ndarray
+    grey: np.ndarray | None = None  # of a line that was read: its strip as it is on the paper
+
+
+def cut_piece(ink: np.ndarray, mask: np.ndarray, left: int = 0, top: int = 0) -> Piece | None:
+    """Return the ink under `mask`, if there is any. Both begin at (`left`, `top`) of the image."""
+    masked = ink * mask
+    box = ink_box(masked)
+    return None if box is None else Piece(shift(box, left, top), crop(masked, box))

@@ -77,6 +77,16 @@ def _stream() -> TextIO:
     return sys.stdout if type(sys.stderr).__module__.startswith("ipykernel") else sys.stderr
 
 
+def cause_of(error: Exception) -> str:
+    """Return the start of another library's error, on one line."""
+    return " ".join(str(error).split())[:300] or repr(error)
+
+
+def first_few(names: Sequence[str], shown: int = 3) -> str:
+    """Return the start of a list, for a message."""
+    return ", ".join([*names[:shown], *["..."] * (len(names) > shown)])
+
+
 def report_skipped(problems: Sequence[str], shown: int = 10) -> None:
     """Count the samples that were left out, and list the first few."""
     if not problems:

@@ -1,6 +1,9 @@
-"""Writing to a folder that may be Google Drive, where a file is not safe just for being closed."""
+"""Finding files, and writing them safely, also on Google Drive."""
 
 import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -24,19 +27,54 @@ def make_folder(path: Path) -> None:
 
 
 def write_new(path: Path, data: bytes) -> None:
-    """Write a file that gets its name only once it is whole."""
+    """Write a file that gets its name only once it is whole. Until then, the old one stays."""
+    if path.exists() and not path.is_file():  # such as /dev/null, which must not be replaced
+        path.write_bytes(data)
+        return
+    path = path.resolve()  # a link stays a link
     partial = path.with_name(path.name + ".partial")
     try:
         with open(partial, "wb") as stream:
+            with suppress(OSError):  # a private file stays private, where the disk has such rights
+                shutil.copymode(path, partial)
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        if is_on_drive(path):
-            discard(path)
         os.replace(partial, path)
     except OSError:
         discard(partial)
         raise
+
+
+def check_is_no_input(output: Path, inputs: Iterable[object]) -> None:
+    """Refuse to write over a file that is being read. Those of `inputs` that are no paths pass."""
+    for path in inputs if output.exists() else ():
+        with suppress(OSError, TypeError, ValueError):
+            if output.samefile(os.path.expanduser(path)):  # type: ignore[call-overload]
+                raise HtrError(
+                    f"{output}: is also an input, and would be lost. Choose another name."
+                )
+
+
+def files_in(top: Path) -> Iterator[Path]:
+    """Yield the files at any depth, also in linked folders, but none that is hidden."""
+    seen = set()
+    for folder, folders, names in os.walk(top, onerror=_refuse, followlinks=True):
+        if (real := os.path.realpath(folder)) in seen:  # a link may lead back up
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not is_hidden(name))
+        yield from (Path(folder, name) for name in names if not is_hidden(name))
+
+
+def is_hidden(path: str) -> bool:
+    """Tell what a file browser would not show, such as the copies that macOS puts into a zip."""
+    return any(re.match(r"\..|__MACOSX$|lost\+found$", part) for part in path.split("/"))
+
+
+def _refuse(error: OSError) -> None:
+    raise HtrError(f"{error.filename}: {error.strerror}. Let it be read, or move it away.")
 
 
 def write_growing(path: Path, data: bytes) -> None:

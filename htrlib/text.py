@@ -6,9 +6,19 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+import regex
+
 BLANK = 0  # class 0 is CTC's blank; character i of the alphabet is class i + 1
 STRUCK = "▬"  # what `line-reader` spells for each word that is struck out
 CLOSING = r"(?i)[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't"  # written with no space before them
+# Python's own `re` takes a combining mark, such as a vowel sign in Hindi, for punctuation.
+LETTER = r"\p{L}\p{M}\u200c\u200d"
+_IN_A_WORD = rf"{LETTER}\p{{N}}_"
+# A number with its separators and its unit, or a sign. A hyphen between letters is no sign.
+_FIGURE = regex.compile(
+    rf"(?:(?<!\p{{L}})[.,])?\p{{N}}(?:[.,:'/-]?\p{{N}})*(?: ?[{LETTER}]{{1,4}}(?![{LETTER}]))?"
+    r"|[\p{Sm}\p{Sc}%°#*/]|(?<!\p{L})-|-(?!\p{L})"
+)
 _STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
 _UNMIRRORED = str.maketrans(")]}>»", "([{<«")
 
@@ -42,12 +52,22 @@ def frames_needed(label: str) -> int:
 
 def scoring_form(text: str) -> str:
     """Return `text` as it is scored: IAM's "aid ." and a person's "aid." are the same."""
-    return re.sub(r" ?([^\w\s]) ?", r"\1", clean_text(text))
+    return regex.sub(rf" ?([^{_IN_A_WORD}\s]) ?", r"\1", clean_text(text))
 
 
 def scoring_words(text: str) -> list[str]:
     """Split `text` into words and single punctuation marks."""
-    return re.findall(r"\w+|[^\w\s]", clean_text(text))
+    return regex.findall(rf"[{_IN_A_WORD}]+|\S", clean_text(text))
+
+
+def letter_runs(text: str, shortest: int = 1) -> list[str]:
+    """Return the runs of letters in `text`, in lower case."""
+    return regex.findall(rf"[{LETTER}]{{{shortest},}}", text.casefold())
+
+
+def figures(text: str) -> tuple[str, ...]:
+    """Return the numbers, units and signs in `text`: what no decoder may change."""
+    return tuple(figure.replace(" ", "") for figure in _FIGURE.findall(scoring_form(text).lower()))
 
 
 def join_tokens(tokens: Sequence[str]) -> str:
@@ -94,8 +114,11 @@ def typed_words(words: Sequence[str]) -> list[tuple[int, str]]:
     letters = [Counter(word.translate(_UNMIRRORED)) for word in words]
     waiting, typed = list(range(len(words)))[::-1], []
     for word in to_visual_order(line).split():
-        own = Counter(word.translate(_UNMIRRORED))
-        place = min(waiting, key=lambda one: ((own - letters[one]) + (letters[one] - own)).total())
+        wanted = Counter(word.translate(_UNMIRRORED))
+        place = min(
+            waiting,
+            key=lambda index: ((wanted - letters[index]) + (letters[index] - wanted)).total(),
+        )
         waiting.remove(place)
         typed.append((place, word))
     return typed

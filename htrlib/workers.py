@@ -7,7 +7,13 @@ import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -65,11 +71,16 @@ def on_all_cores(
         context = multiprocessing.get_context("fork")
         workers = ProcessPoolExecutor(cores, context, _start_worker, (function, os.getpid()))
         yield from prefetch(_work, items, 2 * cores, workers)
+    except BrokenExecutor as error:
+        raise HtrError(
+            "A worker process was ended, most likely for lack of memory. Close other programs or "
+            "use smaller images, and run the same command again."
+        ) from error
     finally:
         cv2.setNumThreads(threads)
 
 
-def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def map_lines(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Return `function(item)` for a page's lines: on threads, unless pages share the cores."""
     if len(items) < _WORTH_THREADS or _job:
         return list(map(function, items))
@@ -78,7 +89,11 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
 
 
 def skipping(
-    make: Callable[[Item], Result], items: Sequence[Item], title: str, forks: bool = False
+    make: Callable[[Item], Result],
+    items: Sequence[Item],
+    title: str,
+    forks: bool = False,
+    cores: int | None = None,
 ) -> list[Result | None]:
     """Return `make(item)` for each, with a bar. Those that it refuses give None, and are listed."""
 
@@ -94,10 +109,10 @@ def skipping(
         return list(map(attempt, items[start : start + size]))
 
     size = _CHUNK if forks else 1
-    made = chain.from_iterable(on_all_cores(chunk, range(0, len(items), size), forks))
+    made = chain.from_iterable(on_all_cores(chunk, range(0, len(items), size), forks, cores))
     results = list(progress_bar(made, title, "image", total=len(items)))
-    report_skipped([str(one) for one in results if isinstance(one, HtrError)])
-    return [None if isinstance(one, HtrError) else one for one in results]
+    report_skipped([str(result) for result in results if isinstance(result, HtrError)])
+    return [None if isinstance(result, HtrError) else result for result in results]
 
 
 def _start_worker(function: Callable[[Any], Any], parent: int) -> None:

@@ -21,7 +21,7 @@ def drawn(samples: list[Sample], share: float) -> list[Sample]:
 
 def font_files(fonts: Path, *listings: str) -> list[str]:
     """Return the files in the folder `fonts` that lists beside this file name."""
-    names = " ".join(Path(__file__).with_name(one).read_text() for one in listings).split()
+    names = " ".join(Path(__file__).with_name(listing).read_text() for listing in listings).split()
     return [str(next(fonts.rglob(f"{name}-latin-400-normal.woff"))) for name in names]
 
 

@@ -51,7 +51,7 @@ def second_stage(
     samples += select(lines, "val") + shuffled(select(words, "val"))[:600]
     train(
         "crnn", samples, run, start_from=first, learning_rate=0.002, batch_size=12,
-        epochs=11, cooldown_start=3, cooldown_end=11, plateau_factor=1.0,
+        epochs=11, cooldown_start=3, cooldown_end=11, plateau_factor=1.0, rehearse=False,
     )  # fmt: skip
 
 

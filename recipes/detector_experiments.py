@@ -16,7 +16,7 @@ EPOCHS, WORDS_IN_AN_EPOCH = 6, 1_000
 
 def within_budget(samples: list[htrlib.Sample]) -> list[htrlib.Sample]:
     drawn = sum(sample.share for sample in favour_rare_letters(samples))  # as `train` will
-    return [replace(one, share=one.share * WORDS_IN_AN_EPOCH / drawn) for one in samples]
+    return [replace(sample, share=sample.share * WORDS_IN_AN_EPOCH / drawn) for sample in samples]
 
 
 def main(data: Path, runs: Path) -> None:

@@ -1,4 +1,4 @@
-"""hdBPMN's diagrams as outlined pages. Their labels are boxes on words, so we join them into lines."""
+"""hdBPMN's diagrams as outlined pages. Its boxes are on words, so we join them into lines."""
 
 from itertools import pairwise
 from pathlib import Path

@@ -28,7 +28,7 @@ from texts import (
 )
 
 from htrlib import Sample, load_dataset
-from htrlib.data.augment import scenery
+from htrlib.data.augment import backgrounds
 from htrlib.data.splits import select
 from htrlib.data.synthetic.english import fill_in
 from htrlib.data.synthetic.fonts import FONTS, X_HEIGHT
@@ -73,7 +73,9 @@ class Scribe:
         rng, samples = random.Random(f"{kind} {stage}"), []
         if kind == "nothing":
             images = (partial(_nothing, [stage, index]) for index in range(count))
-            return [Sample(f"{kind}-{stage}-{place}", "", one) for place, one in enumerate(images)]
+            return [
+                Sample(f"{kind}-{stage}-{place}", "", image) for place, image in enumerate(images)
+            ]
         for index in range(count):
             text, draw = self._line(kind, rng)
             if text and set(text) <= {*ALPHABET, STRUCK}:
@@ -107,7 +109,7 @@ class Scribe:
             if rng.random() < (0.5 if kind == "words" else 0.07)
             else range(0)
         )
-        text = " ".join(STRUCK if place in struck else one for place, one in enumerate(texts))
+        text = " ".join(STRUCK if place in struck else text for place, text in enumerate(texts))
         return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap, kind != "hands")
 
     def _words(self, kind: str, style: Style, rng: random.Random) -> Words:
@@ -130,7 +132,7 @@ class Scribe:
             letters = rng.choice(self.hands)
             slant = rng.choice([0, rng.uniform(0, 0.8)])  # the letters were cut upright
             return texts * all(one in self.letters for one in "".join(texts)), lambda rng: [
-                (shear(spliced(one, letters, self.letters, rng), slant), 0) for one in texts
+                (shear(spliced(text, letters, self.letters, rng), slant), 0) for text in texts
             ]
         if kind == "signs":
             texts = with_signs(rng).split()
@@ -139,8 +141,8 @@ class Scribe:
             texts = (sentence if is_prose else random_text)(rng).split()
         texts *= lettering.can_draw(style.font, "".join(texts))
         if kind == "glyphs":
-            return texts, lambda rng: [self._in_glyphs(one, style, rng) for one in texts]
-        return texts, lambda rng: [lettering.in_font(one, style, rng) for one in texts]
+            return texts, lambda rng: [self._in_glyphs(text, style, rng) for text in texts]
+        return texts, lambda rng: [lettering.in_font(text, style, rng) for text in texts]
 
     def _in_glyphs(self, word: str, style: Style, rng: random.Random) -> lettering.Piece:
         letters = [lettering.in_glyphs(one, self.glyphs, style, rng) for one in word]
@@ -160,7 +162,7 @@ class Scribe:
 
 def _without_accents(word: str) -> str:
     parts = unicodedata.normalize("NFD", word)
-    return "".join(one for one in parts if not unicodedata.combining(one))
+    return "".join(part for part in parts if not unicodedata.combining(part))
 
 
 def _some_words(texts: list[str], rng: random.Random) -> range:
@@ -176,11 +178,16 @@ def _nothing(seed: list[int]) -> np.ndarray:
     """Return what the finder may take for a line: a desk, ruling, dust or a drawing."""
     rng, size = np.random.default_rng(seed), 40
     shape = (size, int(size * np.exp(rng.uniform(0, 2.3))))
-    light = scenery.desk(shape, rng) if rng.random() < 0.35 else scenery.blank_paper(shape, rng)
-    marks = [scenery.ruling(shape, size, rng.normal(0, 1), rng), scenery.doodles(shape, size, rng)]
-    for mark in [*marks, scenery.dust(shape, size, rng)]:
+    light = (
+        backgrounds.desk(shape, rng) if rng.random() < 0.35 else backgrounds.blank_paper(shape, rng)
+    )
+    marks = [
+        backgrounds.ruling(shape, size, rng.normal(0, 1), rng),
+        backgrounds.doodles(shape, size, rng),
+    ]
+    for mark in [*marks, backgrounds.dust(shape, size, rng)]:
         light = light * (1 - mark * (rng.random() < 0.35))
-    return scenery.through_camera(light, size, rng)
+    return backgrounds.through_camera(light, size, rng)
 
 
 def _with_seed(draw: Callable[[random.Random], np.ndarray], seed: int) -> np.ndarray:

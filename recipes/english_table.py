@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from htrlib.data.word_counts import english_counts
-from htrlib.decoding.english_table import STEPS_IN_A_LOG
+from htrlib.decoding.languages import STEPS_IN_A_LOG
 
 KEPT = 600_000  # of two million pairs
 _HEADER = b"Trie Language Model\x03"  # the 3 is for trigrams

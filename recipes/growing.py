@@ -8,7 +8,8 @@ from common import save_network
 from keras import layers
 
 from htrlib.models.build import build, restore
-from htrlib.runs.model_file import Description, ModelFile
+from htrlib.runs.description import Description
+from htrlib.runs.model_file import ModelFile
 
 
 def write_grown(old: ModelFile, description: Description, path: Path) -> Path:
@@ -16,7 +17,7 @@ def write_grown(old: ModelFile, description: Description, path: Path) -> Path:
     keras.utils.set_random_seed(0)
     model, trained = build(description), restore(old)
     # A block that the old network lacks starts by adding nothing.
-    pairs = [(model.get_layer(one.name), one) for one in trained.layers if one.weights]
+    pairs = [(model.get_layer(layer.name), layer) for layer in trained.layers if layer.weights]
     has_lstm_halves = False  # from the first dense layer on, features are two directions' halves
     for new, source in pairs:
         joins_rows = isinstance(new, layers.Dense) and not has_lstm_halves

@@ -14,11 +14,10 @@ import numpy as np
 
 from htrlib import HtrError, Sample
 from htrlib.boxes import crop, ink_box
-from htrlib.data.augment.lines import strike_out
 from htrlib.data.synthetic.fonts import X_HEIGHT, glyph
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, resize, stroke_width, to_grey
-from htrlib.preparation import centre_line, writing_height
+from htrlib.preparation.ink import centre_line, writing_height
 
 Piece = tuple[np.ndarray, int]
 Glyphs = dict[str, list[Sample]]
@@ -130,3 +129,31 @@ def can_draw(font: str, text: str) -> bool:
     with suppress(HtrError):
         return all(glyph(font, character).ink.any() for character in set(text) - {" "})
     return False
+
+
+def strike_out(ink: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
+    """Return the strokes with which a writer crosses out all of `ink`: lines, or a scribble."""
+    columns = np.flatnonzero(ink.max(axis=0) > 0.5 * ink.max())
+    canvas = np.zeros(ink.shape, np.uint8)
+    pen = max(1, round(size * rng.uniform(0.03, 0.075)))
+    if len(columns) > 1 and rng.random() < 0.4:
+        cv2.polylines(canvas, [_along_a_ruler(ink, rng)], False, (255,), pen, cv2.LINE_AA)
+        return canvas / np.float32(255) * ink.max()
+    centre, is_scribble = centre_line(ink + 1e-6, 6 * size), rng.random() < 0.35
+    for _ in range(rng.choice([1, 1, 1, 2, 2, 3])):
+        step = size * (rng.uniform(0.08, 0.25) if is_scribble else rng.choice([2, 2, 100]))
+        count = 2 + int((columns[-1] - columns[0]) / step) if len(columns) else 0
+        x = np.linspace(columns[0], columns[-1], count) if count else np.zeros(2)
+        y = np.interp(x, np.arange(len(centre)), centre) + size * rng.normal(0, 0.04, len(x))
+        y += size * (0.22 * is_scribble * (-1) ** np.arange(len(x)) + rng.normal(0.01, 0.07))
+        points = (16 * np.stack([x, y], axis=1)).astype(np.int32)
+        cv2.polylines(canvas, [points], False, (255,), pen, cv2.LINE_AA, 4)
+    return canvas / np.float32(255) * ink.max()
+
+
+def _along_a_ruler(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the ends (2, 2) of a straight stroke. It has ink on both sides: it is no underline."""
+    y, x = np.nonzero(ink > 0.5 * ink.max())
+    slope, ends = np.polyfit(x, y, 1)[0], np.array([x.min(), x.max()])
+    row = np.quantile(y - slope * x, rng.uniform(0.35, 0.72))
+    return np.stack([ends, row + slope * ends], axis=1).round().astype(np.int32)

@@ -23,7 +23,7 @@ from htrlib.data.synthetic.english import fill_in, random_line
 from htrlib.data.synthetic.fonts import FONTS
 from htrlib.data.synthetic.layouts import composed_pages
 from htrlib.data.synthetic.writing import Style, random_style, write
-from htrlib.images import load_image
+from htrlib.pixels import load_image
 
 EPOCHS = 14
 # How often a page is drawn. The photos are few, and they are the most like what users bring.
@@ -66,7 +66,7 @@ def prints(fonts: Path) -> list[list[Sample]]:
     return [font_hand(Style(font, wobble=0, stroke=-0.5, grain=0), rng) for font in files * 4]
 
 
-def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: Path | None = None) -> None:
+def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: str | None = None) -> None:
     samples = []
     for name, share in SHARES.items():
         pages = load_dataset(data / f"{name}.zip")
@@ -90,4 +90,4 @@ def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: Path | None
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main(*map(Path, sys.argv[1:5]), *sys.argv[5:])

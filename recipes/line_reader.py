@@ -16,19 +16,19 @@ import cv2
 from common import PRECISION, drawn, save_last, save_mean
 from drawn_lines import Scribe
 from growing import write_grown
+from htrlib.training.strip_task import StripTask
 from pruning import write_pruned
 from real_lines import label, training_samples
 from texts import ALPHABET
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select, shuffled
-from htrlib.models.catalog import Entry, look_up
+from htrlib.models.catalog import ModelSpec, look_up
 from htrlib.page.outlines import line_samples
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.runs.opening import open_model
 from htrlib.text import STRUCK
 from htrlib.training.settings import Settings
-from htrlib.training.strip_task import StripTask
 from htrlib.workers import skipping
 
 # Each stage: its part of the samples below, its epochs, its first learning rate, and the epochs
@@ -101,8 +101,8 @@ class Stages:
         self.scribe, self.validation = Scribe(data, fonts, cache), []
         for name, count in VALIDATION.items():
             lines = line_samples(select(load_dataset(data / f"{name}.zip"), "val"))
-            lines = [replace(one, text=label(one.text), image=one.load()) for one in lines]
-            self.validation += [one for one in shuffled(lines) if one.text][:count]
+            lines = [replace(line, text=label(line.text), image=line.load()) for line in lines]
+            self.validation += [sample for sample in shuffled(lines) if sample.text][:count]
 
     def samples(self, stage: int, part: float = 1.0) -> list[Sample]:
         """Return a stage's samples, or a `part` of them."""
@@ -118,7 +118,7 @@ class Stages:
         return samples + self.validation
 
 
-def fitted(model: str | Path, entry: Entry, taught: Stages, path: Path) -> str | Path:
+def fitted(model: str | Path, entry: ModelSpec, taught: Stages, path: Path) -> str | Path:
     """Return `model` as a network like `entry`'s, with the whole alphabet."""
     old = open_model(model)
     alphabet = old.description.alphabet

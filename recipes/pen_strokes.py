@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from defusedxml import ElementTree
 
-from htrlib.preparation import SPREADS_IN_A_HEIGHT
+from htrlib.preparation.ink import SPREADS_IN_A_HEIGHT
 from htrlib.text import join_tokens
 
 HEIGHT = 64  # of a line as it is drawn, in pixels
@@ -47,7 +47,7 @@ def iam_online(archive: Path) -> list[Written]:
                 for part in files.read(name).split(b"<Stroke ")[1:]
             ]
             if int(number) <= len(rows) and "#" not in (text := rows[int(number) - 1]):
-                strokes = [_without_jumps(one) for one in strokes if len(one)]
+                strokes = [_without_jumps(stroke) for stroke in strokes if len(stroke)]
                 lines.append((join_tokens(text.split()), _scaled(strokes, _height(strokes))))
     return lines
 
@@ -59,9 +59,9 @@ def imadoc(archive: Path) -> list[list[Written]]:
         for name in sorted(files.namelist()):
             words = []
             for group in ElementTree.fromstring(files.read(name)).iter("traceGroup"):
-                if traces := [one.text for one in group.findall("trace") if one.text]:
-                    points = [[at.split()[:2] for at in one.split(",")] for one in traces]
-                    strokes = [np.array(one, np.float32) for one in points]
+                if traces := [element.text for element in group.findall("trace") if element.text]:
+                    points = [[at.split()[:2] for at in trace.split(",")] for trace in traces]
+                    strokes = [np.array(point, np.float32) for point in points]
                     words.append((group.findtext("annotationXML/label", ""), strokes))
             height = float(np.median([_height(strokes) for _, strokes in words]))
             hands[Path(name).parent.name] += [(text, _scaled(one, height)) for text, one in words]
@@ -138,4 +138,4 @@ def _height(strokes: list[np.ndarray]) -> float:
 
 
 def _scaled(strokes: list[np.ndarray], height: float) -> list[np.ndarray]:
-    return [one / np.float32(height) for one in strokes if len(one)]
+    return [stroke / np.float32(height) for stroke in strokes if len(stroke)]

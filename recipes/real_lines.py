@@ -14,12 +14,12 @@ from texts import ALPHABET
 
 from htrlib import Sample, load_dataset
 from htrlib.boxes import crop
-from htrlib.data.augment.strips import SOURCE_HEIGHT, SOURCE_MARGIN, with_room
 from htrlib.data.splits import select
-from htrlib.evaluation.line_matching import match_lines
-from htrlib.page.flat_ink import flat_ink
+from htrlib.evaluation.detection import match_lines
 from htrlib.page.order import reading_order
-from htrlib.page.outlines import page_tracks
+from htrlib.page.outlines import flat_ink, page_tracks
+from htrlib.pixels import resize
+from htrlib.preparation.strip import level_strip
 from htrlib.reading.model import load_finder
 from htrlib.strips import Outline, Track, box_around
 from htrlib.text import STRUCK, clean_text
@@ -27,6 +27,8 @@ from htrlib.workers import on_all_cores
 
 NO_LABEL = ("EMPTY", "UNREADABLE")
 PAGES = ("gnhk", "copiste", "peraire", "wills")
+# Of a stored strip: the room around its line, in heights, and its height in pixels.
+SOURCE_REACH, SOURCE_MARGIN, SOURCE_HEIGHT = 0.85, 0.7, 44
 
 
 def label(text: str) -> str | None:
@@ -47,11 +49,19 @@ def training_samples(data: Path, name: str, cache: Path) -> list[Sample]:
         cut = {"": _found_lines, "words": _word_boxes, "boxes": _line_boxes}[part]
         return _cached(cache / f"{name}{part}.npz", samples, cut)
     if name.startswith("iam"):  # "#" is its label for a struck word
-        samples = [replace(one, text=one.text.replace("#", f">{STRUCK}<")) for one in samples]
+        samples = [
+            replace(sample, text=sample.text.replace("#", f">{STRUCK}<")) for sample in samples
+        ]
     unlabelled = {"amounts": ".,-=$/'* ", "polish-words": ".,"}.get(name, "")
-    samples = [replace(one, text=label(one.text), unlabelled=unlabelled) for one in samples]
+    samples = [
+        replace(sample, text=label(sample.text), unlabelled=unlabelled) for sample in samples
+    ]
     # A taller crop of capitals has several lines, of which the finder may take the printed one.
-    return [one for one in samples if one.text and (name != "capitals" or len(one.load()) < 50)]
+    return [
+        sample
+        for sample in samples
+        if sample.text and (name != "capitals" or len(sample.load()) < 50)
+    ]
 
 
 def _with_struck_words(page: Sample, archive: Path) -> Sample:
@@ -73,7 +83,7 @@ Cut = tuple[str | None, np.ndarray, bool]  # a label, grey pixels, and whether t
 def _found_lines(page: Sample) -> Iterator[Cut]:
     """Yield each line along the finder's track, or its outline's if it was missed, and paper."""
     grey, finder = page.load(), load_finder()
-    seen = finder.closer_look(grey, finder.first_look(grey), 0)
+    seen = finder.find_lines(grey, finder.estimate_scale(grey), 0)
     found, truths = reading_order(seen.tracks, seen.gaps), page_tracks(page, grey, flat_ink(grey))
     outlined = [pair for pair in zip(page.lines, truths, strict=True) if pair[1]]
     matches = dict(match_lines([track for _, track in outlined], found))
@@ -85,7 +95,7 @@ def _found_lines(page: Sample) -> Iterator[Cut]:
             track = found[matches[place]]
         if not outline.is_partial and track.direction[0] > 0.7 and seen.tracks:
             upright = 255 - grey if seen.has_light_pen(grey, track) else grey
-            yield label(outline.text), with_room(upright, track, 32)[0], True
+            yield label(outline.text), with_room(upright, track), True
     if not seen.tracks or np.median(grey) > 250:
         return
     rng, height = np.random.default_rng(len(page.text)), seen.height
@@ -93,7 +103,7 @@ def _found_lines(page: Sample) -> Iterator[Cut]:
         track = Track(np.array([(x, y), (x + 5 * height, y)]), height)
         strokes = np.multiply((x - height, y - height, x + 6 * height, y + height), seen.scale / 2)
         if crop(seen.strokes, tuple(strokes.clip(0).astype(int))).max(initial=0) < 0.15:
-            yield "", with_room(grey, track, 32)[0], True
+            yield "", with_room(grey, track), True
 
 
 def _word_boxes(page: Sample) -> Iterator[Cut]:
@@ -107,7 +117,7 @@ def _line_boxes(page: Sample) -> Iterator[Cut]:
     grey = page.load()
     for line in page.lines:
         pixels = crop(grey, box_around(np.vstack(line.polygons).clip(0)))
-        words = np.median([np.ptp(np.array(one)[:, 1]) for one in line.polygons])
+        words = np.median([np.ptp(np.array(polygon)[:, 1]) for polygon in line.polygons])
         if len(pixels) < 2.2 * words:  # in a higher box, nobody could tell which line is meant
             yield label(line.text), pixels, False
 
@@ -141,3 +151,10 @@ def _middle(shape: tuple[int, ...]) -> Track:
     (rows, columns), margin = shape, SOURCE_MARGIN * SOURCE_HEIGHT
     ends = [(margin, rows / 2), (max(columns - margin, margin + 1), rows / 2)]
     return Track(np.array(ends), SOURCE_HEIGHT)
+
+
+def with_room(grey: np.ndarray, track: Track) -> np.ndarray:
+    """Return a line's level grey pixels, with room around them."""
+    rows = round(2 * SOURCE_REACH * SOURCE_HEIGHT)
+    level = level_strip(grey, track, rows, SOURCE_REACH, SOURCE_MARGIN)
+    return resize(level, level.shape[1] * rows / len(level), rows)

@@ -15,7 +15,7 @@ from htrlib.boxes import crop, ink_box
 from htrlib.data.augment.ink import dilate, erode, paper
 from htrlib.data.sample import Sample
 from htrlib.images import find_ink, resize
-from htrlib.preparation import centre_line
+from htrlib.preparation.ink import centre_line
 
 
 def recomposed_lines(words: Sequence[Sample], count: int, seed: int = 0) -> list[Sample]:

@@ -23,7 +23,7 @@ def some(data: Path, name: str, split: str, count: int | None = None) -> list[Sa
 
 def report(run: Path, samples: list[Sample], kind: str) -> None:
     figures = evaluate(run, samples, decoder="greedy").figures
-    print(run, len(samples), kind, {name: round(one, 4) for name, one in figures.items()})
+    print(run, len(samples), kind, {name: round(figure, 4) for name, figure in figures.items()})
 
 
 def vgg(data: Path, runs: Path) -> None:
@@ -44,7 +44,7 @@ def vgg(data: Path, runs: Path) -> None:
 def resnet(data: Path, runs: Path) -> None:
     """Start on short words, where CTC soon finds the letters, and end on lines."""
     words = some(data, "iam-grey-words", "train")
-    short = [one for one in words if 2 <= len(one.text) <= 4]
+    short = [word for word in words if 2 <= len(word.text) <= 4]
     stages = [short[:4_800], *(words[start::4][:11_000] for start in range(4))]
     stages.append(some(data, "iam-grey-lines", "train", 1_000))
     val_words = some(data, "iam-grey-words", "val", VALIDATION_WORDS)

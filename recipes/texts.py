@@ -73,7 +73,7 @@ def sentence(rng: random.Random) -> str:
     language, count = rng.choice(["en"] * 8 + [*LOCALES])[:2], rng.randint(2, 6)
     forms = ["{}"] * 14 + ["{},"] * 4 + ["{}."] * 3 + [rng.choice(["{};", "{}:", "{}!", '"{}"'])]
     common = _vocabulary(language)[0][:400]
-    chosen = [rng.choice([one, rng.choice(common)]) for one in words(rng, language, count)]
+    chosen = [rng.choice([word, rng.choice(common)]) for word in words(rng, language, count)]
     cased = [word.capitalize() if rng.random() < 0.15 else word for word in chosen]
     return " ".join(rng.choice(forms).format(word) for word in cased)
 
@@ -92,7 +92,7 @@ def made_up(rng: random.Random) -> str:
     def name() -> str:
         pieces = [words(rng, rng.choice(LOCALES)[:2], 1)[0] for _ in range(rng.randint(2, 3))]
         starts = [0, *(rng.randrange(len(piece)) for piece in pieces[1:])]
-        letters = [*"".join(one[at : at + 3] for one, at in zip(pieces, starts, strict=True))]
+        letters = [*"".join(piece[at : at + 3] for piece, at in zip(pieces, starts, strict=True))]
         for _ in range(rng.randrange(4)):  # x, z and q are too rare in words to be learnt from them
             letters[rng.randrange(len(letters))] = rng.choice(string.ascii_lowercase)
         return "".join(letters).capitalize() if rng.random() < 0.5 else "".join(letters)

@@ -15,9 +15,9 @@ def parse_row(row):
 # 01.2
 def split_by_writer(samples):
     """Return (train, test), two lists."""
-    held_back = set(sorted({one.writer for one in samples})[::5])
-    train = [one for one in samples if one.writer not in held_back]
-    return train, [one for one in samples if one.writer in held_back]
+    held_back = set(sorted({sample.writer for sample in samples})[::5])
+    train = [sample for sample in samples if sample.writer not in held_back]
+    return train, [sample for sample in samples if sample.writer in held_back]
 
 
 # 01.3
@@ -26,6 +26,6 @@ def save_data_set(samples, folder):
     with open(folder / "labels.csv", "w", newline="", encoding="utf-8") as stream:
         table = csv.writer(stream)
         table.writerow(["image", "text", "writer"])
-        for number, one in enumerate(samples):
-            Image.fromarray(one.load()).save(folder / f"{number}.png")
-            table.writerow([f"{number}.png", one.text, one.writer])
+        for number, sample in enumerate(samples):
+            Image.fromarray(sample.load()).save(folder / f"{number}.png")
+            table.writerow([f"{number}.png", sample.text, sample.writer])

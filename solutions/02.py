@@ -20,8 +20,11 @@ def boxes_in(xml):
     """Return a list of (label, (xmin, ymin, xmax, ymax)) from the text of a VOC file."""
     edges = ("xmin", "ymin", "xmax", "ymax")
     return [
-        (one.findtext("name"), tuple(float(one.findtext(f"bndbox/{edge}")) for edge in edges))
-        for one in ElementTree.fromstring(xml).findall("object")
+        (
+            element.findtext("name"),
+            tuple(float(element.findtext(f"bndbox/{edge}")) for edge in edges),
+        )
+        for element in ElementTree.fromstring(xml).findall("object")
     ]
 
 

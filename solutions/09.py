@@ -32,5 +32,5 @@ my_text = (
 # 09.4
 def with_rehearsal(new, old):
     """Return both lists as one, so that an epoch draws as many old samples as new ones."""
-    share = sum(one.share for one in new) / len(old)
+    share = sum(sample.share for sample in new) / len(old)
     return new + [replace(one, share=share) for one in old]

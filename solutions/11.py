@@ -4,9 +4,11 @@
 # 11.1
 def leaking(train, test):
     """Return a list of names."""
-    writers = {one.writer for one in train} - {None}
-    images = {one.checksum() for one in train}
-    return [one.name for one in test if one.writer in writers or one.checksum() in images]
+    writers = {sample.writer for sample in train} - {None}
+    images = {sample.checksum() for sample in train}
+    return [
+        sample.name for sample in test if sample.writer in writers or sample.checksum() in images
+    ]
 
 
 # 11.2
@@ -15,7 +17,7 @@ def changed_settings(baseline, experiment):
     missing = object()
     names = baseline | experiment
     return sorted(
-        one for one in names if baseline.get(one, missing) != experiment.get(one, missing)
+        name for name in names if baseline.get(name, missing) != experiment.get(name, missing)
     )
 
 

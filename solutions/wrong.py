@@ -28,9 +28,9 @@ def split_by_writer(samples):
 
 # 01.3
 def save_data_set(samples, folder):
-    for number, one in enumerate(samples):
-        Image.fromarray(one.load()).save(folder / f"{number}.png")
-        (folder / f"{number}.gt.txt").write_text(one.text, encoding="utf-8")
+    for number, sample in enumerate(samples):
+        Image.fromarray(sample.load()).save(folder / f"{number}.png")
+        (folder / f"{number}.gt.txt").write_text(sample.text, encoding="utf-8")
 
 
 # 02.1
@@ -42,8 +42,8 @@ def overlap(a, b):
 # 02.2
 def boxes_in(xml):
     return [
-        (one.findtext("name"), tuple(float(edge.text) for edge in one.find("bndbox")))
-        for one in ElementTree.fromstring(xml).findall("object")
+        (element.findtext("name"), tuple(float(edge.text) for edge in element.find("bndbox")))
+        for element in ElementTree.fromstring(xml).findall("object")
     ]
 
 
@@ -215,7 +215,7 @@ hybrid_reader = no_lstm_reader
 
 # 11.1
 def leaking(train, test):
-    return [one.name for one in test if one.writer in {other.writer for other in train}]
+    return [sample.name for sample in test if sample.writer in {other.writer for other in train}]
 
 
 # 11.2

@@ -43,9 +43,9 @@ def submissions(folder: Path) -> Iterator[tuple[str, list[str] | str]]:
             continue
         try:
             inside = [
-                (one.path, code_cells(one))
-                for one in unpacked(File(folder, name))
-                if ".ipynb" in one.name.lower()
+                (file.path, code_cells(file))
+                for file in unpacked(File(folder, name))
+                if ".ipynb" in file.name.lower()
             ]
         except HtrError as error:
             yield name, f"could not be opened: {error}"
@@ -126,15 +126,17 @@ def main(notebook: str, folder: str, target: str, seconds: str = "600") -> None:
     with open(target, "w", newline="", encoding="utf-8-sig") as stream:
         table = csv.writer(stream)
         titles = [f"exercise {number}" for number in numbers]
-        table.writerow(["file", "status", *titles, "total", *(f"reason {one}" for one in numbers)])
+        table.writerow(
+            ["file", "status", *titles, "total", *(f"reason {number}" for number in numbers)]
+        )
         for name, cells in found:
             if isinstance(cells, str):
                 status, reasons = cells, [f"not reached: {cells}"] * len(numbers)
             else:
                 status, reasons = grade_one(cells, numbers, float(seconds))
-            points = [int(not one) for one in reasons]
+            points = [int(not reason) for reason in reasons]
             # After "./", no name that a student chose can be a spreadsheet's formula.
-            name, reasons = f"./{printable(name)}", [printable(one)[:300] for one in reasons]
+            name, reasons = f"./{printable(name)}", [printable(reason)[:300] for reason in reasons]
             table.writerow([name, printable(status), *points, sum(points), *reasons])
             stream.flush()
             print(f"{name}: {printable(status)}, {sum(points)} of {len(numbers)}", flush=True)

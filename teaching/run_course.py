@@ -49,7 +49,7 @@ def run_notebook(
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [
-                at_rest(one) for one in cell.outputs if not one.get("text", "").isspace()
+                at_rest(output) for output in cell.outputs if not output.get("text", "").isspace()
             ]
     notebook.metadata.pop("widgets", None)
     page = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": path.stem}})[0]
@@ -61,7 +61,9 @@ def run_notebook(
 def main(output: Path, numbers: list[str]) -> None:
     output.mkdir(parents=True, exist_ok=True)
     paths = [
-        one for one in sorted(NOTEBOOKS.glob("*.ipynb")) if one.name[:2] in numbers or not numbers
+        path
+        for path in sorted(NOTEBOOKS.glob("*.ipynb"))
+        if path.name[:2] in numbers or not numbers
     ]
     results = []
     for path in paths:

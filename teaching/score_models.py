@@ -67,13 +67,13 @@ def score(path: Path, work: Path, count: int, seconds: float, gigabytes: float) 
 
 def table_rows(results: dict[Path, Evaluation], folder: Path) -> list[tuple[str, ...]]:
     """Return a row for each model, the best first."""
-    counts = {path: edit_counts(one.truths, one.readings) for path, one in results.items()}
+    counts = {path: edit_counts(result.truths, result.readings) for path, result in results.items()}
     ranked = sorted(results, key=lambda path: counts[path][:, 0].sum())
     rows = []
     for path in ranked:
         result, (edits, lengths) = results[path], counts[path].T
         by_writer = result.resampled == "writers"
-        groups = [one.writer if by_writer else one.name for one in result.samples]
+        groups = [sample.writer if by_writer else sample.name for sample in result.samples]
         gap = bootstrap_interval(np.c_[edits - counts[ranked[0]][:, 0], lengths], groups)
         rows.append((
             name_of(path, folder), f"{edits.sum() / max(lengths.sum(), 1):.2%}",
@@ -94,7 +94,7 @@ def test_samples(data: str, split: str | None) -> list[htrlib.Sample]:
     samples = htrlib.load_dataset(data)
     if not (chosen := select(samples, split) if split else samples):
         raise htrlib.HtrError(f'{data}: has no "{split}" samples. Leave the split out.')
-    return [replace(one, image=one.load(), region=None) for one in chosen]
+    return [replace(sample, image=sample.load(), region=None) for sample in chosen]
 
 
 def main(models: str, data: str, split: str | None, seconds: float, gigabytes: float) -> None:

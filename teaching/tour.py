@@ -49,7 +49,7 @@ def picture(number: str) -> Image.Image:
         # No data set can be found or fetched, so that nothing of one can be in a picture.
         alone = os.environ | {"HOME": empty, "HTR_DATA": empty, "TMPDIR": empty, "HTR_OFFLINE": "1"}
         NotebookClient(notebook, resources={"metadata": {"path": empty}}).execute(env=alone)
-    shown = [one.data for one in notebook.cells[-1].outputs if "data" in one][-1]
+    shown = [output.data for output in notebook.cells[-1].outputs if "data" in output][-1]
     png = shown.get("image/png") or shown["text/html"].partition("base64,")[2].partition('"')[0]
     return Image.open(io.BytesIO(base64.b64decode(png)))
 
@@ -60,7 +60,7 @@ def save(image: Image.Image, path: Path) -> None:
 
 def strip(folder: Path) -> Image.Image:
     images = [Image.open(folder / f"{number}.png").convert("RGB") for number in IN_THE_STRIP]
-    widths = [one.width * STRIP_HEIGHT // one.height for one in images]
+    widths = [image.width * STRIP_HEIGHT // image.height for image in images]
     whole = Image.new("RGB", (sum(widths) + GAP * (len(images) - 1), STRIP_HEIGHT), "white")
     for place, (image, width) in enumerate(zip(images, widths, strict=True)):
         whole.paste(image.resize((width, STRIP_HEIGHT)), (sum(widths[:place]) + GAP * place, 0))

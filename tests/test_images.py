@@ -9,14 +9,8 @@ from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
 from htrlib.evaluation.metrics import cer
-from htrlib.images import (
-    estimate_slant,
-    find_ink,
-    is_light_on_dark,
-    load_image,
-    shear,
-    stroke_width,
-)
+from htrlib.images import estimate_slant, find_ink, is_light_on_dark, shear, stroke_width
+from htrlib.pixels import load_image
 from tests.conftest import REAL_DATA
 from tests.helpers import encoded
 from tests.image_forms import FORMS, RESIZED

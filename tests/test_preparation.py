@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 from htrlib.boxes import crop, enclose, ink_box
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, resize
-from htrlib.preparation import Preparation, find_marks, local_contrast, prepare
-from htrlib.preparation.light import even_light
-from htrlib.preparation.settings import _METHODS
-from htrlib.preparation.strip import level_strip, prepare_strip
+from htrlib.page.line_map import local_contrast
+from htrlib.preparation import Preparation, find_marks, prepare
+from htrlib.preparation.strip import _METHODS, even_light, level_strip, prepare_strip
 from htrlib.strips import Track
 from tests.helpers import ROOT
 

@@ -44,7 +44,7 @@ def test_recomposed_lines_keep_to_one_writer_and_say_what_they_show(recipe):
     words = synthetic_samples(60, 0, writers=3)
     lines = recipe("recompose").recomposed_lines(words, 6)
     for line in lines:
-        assert set(line.text.split()) <= {one.text for one in words if one.writer == line.writer}
+        assert set(line.text.split()) <= {word.text for word in words if word.writer == line.writer}
     np.testing.assert_array_equal(lines[0].load(), lines[0].load())
     assert htrlib.evaluate("crnn", lines).figures["cer"] < 0.2
 

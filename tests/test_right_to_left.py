@@ -8,7 +8,7 @@ import pytest
 import htrlib
 from htrlib.preparation import Preparation
 from htrlib.reading.model import Model
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.text import encode, make_alphabet, to_visual_order, typed_words
 from tests.helpers import TINY_CRNN, tiny_words
 
@@ -48,6 +48,6 @@ def test_training_turns_the_labels_and_the_model_remembers(tmp_path, monkeypatch
     monkeypatch.setattr(
         "htrlib.training.text_task.encode", lambda text, _: taught.append(text) or [1]
     )
-    samples = [replace(one, text="אב 12") for one in tiny_words()[:6]]
+    samples = [replace(word, text="אב 12") for word in tiny_words()[:6]]
     htrlib.train("crnn", samples, tmp_path, options=TINY_CRNN, epochs=1)
     assert set(taught) == {"12 בא"} and htrlib.load_model(tmp_path).description.right_to_left

@@ -13,13 +13,13 @@ import numpy as np
 
 import htrlib
 from htrlib.boxes import Detection, Letter
-from htrlib.cli.reading import make_reader
+from htrlib.cli.reading import make_reader, reader_files
 from htrlib.errors import HtrError, notice
-from htrlib.images import load_image
+from htrlib.files import check_is_no_input
 from htrlib.labelling.proposals import save_proposals
 from htrlib.outputs.report import check_report_path
-from htrlib.reading.by_detector import settle
-from htrlib.reading.detect import detect_lines, load_detector
+from htrlib.pixels import load_image
+from htrlib.reading.letters import detect_lines, load_detector, settle
 from htrlib.training.settings import make_settings
 from htrlib.workers import on_all_cores
 
@@ -68,10 +68,15 @@ def detect(options: Namespace) -> bool:
             if isinstance(result, HtrError):
                 raise result
             grey, lines = result
-            boxes = [one._replace(score=round(one.score, 4))._asdict() for one in chain(*lines)]
+            boxes = [
+                detection._replace(score=round(detection.score, 4))._asdict()
+                for detection in chain(*lines)
+            ]
             print(json.dumps({"path": path, "boxes": boxes}, ensure_ascii=False))
             if options.voc:
-                letters = [Letter(one.label, one.box) for line in lines for one in settle(line)]
+                letters = [
+                    Letter(letter.label, letter.box) for line in lines for letter in settle(line)
+                ]
                 save_proposals(grey, letters, Path(options.voc, Path(path).stem), options.model)
         except HtrError as error:
             notice(f"htr: {error}")
@@ -81,6 +86,8 @@ def detect(options: Namespace) -> bool:
 
 def evaluate(options: Namespace) -> None:
     reports = list(map(check_report_path, options.report))
+    for path in reports:
+        check_is_no_input(path, [options.data, *reader_files(options)])
     result = htrlib.evaluate(
         options.model, options.data, options.split,
         decoder=options.decoder, lexicon=options.lexicon, language=options.language,
@@ -117,7 +124,7 @@ def status(options: Namespace) -> None:
 
 
 def serve(options: Namespace) -> None:
-    from htrlib.web.server import make_server
+    from htrlib.web.app import make_server
 
     reader = make_reader(options)
     server, url = make_server(reader, Path(options.pairs), options.host, options.port)

@@ -13,12 +13,12 @@ import htrlib
 from htrlib.cli import commands, reading
 from htrlib.data.kaggle import DATASETS
 from htrlib.data.splits import SPLITS
-from htrlib.decoding.corpora import LANGUAGES
 from htrlib.decoding.decoders import DECODERS
+from htrlib.decoding.languages import LANGUAGES
 from htrlib.errors import HtrError, notice
 from htrlib.models.catalog import CATALOG
 from htrlib.outputs.formats import FORMATS
-from htrlib.reading.detect import MIN_SCORE
+from htrlib.reading.letters import MIN_SCORE
 from htrlib.reading.reader import LEVELS
 from htrlib.training.settings import Settings
 
@@ -94,7 +94,7 @@ def _assignment(text: str) -> tuple[str, Any]:
 
 
 def _usual(setting: str) -> str:
-    values = {one.settings.get(setting, getattr(Settings, setting)) for one in CATALOG.values()}
+    values = {spec.settings.get(setting, getattr(Settings, setting)) for spec in CATALOG.values()}
     crnn = CATALOG["crnn"].settings.get(setting, getattr(Settings, setting))
     return f"by model, {crnn} for crnn" if len(values) > 1 else str(crnn).lower()
 
@@ -185,7 +185,7 @@ def _parser() -> argparse.ArgumentParser:
     where.add_argument(
         "--output-dir",
         metavar="DIR",
-        help="write a result for each file, and skip those that have one",
+        help="write a result for each file, and skip those whose result is up to date",
     )
     read.add_argument("--crops", metavar="DIR", help="also save the lines, words and characters")
 

@@ -1,22 +1,27 @@
-"""`htr read`: which files it takes, and where their results go."""
+"""`htr read`: read many files on all the cores, and put their results where they are asked for."""
 
-import glob
-import os
+import hashlib
 import sys
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
+from dataclasses import replace
+from itertools import chain, groupby, islice
 from pathlib import Path
 
+import numpy as np
+
+from htrlib.cli.batches import ResultFolder, checksum, find_inputs
 from htrlib.errors import HtrError, notice, progress_bar
-from htrlib.files import make_folder, write_new
-from htrlib.images import SUFFIXES
+from htrlib.files import check_is_no_input, write_new
 from htrlib.outputs.crops import save_crops
-from htrlib.outputs.formats import FORMATS, format_of, save
-from htrlib.reading.batch import read_files
+from htrlib.outputs.formats import FORMATS, format_of
+from htrlib.reading.documents import count_pages, load_page
 from htrlib.reading.reader import Reader
 from htrlib.reading.result import Reading
+from htrlib.runs.description import locate
+from htrlib.version import VERSION
+from htrlib.workers import on_all_cores
 
 STANDARD_INPUT = "-"
 
@@ -26,28 +31,67 @@ def make_reader(options: Namespace) -> Reader:
     return Reader(options.model, options.decoder, options.lexicon, options.language, options.finder)
 
 
+def reader_files(options: Namespace) -> list[Path]:
+    """Return the files that those options name."""
+    models = [locate(model, ".onnx") for model in (options.model, options.finder)]
+    weights = [file for model in models for file in sorted(model.glob("*.h5")) or [model]]
+    return weights + [Path(name) for name in [options.lexicon, *(options.language or [])] if name]
+
+
 def read(options: Namespace) -> bool:
     output = options.output and Path(options.output).expanduser()
-    folder = options.output_dir and Path(options.output_dir).expanduser()
     format = options.format or (format_of(output) if output else "text")
-    problems: list[HtrError] = []
-    paths = _inputs(options.images, folder, problems)
-    is_there = output and output.exists()
-    if is_there and any(Path(one).exists() and output.samefile(one) for one in paths):
-        raise HtrError(f"{output}: is also an input, and would be lost. Choose another --output.")
-    if folder:
-        _read_into(folder, paths, format, options, problems)
-        return bool(problems)
-    if not output and format in ("overlay", "pdf", "docx") and sys.stdout.isatty():
+    results = options.output_dir and ResultFolder(
+        Path(options.output_dir).expanduser(), _recipe(options, format)
+    )
+    failed: set[str] = set()
+
+    def is_output(path: Path, top: Path) -> bool:
+        is_crop = options.crops and path.resolve().is_relative_to(Path(options.crops).resolve())
+        return bool(
+            (results and results.holds(path, top))
+            or (is_crop and not top.is_relative_to(options.crops))
+        )
+
+    paths: list[str] = []
+    for name in options.images:
+        try:
+            found = find_inputs(name, is_output)
+            paths = [*paths, name] if found == [name] else list(dict.fromkeys(paths + found))
+        except HtrError as error:
+            _report(name, error, failed)
+    if results:
+        if STANDARD_INPUT in paths:
+            raise HtrError("Standard input has no name for --output-dir. Use --output FILE.")
+        waiting = results.waiting(paths, options.images, FORMATS[format].suffix)
+        readings = _readings(waiting, format, options, failed)
+        for path, pages in groupby(readings, key=lambda reading: str(reading.path)):
+            try:
+                if (data := FORMATS[format].write(pages)) and path not in failed:
+                    results.write(path, data)
+            except HtrError as error:
+                _report(path, HtrError(f"{path}: {error}"), failed)
+        return bool(failed)
+    if output:
+        check_is_no_input(output, [*paths, *reader_files(options)])
+        if not output.parent.is_dir() or output.is_dir():
+            raise HtrError(f"{output}: must be a file's name, in a folder that exists.")
+    elif format in ("overlay", "pdf", "docx") and sys.stdout.isatty():
         raise HtrError(
             f"A terminal cannot show {format}. Add --output FILE{FORMATS[format].suffix}."
         )
-    readings = _readings(paths, format, options, problems)
+    readings = _readings(paths, format, options, failed)
     if (first := next(readings, None)) is None:
         return True
     readings = chain([first], readings)
     if output:
-        save(readings, output, format)
+        data = FORMATS[format].write(readings)
+        if failed and output.is_file():
+            raise HtrError(
+                f"{output}: is left as it was, since not all inputs could be read. Mend "
+                "those, or choose a new --output."
+            )
+        write_new(output, data)
     elif format in ("text", "json"):  # printed as they come; the others are one whole document
         # A script that lists its files gets their text alone, and their names beside it.
         is_named = sys.stdout.isatty() or paths != options.images
@@ -57,118 +101,67 @@ def read(options: Namespace) -> bool:
             print(FORMATS[format].write([reading]).decode(), end="", flush=True)
     else:
         sys.stdout.buffer.write(FORMATS[format].write(readings))
-    return bool(problems)
+    return bool(failed)
 
 
-def _inputs(names: list[str], outputs: Path | None, problems: list[HtrError]) -> list[str]:
-    """Return the files that names, folders and patterns stand for. Windows expands no pattern."""
-    paths = []
-    for name in names:
-        is_pattern = glob.has_magic(name) and not Path(name).exists()
-        if name == STANDARD_INPUT or not (is_pattern or Path(name).is_dir()):
-            paths.append(name)
-            continue
-        tops = map(
-            Path, glob.glob(os.path.expanduser(name), recursive=True) if is_pattern else [name]
-        )
-        found = {str(one) for top in tops for one in _images_in(top, outputs)}
-        if not found:
-            _report(HtrError(f"{name}: no image or PDF is there. Check the path."), problems)
-        paths += sorted(found - set(paths))
-    return paths
-
-
-def _images_in(top: Path, outputs: Path | None) -> Iterator[Path]:
-    is_apart = outputs and not top.resolve().is_relative_to(outputs.resolve())
-    for path in top.rglob("*") if top.is_dir() else [top]:
-        is_hidden = any(part.startswith((".", "__MACOSX")) for part in path.relative_to(top).parts)
-        is_result = is_apart and outputs and path.resolve().is_relative_to(outputs.resolve())
-        if (
-            path.suffix.lower() in (*SUFFIXES, ".pdf")
-            and path.is_file()
-            and not (is_hidden or is_result)
-        ):
-            yield path
-
-
-def _read_into(
-    folder: Path, paths: list[str], format: str, options: Namespace, problems: list[HtrError]
-) -> None:
-    """Write a result for each file that has none yet. A result gets its name only when whole."""
-    if STANDARD_INPUT in paths:
-        raise HtrError("Standard input has no name for --output-dir. Use --output FILE.")
-    targets = _targets(folder, paths, options.images, FORMATS[format].suffix)
-    waiting = [path for path, target in targets.items() if not target.exists()]
-    if done := len(targets) - len(waiting):
-        notice(f"Skipping {done:,} of {len(targets):,} files, whose results are in {folder}.")
-    failed: set[str] = set()
-    pages = _readings(waiting, format, options, problems, failed)
-    for path, own in groupby(pages, key=lambda reading: str(reading.path)):
-        try:
-            data = FORMATS[format].write(own)
-            if path not in failed:
-                make_folder(targets[path].parent)
-                write_new(targets[path], data)
-        except HtrError as error:
-            _report(HtrError(f"{path}: {error}"), problems)
-
-
-def _targets(folder: Path, paths: list[str], names: list[str], suffix: str) -> dict[str, Path]:
-    """Mirror the inputs' folders. "a.png" gives "a.txt", or "a.png.txt" if "a.jpg" is read too."""
-    whole = {path: Path(os.path.abspath(path)) for path in paths}
-    tops = [os.path.abspath(name) for name in names if Path(name).is_dir()]
-    try:
-        top = os.path.commonpath([*tops, *(str(one.parent) for one in whole.values())] or ["."])
-    except ValueError as error:
-        raise HtrError("The inputs are on several drives. Read one drive at a time.") from error
-    stems = Counter(str(one.with_suffix("")).lower() for one in whole.values())
-    targets = {}
-    for path, one in whole.items():
-        is_alone = stems[str(one.with_suffix("")).lower()] == 1
-        targets[path] = (
-            folder / f"{(one.with_suffix('') if is_alone else one).relative_to(top)}{suffix}"
-        )
-        if targets[path].resolve() == one.resolve():
-            raise HtrError(f"{path}: its result would have its name. Choose another --output-dir.")
-    return targets
+def _recipe(options: Namespace, format: str) -> str:
+    files = [checksum(path) or path.name for path in reader_files(options)]
+    facts = VERSION, format, options.level, options.decoder, bool(options.lexicon), files
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def _readings(
-    paths: list[str],
-    format: str,
-    options: Namespace,
-    problems: list[HtrError],
-    failed: set[str] | None = None,
+    paths: list[str], format: str, options: Namespace, failed: set[str]
 ) -> Iterator[Reading]:
     """Yield the pages in order, several being read at once, and go on past those that fail."""
-    reader = make_reader(options)
-    files = [(path, sys.stdin.buffer.read() if path == STANDARD_INPUT else path) for path in paths]
-    needs_pixels = bool(options.crops) or format in ("overlay", "pdf")
-    results: Iterable[tuple[str, Reading | HtrError]] = read_files(
-        files, reader, options.level, needs_pixels
+    reader, needs_pixels = make_reader(options), bool(options.crops) or format in ("overlay", "pdf")
+    sources = {path: sys.stdin.buffer.read() if path == STANDARD_INPUT else path for path in paths}
+
+    def pages() -> Iterator[tuple[str, int, int]]:
+        for path in paths:
+            try:
+                count = count_pages(sources[path], path)
+                yield from ((path, number, count) for number in range(1, count + 1))
+            except HtrError as error:
+                _report(path, error, failed)
+
+    def read_page(page: tuple[str, int, int]) -> tuple[str, Reading | HtrError]:
+        path = page[0]
+        try:
+            scan = load_page(sources[path], *page, darken_colours=reader.darkens_colours)
+        except HtrError as error:
+            return path, error
+        reading = reader.read(scan.grey, options.level)
+        # It has to travel between processes, so pixels that no output needs stay behind.
+        lines = tuple(replace(line, piece=None) for line in reading.lines)
+        image = scan.grey if needs_pixels else np.empty(scan.grey.shape, "V0")
+        return path, replace(reading, lines=lines, image=image, path=path, page=scan.number)
+
+    first = list(islice(waiting := pages(), 2))
+    forks = len(first) > 1 and "tensorflow" not in sys.modules
+    results: Iterable[tuple[str, Reading | HtrError]] = on_all_cores(
+        read_page, chain(first, waiting), forks
     )
     is_printed = sys.stdout.isatty() and not (options.output or options.output_dir)
     if len(paths) > 1 and sys.stderr.isatty() and not is_printed:
         results = progress_bar(results, "Reading", "page", total=len(paths))
     for path, result in results:
         if isinstance(result, HtrError):
-            _report(result, problems)
-            if failed is not None:
-                failed.add(path)
+            _report(path, result, failed)
             continue
         if options.crops:
             page = f"page-{result.page:03d}" if result.page else ""
             try:
                 save_crops(result, Path(options.crops, Path(path).stem, page))
             except HtrError as error:
-                _report(error, problems)
+                _report(options.crops, error, failed)
         _remark_on(result, bool(options.lexicon))
-        yield result
+        yield replace(result, source=sources[path])
 
 
 def _remark_on(reading: Reading, has_lexicon: bool) -> None:
     place = f"{reading.path}, page {reading.page}" if reading.page else reading.path
-    if reasons := Counter(one.reason for one in reading.left_out):
+    if reasons := Counter(item.reason for item in reading.left_out):
         counts = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
         start = "left out of the text" if reading.lines else "no writing was read. Left out"
         notice(f"{place}: {start}: {counts}. The formats json and overlay show where.")
@@ -183,6 +176,6 @@ def _remark_on(reading: Reading, has_lexicon: bool) -> None:
             notice(f'{place}: "{word.text}" is a doubtful match. Check it.')
 
 
-def _report(error: HtrError, problems: list[HtrError]) -> None:
+def _report(name: str, error: HtrError, failed: set[str]) -> None:
     notice(f"htr: {error}")
-    problems.append(error)
+    failed.add(name)

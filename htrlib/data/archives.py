@@ -13,11 +13,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from htrlib.errors import HtrError
-from htrlib.images import SUFFIXES
+from htrlib.files import files_in, is_hidden
+from htrlib.pixels import SUFFIXES
 
 MAX_FILE_BYTES = 4 * 2**30
 MAX_ARCHIVE_BYTES = 50 * 2**30
 MAX_INNER_BYTES = 2 * 2**30
+_READ_ERRORS = (OSError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError)
 
 
 class _Zip(zipfile.ZipFile):
@@ -64,17 +66,23 @@ class File:
     def read(self, limit: int = MAX_FILE_BYTES) -> bytes:
         """Return the file's bytes, or refuse if there are more than `limit`."""
         try:
-            if isinstance(self.root, Path):
-                if (self.root / self.path).stat().st_size <= limit:
+            if self.size <= limit:
+                if isinstance(self.root, Path):
                     return (self.root / self.path).read_bytes()
-            elif isinstance(self.root, bytes):
-                if len(self.root) <= limit:
-                    return self.root
-            elif self.root.getinfo(self.path).file_size <= limit:
-                return self.root.read(self.path)
-        except (OSError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+                return self.root if isinstance(self.root, bytes) else self.root.read(self.path)
+        except _READ_ERRORS as error:
             raise HtrError(f"{self.path}: cannot be read ({error}). Copy it again.") from error
         raise HtrError(f"{self.path}: over the limit of {limit // 2**20:,} MB for such a file.")
+
+    @property
+    def size(self) -> int:
+        if isinstance(self.root, bytes):
+            return len(self.root)
+        return (
+            (self.root / self.path).stat().st_size
+            if isinstance(self.root, Path)
+            else self.root.getinfo(self.path).file_size
+        )
 
     def checksum(self) -> int:
         """Return the CRC-32 of the file, which a zip already knows."""
@@ -89,15 +97,11 @@ def list_files(path: Path) -> list[File]:
     if not path.exists():
         raise HtrError(f"{path}: no such folder or zip. Check the path.")
     if path.is_dir():
-        names = [
-            Path(folder, name).relative_to(path).as_posix()
-            for folder, _, in_folder in os.walk(path, followlinks=True)
-            for name in in_folder
-        ]
+        names = [file.relative_to(path).as_posix() for file in files_in(path)]
     else:
         root = open_zip(path)
         names = [name for name in root.namelist() if not name.endswith("/")]
-    return [File(root, name) for name in sorted(names) if not _is_hidden(name)]
+    return [File(root, name) for name in sorted(names) if not is_hidden(name)]
 
 
 def files_around(label: Path) -> list[File]:
@@ -127,23 +131,18 @@ def unpacked(archive: File) -> list[File]:
                 )
             place = re.sub(r"(?i)(\.tar)?\.\w+$", "", archive.path)
             members.append(File(read(), f"{place}/{name.removeprefix('./')}"))
-    except (
-        tarfile.TarError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        RuntimeError,
-    ) as error:
+    except (tarfile.TarError, *_READ_ERRORS) as error:
         raise HtrError(f"{archive.path}: this archive is damaged. Download it again.") from error
-    return sorted((one for one in members if not _is_hidden(one.path)), key=lambda one: one.path)
+    return sorted(
+        (member for member in members if not is_hidden(member.path)), key=lambda file: file.path
+    )
 
 
 def _members(stream: io.BytesIO) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
     if stream.getbuffer()[:2] == b"PK":
         opened = zipfile.ZipFile(stream)
-        for one in (one for one in opened.infolist() if not one.is_dir()):
-            yield one.filename, one.file_size, partial(opened.read, one)
+        for entry in (member for member in opened.infolist() if not member.is_dir()):
+            yield entry.filename, entry.file_size, partial(opened.read, entry)
         return
     with tarfile.open(fileobj=stream) as tar:
         for member in tar:
@@ -176,9 +175,3 @@ def check_archive(path: Path, members: Iterable[tuple[str, int]]) -> None:
 def comparable(path: str) -> str:
     """Return a path in the form in which macOS, Windows and Linux spell it alike."""
     return unicodedata.normalize("NFC", path.strip().replace("\\", "/")).removeprefix("./")
-
-
-def _is_hidden(path: str) -> bool:
-    return any(
-        (part.startswith(".") and part != ".") or part == "__MACOSX" for part in path.split("/")
-    )

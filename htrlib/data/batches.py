@@ -22,6 +22,7 @@ class Example:
     share: float = 1.0
     letters: tuple[Letter, ...] = ()
     unlabelled: str = ""
+    seed: int = 0  # from its sample's name
 
     @property
     def ink(self) -> np.ndarray:
@@ -75,10 +76,10 @@ def bucket_by_fixed_width(
             example
         )
     batches = []
-    for width, own in sorted(by_width.items()):
-        size = min(4 * batch_size, max(2, batch_size * 16 * len(own[0].image) // width))
-        own = list(islice(cycle(own), -(-len(own) // size) * size)) if rng else own
-        batches += [own[start : start + size] for start in range(0, len(own), size)]
+    for width, bucket in sorted(by_width.items()):
+        size = min(4 * batch_size, max(2, batch_size * 16 * len(bucket[0].image) // width))
+        bucket = list(islice(cycle(bucket), -(-len(bucket) // size) * size)) if rng else bucket
+        batches += [bucket[start : start + size] for start in range(0, len(bucket), size)]
     return [batches[index] for index in rng.permutation(len(batches))] if rng else batches
 
 

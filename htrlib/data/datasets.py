@@ -13,30 +13,30 @@ from zipfile import is_zipfile
 from htrlib.data.archives import File, files_around, is_archive, list_files, unpacked
 from htrlib.data.formats import iam
 from htrlib.data.formats.box_rows import load_box_rows
-from htrlib.data.formats.class_folders import (
+from htrlib.data.formats.coco import load_coco
+from htrlib.data.formats.emnist import load_emnist
+from htrlib.data.formats.folders import (
     MADE_FOR_DATA,
     PLAIN_TEXT,
     load_class_folders,
+    load_pairs,
     possible_labels,
 )
-from htrlib.data.formats.coco import load_coco
-from htrlib.data.formats.emnist import load_emnist
-from htrlib.data.formats.iam_pages import add_line_boxes, rebuilt_pages
+from htrlib.data.formats.iam import add_line_boxes, rebuilt_pages
 from htrlib.data.formats.label_studio import load_label_studio
 from htrlib.data.formats.outlined_pages import load_outlined_pages
-from htrlib.data.formats.pairs import load_pairs
 from htrlib.data.formats.tables import load_tables
 from htrlib.data.formats.voc import load_voc
 from htrlib.data.kaggle import download, find_local, needed_part
 from htrlib.data.sample import Sample
-from htrlib.data.splits import assign_splits, with_copies_together
+from htrlib.data.splits import assign_splits
 from htrlib.data.synthetic.layouts import synthetic_pages
 from htrlib.data.synthetic.writing import (
     synthetic_boxed_words,
     synthetic_characters,
     synthetic_samples,
 )
-from htrlib.errors import HtrError, notice, report_skipped
+from htrlib.errors import HtrError, first_few, notice, report_skipped
 
 # Each takes a data set's files, and a list to add problems to. The first to give samples is used.
 Loader = Callable[[list[File], list[str]], list[Sample]]
@@ -84,29 +84,35 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
         path = download(needed_part(f"{data}#{part or ''}"))
     files, problems = _files_at(path), list[str]()
     # The folders around a label file are not its labels, whatever the file holds.
-    loaders = [one for one in LOADERS if one is not load_class_folders or not _is_label_file(path)]
-    loaders = [partial(load_emnist, part=part) if one is load_emnist else one for one in loaders]
+    loaders = [
+        loader for loader in LOADERS if loader is not load_class_folders or not _is_label_file(path)
+    ]
+    loaders = [
+        partial(load_emnist, part=part) if loader is load_emnist else loader for loader in loaders
+    ]
     samples = _load(files, loaders, problems)
     for _ in range(_DEEPEST):  # archives are opened only if nothing outside them will do
         if not samples and (inner := [file for file in files if is_archive(file.name)]):
-            files = [one for file in files for one in (unpacked(file) if file in inner else [file])]
+            files = [
+                member for file in files for member in (unpacked(file) if file in inner else [file])
+            ]
             samples = _load(files, loaders, problems := [])
     if samples:
         if any(map(iam.is_label_file, files)) and _without_a_label(samples, files, problems):
             lists = _full_iam_labels(path, is_named)
-            forms = {one.form for one in samples}
+            forms = {sample.form for sample in samples}
             added = iam.with_full_labels(samples, files, lists, problems)[len(samples) :]
             # A page that was rebuilt from the short list stays as it was, so that its runs resume.
-            samples += [one for one in added if part != "pages" or one.form not in forms]
+            samples += [sample for sample in added if part != "pages" or sample.form not in forms]
             files = lists + files
         report_skipped(problems)
         if left := _without_a_label(samples, files, problems):
-            first = ", ".join(file.name for file in left[:3]) + ", ..." * (len(left) > 3)
+            first = first_few([file.name for file in left])
             notice(f"{len(left):,} images have no label, and are left out: {first}")
         samples = add_line_boxes(samples, files)
         if part == "pages":
             samples = rebuilt_pages(samples, files) or samples
-        return with_copies_together(iam.with_standard_splits(_relative_names(samples)))
+        return iam.with_standard_splits(_relative_names(samples))
     if deeper := next((file for file in files if is_archive(file.name)), None):
         raise HtrError(
             f"{path}: {deeper.path} is over the limit of {_DEEPEST} levels of archives inside a "
@@ -123,16 +129,16 @@ def load_samples(data: str | os.PathLike[str]) -> list[Sample]:
 
 def _without_a_label(samples: list[Sample], files: list[File], problems: list[str]) -> list[File]:
     """Return the images that are no sample's, and that no problem has named already."""
-    used = {one.image.path for one in samples if isinstance(one.image, File)}
+    used = {sample.image.path for sample in samples if isinstance(sample.image, File)}
     named = {
         part
         for problem in problems
         for part in (problem.partition(": ")[0], *re.split('[" ]', problem))
     }
     return [
-        one
-        for one in files
-        if one.is_image and one.path not in used and not {one.path, one.name, one.stem} & named
+        file
+        for file in files
+        if file.is_image and file.path not in used and not {file.path, file.name, file.stem} & named
     ]
 
 
@@ -145,7 +151,9 @@ def _full_iam_labels(path: Path, may_download: bool) -> list[File]:
         files = _files_at(found or download("iam-forms"))
         lists = list(filter(iam.is_label_file, files))
         inner = [] if lists else [file for file in files if file.name == "ascii.tgz"]
-        return lists or [one for file in inner for one in unpacked(file) if iam.is_label_file(one)]
+        return lists or [
+            member for file in inner for member in unpacked(file) if iam.is_label_file(member)
+        ]
     except HtrError as error:
         notice(f"Going on without IAM's full list of labels. {error}")
         return []
@@ -186,4 +194,8 @@ def for_task(data: str | os.PathLike[str], task: str) -> str | os.PathLike[str]:
 def _relative_names(samples: list[Sample]) -> list[Sample]:
     # A zip often wraps its files in one more folder than the unpacked copy has.
     top = posixpath.commonpath([posixpath.dirname(sample.name) for sample in samples])
-    return [replace(one, name=one.name[len(top) + 1 :]) for one in samples] if top else samples
+    return (
+        [replace(sample, name=sample.name[len(top) + 1 :]) for sample in samples]
+        if top
+        else samples
+    )

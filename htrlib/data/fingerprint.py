@@ -21,8 +21,8 @@ def fingerprint(samples: Sequence[Sample], images: Iterable[int] | None = None) 
     images: the images' checksums, if they are known. They take the time.
     """
     rows = [
-        (_crc(one.name), image, _label(one), SPLITS.index(one.split))
-        for one, image in zip(
+        (_crc(sample.name), image, _label(sample), SPLITS.index(sample.split))
+        for sample, image in zip(
             samples, map(_image, samples) if images is None else images, strict=True
         )
     ]
@@ -59,11 +59,13 @@ def recognise(samples: Sequence[Sample], now: np.ndarray, then: np.ndarray) -> d
 
 def recorded_name(sample: Sample, row: np.ndarray) -> str:
     """Return the name that a sample had, as far as a row of a fingerprint can tell."""
-    return next((one for one in _shorter_names(sample.name) if _crc(one) == row[NAME]), sample.name)
+    return next(
+        (name for name in _shorter_names(sample.name) if _crc(name) == row[NAME]), sample.name
+    )
 
 
 def is_known_by_name(sample: Sample, row: np.ndarray) -> bool:
-    """Tell whether a row has the name in place of a made image's checksum, as older runs do."""
+    """Tell whether a row knows a made image by its name, and not by its pixels."""
     return callable(sample.image) and bool(row[IMAGE] == row[NAME])
 
 
@@ -92,12 +94,14 @@ def with_recorded_splits(
     for place, sample in enumerate(samples):
         if (
             found[place] is None
-            and len(own := sides.get(sample.writer or sample.form or "", ())) == 1
+            and len(known_sides := sides.get(sample.writer or sample.form or "", ())) == 1
         ):
-            found[place] = min(own)
+            found[place] = min(known_sides)
     return [
-        one if split is None or one.split == SPLITS[split] else replace(one, split=SPLITS[split])
-        for one, split in zip(samples, found, strict=True)
+        sample
+        if split is None or sample.split == SPLITS[split]
+        else replace(sample, split=SPLITS[split])
+        for sample, split in zip(samples, found, strict=True)
     ]
 
 

@@ -11,7 +11,7 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from htrlib.data.archives import check_archive, open_zip
@@ -36,6 +36,7 @@ _FILES = {"iam-forms": ["ascii.tgz"]} | {
 _FILES["capitals#test"] = ["written_name_test_v2.csv"] + [
     f"test_v2/test/TEST_{number:04d}.jpg" for number in range(1, 201)
 ]
+_MOST_REQUESTS = 3  # Kaggle answers many requests for single files with status 429
 DRIVE_SHARE = 3 * 2**30  # once downloads fill this much of a Drive, further ones stay off it
 _SECRETS = ("KAGGLE_API_TOKEN", "KAGGLE_USERNAME", "KAGGLE_KEY")
 # `import kaggle` demands a login, but the command lets anyone fetch public data.
@@ -79,7 +80,9 @@ def download(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
     cache = Path(folder or default_folder()).expanduser()
     # Thousands of small files break Drive's mount, and reading them there is slow.
     home = _local_disk() if is_on_drive(cache) else cache
-    if unpacked := next((home / one for one in (whole, short) if (home / one).is_dir()), None):
+    if unpacked := next(
+        (home / candidate for candidate in (whole, short) if (home / candidate).is_dir()), None
+    ):
         return unpacked
     archive = cache / ".downloads" / f"{short}.zip"
     if archive.exists():
@@ -91,7 +94,7 @@ def download(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
         return found
     if (
         home != cache
-        and sum(one.stat().st_size for one in archive.parent.glob("*.zip")) > DRIVE_SHARE
+        and sum(path.stat().st_size for path in archive.parent.glob("*.zip")) > DRIVE_SHARE
     ):
         notice(
             f"Downloads fill {DRIVE_SHARE >> 30} GB of your Drive, so this one is not kept there."
@@ -139,21 +142,21 @@ def _fetch(address: str, archive: Path, files: list[str]) -> None:
     partial = archive.with_suffix(".partial")
     make_folder(partial)
     notice(f"Downloading {address} from Kaggle. Its terms are on its Kaggle page.")
-    command = ["datasets", "download", address, "--path"]
-    commands = [
-        [*command, str(partial / str(number)), "--file", file] for number, file in enumerate(files)
-    ]
+    command, singly = ["datasets", "download", address, "--path"], 0 < len(files) <= _MOST_REQUESTS
+    commands = [[*command, str(partial / file), "--file", file] for file in files if singly]
     failed, output = _run_client(commands or [[*command, str(partial)]])
-    if failed and files and "404 Client" in output:
+    if failed and singly and "404 Client" in output:
         return _fetch(address, archive, [])
     if failed:
         raise HtrError(f"{address}: {_advice(output)}")
     received = partial / f"{address.partition('/')[2]}.zip"
-    if files:
+    if singly:
         _gather(files, partial, received)
     if not zipfile.is_zipfile(received):
         shutil.rmtree(partial)
         raise HtrError(f"{address}: what arrived is not a whole zip. Run the command again.")
+    if files and not singly:
+        received = _part_of(received, files)
     received.replace(archive)
     shutil.rmtree(partial)
     return None
@@ -161,23 +164,27 @@ def _fetch(address: str, archive: Path, files: list[str]) -> None:
 
 def _gather(files: list[str], partial: Path, target: Path) -> None:
     """Put single files into one zip. Kaggle sends a large one zipped, and a small one as it is."""
-    images = {name.rpartition("/")[2].encode() for name in files if name.endswith(".jpg")}
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as gathered:
-        for number, name in enumerate(files):
-            found = filter(Path.is_file, (partial / str(number)).rglob("*"))
-            arrived = max(found, key=lambda one: one.stat().st_size)
-            with ExitStack() as opened:
-                if zipfile.is_zipfile(arrived):
-                    inner = opened.enter_context(open_zip(arrived))
-                    content = inner.open(inner.infolist()[-1])
-                else:
-                    content = opened.enter_context(arrived.open("rb"))
-                with gathered.open(name, "w", force_zip64=True) as copy:
-                    if images and name.endswith(".csv"):  # only the rows of the images fetched
-                        copy.write(content.readline())
-                        copy.writelines(row for row in content if row.split(b",")[0] in images)
-                    else:
-                        shutil.copyfileobj(content, copy)
+        for name in files:
+            arrived = max((partial / name).iterdir(), key=os.path.getsize)
+            if zipfile.is_zipfile(arrived):
+                with open_zip(arrived) as inner:
+                    arrived = Path(inner.extract(inner.infolist()[-1], partial / "unzipped"))
+            gathered.write(arrived, name)
+
+
+def _part_of(archive: Path, files: list[str]) -> Path:
+    """Return a zip of some images, and their rows of a table. Or all, if it lacks one."""
+    (table, *images), part = files, archive.with_name("part.zip")
+    names = {image.rpartition("/")[2].encode() for image in images}
+    with open_zip(archive) as whole, zipfile.ZipFile(part, "w") as kept:
+        if not set(files) <= set(whole.namelist()):
+            return archive
+        header, *rows = whole.read(table).splitlines(keepends=True)
+        kept.writestr(table, header + b"".join(row for row in rows if row.split(b",")[0] in names))
+        for image in images:
+            kept.writestr(image, whole.read(image))
+    return part
 
 
 def _run_client(commands: list[list[str]]) -> tuple[int, str]:
@@ -205,7 +212,7 @@ def _run_client(commands: list[list[str]]) -> tuple[int, str]:
 
 def _colab_secrets() -> dict[str, str]:
     secrets = {}
-    if "google.colab" in sys.modules:
+    if on_colab():
         from google.colab import userdata
 
         for name in _SECRETS:
@@ -263,3 +270,13 @@ def _unpack(archive: Path, target: Path) -> Path:
 def is_offline() -> bool:
     """Tell whether HTR_OFFLINE forbids downloads."""
     return os.environ.get("HTR_OFFLINE", "") not in ("", "0")
+
+
+def on_kaggle() -> bool:
+    """Tell whether this is one of Kaggle's notebooks."""
+    return "KAGGLE_KERNEL_RUN_TYPE" in os.environ
+
+
+def on_colab() -> bool:
+    """Tell whether this is Colab. Kaggle's notebooks have its package too, but not its services."""
+    return "google.colab" in sys.modules and not on_kaggle()

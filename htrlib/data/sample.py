@@ -9,7 +9,7 @@ import numpy as np
 from htrlib.boxes import Box, Letter, crop
 from htrlib.data.archives import File
 from htrlib.errors import HtrError
-from htrlib.images import load_image
+from htrlib.pixels import load_image
 from htrlib.strips import Outline, Track
 
 

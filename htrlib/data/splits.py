@@ -3,13 +3,20 @@
 import csv
 import hashlib
 import io
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import compress, islice
 
+import numpy as np
+
+from htrlib.data.archives import File
 from htrlib.data.sample import Sample
-from htrlib.errors import check_choice, notice
+from htrlib.errors import HtrError, check_choice, notice
+from htrlib.pixels import load_image, stored_shape
 
 SPLITS = ("train", "val", "test")
 _SPELLINGS = {
@@ -17,6 +24,9 @@ _SPELLINGS = {
     **dict.fromkeys(("val", "valid", "validation", "dev"), "val"),
     **dict.fromkeys(("test", "testing"), "test"),
 }
+_FEW_WRITERS = "The writers are unknown or too few, so the split is"
+_FEWEST_PIXELS = 200  # smaller images may be equal by chance
+_MOST_PIXELS, _PIXELS_TO_OPEN = 1e9, 1e5  # a few seconds of decoding, and what a file costs besides
 
 
 def split_named(path: str) -> str | None:
@@ -25,30 +35,38 @@ def split_named(path: str) -> str | None:
     return next(filter(None, found), None)
 
 
+def split_of(labels: File, image: File) -> str | None:
+    """Return the split that a label file's name gives an image, or else their folders."""
+    return split_in(labels.stem) or split_named(f"{labels.folder}/{image.folder}")
+
+
 def split_in(name: str) -> str | None:
     """Return the split that a word of `name` names: "labels_train.csv" gives "train"."""
     return split_named(re.sub(r"[_\W]", "/", name))
 
 
-def original_name(name: str) -> str:
-    """Return one name for all the copies that Roboflow made of an image: NAME_jpg.rf.HASH.jpg."""
-    return re.sub(r"^.*?([^/]+)\.rf\.[0-9A-Za-z]{8,}", r"\1", name) if ".rf." in name else name
-
-
-def with_copies_together(samples: list[Sample]) -> list[Sample]:
-    """Move Roboflow's copies of an image that lie in several splits to the first of those."""
-    images = [
-        original_name(one.name).partition("#")[0] if ".rf." in one.name else "" for one in samples
+def split_together(sets: Sequence[Sequence[Sample]]) -> list[list[Sample]]:
+    """Give the samples of several data sets their splits. A writer's name means one person."""
+    is_pooled = [all(s.writer and not s.split for s in samples) for samples in sets]
+    pool = iter(assign_splits([s for samples in compress(sets, is_pooled) for s in samples]))
+    sets = [
+        list(islice(pool, len(samples))) if pooled else assign_splits(samples)
+        for samples, pooled in zip(sets, is_pooled, strict=True)
     ]
-    first: dict[str, str] = {}
-    for image, one in zip(images, samples, strict=True):
-        if image and one.split:
-            first[image] = min(one.split, first.get(image, one.split), key=SPLITS.index)
-    splits = [first.get(image, one.split) for image, one in zip(images, samples, strict=True)]
-    if not (moved := sum(one.split != split for one, split in zip(samples, splits, strict=True))):
-        return samples
-    notice(f"{moved:,} samples are copies of an image in another split, and are moved to that one.")
-    return [replace(one, split=split) for one, split in zip(samples, splits, strict=True)]
+    if len(sets) == 1:
+        return [list(sets[0])]
+    # A writer who is held out of one set, and trained on in another, is held out no more.
+    first = _first_splits((sample.writer, sample) for samples in sets for sample in samples)
+    moved = []
+    for samples in sets:
+        here = _first_splits((sample.writer, sample) for sample in samples)
+        splits = [
+            s.split if here.get(s.writer) == first.get(s.writer) else first[s.writer]
+            for s in samples
+        ]
+        moved += _moved(samples, splits, "are by a writer in another data set's split")
+    together = iter(_with_copies_together(moved))
+    return [list(islice(together, len(samples))) for samples in sets]
 
 
 def assign_splits(
@@ -57,20 +75,21 @@ def assign_splits(
     """Give every sample a split. Splits that came with the data are kept.
 
     The rest is divided by writer, else by form (page), else at random (single characters by class).
-    `val` and `test` are the shares to aim for.
+    Copies of an image are never on two sides. `val` and `test` are the shares to aim for.
     """
-    if not any(sample.split == "train" for sample in samples):
-        given = {sample.split for sample in samples}
-        shares = {name: part for name, part in [("val", val), ("test", test)] if name not in given}
-        free = [sample for sample in samples if not sample.split]
-        return [sample for sample in samples if sample.split] + _divide(free, shares, seed)
-    listed = [sample for sample in samples if sample.split]
-    if unlisted := len(samples) - len(listed):
-        notice(f"{unlisted:,} samples are in no split's list or folder, and are left out.")
-    if any(sample.split == "val" for sample in listed):
-        return listed
-    divided = _divide(select(listed, "train"), {"val": val}, seed)
-    return divided + select(listed, "test")
+    listed, free = [s for s in samples if s.split], [s for s in samples if not s.split]
+    given = {sample.split for sample in listed}
+    if "train" not in given:
+        shares = {
+            name: share for name, share in [("val", val), ("test", test)] if name not in given
+        }
+        divided = listed + _divide(free, shares, seed)
+        return _with_copies_together(divided) if listed else divided
+    if free:
+        notice(f"{len(free):,} samples are in no split's list or folder, and are left out.")
+    if "val" not in given:
+        listed = _divide(select(listed, "train"), {"val": val}, seed) + select(listed, "test")
+    return _with_copies_together(listed)
 
 
 def select(samples: Iterable[Sample], split: str) -> list[Sample]:
@@ -100,9 +119,10 @@ def _shuffle_key(name: str, seed: int) -> bytes:
 def _divide(samples: list[Sample], shares: dict[str, float], seed: int) -> list[Sample]:
     if not samples:
         return []
-    keys = list(map(original_name, _group_keys(samples)))
+    keys = _group_keys(samples)
     # Single characters with no writer are divided class by class, so that each split has all.
-    by_class = len(set(keys)) == len(samples) and all(len(one.text) == 1 for one in samples)
+    by_class = len(set(keys)) == len(samples) and all(len(s.text) == 1 for s in samples)
+    keys = _joined(keys, _image_keys(samples))
     strata: dict[str, set[str]] = defaultdict(set)
     for sample, key in zip(samples, keys, strict=True):
         strata[sample.text if by_class else ""].add(key)
@@ -114,24 +134,99 @@ def _divide(samples: list[Sample], shares: dict[str, float], seed: int) -> list[
             for _ in range(min(count, len(waiting) - 1)):
                 chosen[waiting.pop()] = split
     return [
-        replace(one, split=chosen.get(key, "train")) for one, key in zip(samples, keys, strict=True)
+        replace(s, split=chosen.get(key, "train")) for s, key in zip(samples, keys, strict=True)
     ]
 
 
 def _group_keys(samples: list[Sample]) -> list[str]:
-    writers, forms = [one.writer for one in samples], [one.form for one in samples]
-    if len(set(filter(None, writers))) >= 3:
-        if not all(writers):
+    if len({sample.writer for sample in samples} - {None, ""}) >= 3:
+        if not all(sample.writer for sample in samples):
             notice("Some samples have no writer: those are split by form, or else at random.")
-        return [one.writer or one.form or one.name for one in samples]
-    if len(set(map(original_name, filter(None, forms)))) >= 3:
-        notice(
-            "The writers are unknown or too few, so the split is by form: one writer may be on "
-            "both sides."
-        )
-        return [one.form or one.name for one in samples]
-    notice(
-        "The writers are unknown or too few, so the split is random: scores hold for these "
-        "writers only."
-    )
+        return [sample.writer or sample.form or sample.name for sample in samples]
+    if len({_original(sample.form) or sample.form for sample in samples} - {None, ""}) >= 3:
+        notice(f"{_FEW_WRITERS} by form: one writer may be on both sides.")
+        return [_original(s.form) or s.form or s.name for s in samples]
+    notice(f"{_FEW_WRITERS} random: scores hold for these writers only.")
     return [sample.name for sample in samples]
+
+
+def _joined(groups: list[str], images: list[object]) -> list[str]:
+    """Return one name for all the groups that share an image, by union-find."""
+    parents: dict[str, str] = {}
+    owners: dict[object, str] = {}
+
+    def root(group: str) -> str:
+        while group in parents:
+            group = parents[group]
+        return group
+
+    for group, image in zip(groups, images, strict=True):
+        first, second = sorted(map(root, (group, owners.setdefault(image, group))))
+        if image and first != second:
+            parents[second] = first
+    return list(map(root, groups))
+
+
+def _image_keys(samples: Sequence[Sample]) -> list[object]:
+    """Return what is equal for copies of an image, or None.
+
+    That is its pixels, or its file's bytes where decoding all the files would take too long.
+    """
+    images = [sample.image for sample in samples]
+    files = list(dict.fromkeys(image for image in images if isinstance(image, File)))
+    sizes = [0]
+    for file in files[:: len(files) // 10 + 1]:
+        with suppress(HtrError):
+            sizes.append(math.prod(stored_shape(file.read(), file.path)[:2]))
+    by_pixels = len(files) * (np.median(sizes) + _PIXELS_TO_OPEN) < _MOST_PIXELS
+
+    def key(file: File) -> object:
+        with suppress(HtrError):  # a broken image is reported when it is loaded
+            if original := _original(file.path):
+                return original
+            return (
+                _pixel_key(load_image(file.read())) if by_pixels else (file.checksum(), file.size)
+            )
+        return None
+
+    keys = dict(zip(files, map(key, files), strict=True))
+    return [
+        keys[i] if isinstance(i, File) else None if callable(i) else _pixel_key(i) for i in images
+    ]
+
+
+def _pixel_key(grey: np.ndarray) -> bytes | None:
+    grey = np.asarray(grey)
+    is_dot_or_blank = grey.size < _FEWEST_PIXELS or grey.min() == grey.max()
+    return None if is_dot_or_blank else hashlib.sha1(grey.tobytes()).digest()
+
+
+def _original(name: str | None) -> str | None:
+    """Return the image that Roboflow made a changed copy of, as NAME_jpg.rf.HASH.jpg."""
+    match = re.search(r"([^/]+)\.rf\.[0-9A-Za-z]{8,}", name) if name and ".rf." in name else None
+    return match[1] if match else None
+
+
+def _with_copies_together(samples: list[Sample]) -> list[Sample]:
+    """Move the copies of an image that lie in several splits to the first of those."""
+    # One page's words may be on several sides, where there are too few pages to split by.
+    images = _image_keys(samples)
+    keys = [
+        key if isinstance(key, str) else key and (key, s.region)
+        for key, s in zip(images, samples, strict=True)
+    ]
+    first = _first_splits(zip(keys, samples, strict=True))
+    splits = [first.get(key, sample.split) for key, sample in zip(keys, samples, strict=True)]
+    return _moved(samples, splits, "are copies of an image in another split")
+
+
+def _first_splits(keyed: Iterable[tuple[object, Sample]]) -> dict[object, str | None]:
+    by_split = sorted(keyed, key=lambda pair: -SPLITS.index(pair[1].split))
+    return {key: sample.split for key, sample in by_split if key}
+
+
+def _moved(samples: Sequence[Sample], splits: list[str | None], reason: str) -> list[Sample]:
+    pairs = list(zip(samples, splits, strict=True))
+    if count := sum(sample.split != split for sample, split in pairs):
+        notice(f"{count:,} samples {reason}, and are moved to that one.")
+    return [s if s.split == split else replace(s, split=split) for s, split in pairs]

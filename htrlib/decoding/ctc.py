@@ -93,8 +93,8 @@ def beam_search(
         top, beams = totals[kept[0]], {}
         for text in kept:
             if totals[text] > top * floor:  # rescaled, or a long line's scores would round to zero
-                own = in_blank.get(text, 0.0)
-                beams[text] = (own / top, (totals[text] - own) / top)
+                in_its_blank = in_blank.get(text, 0.0)
+                beams[text] = (in_its_blank / top, (totals[text] - in_its_blank) / top)
     scores = {text: sum(ends) * factor(text, "") for text, ends in beams.items()}
     total = sum(scores.values())
     return {text: scores[text] / total for text in sorted(scores, key=lambda text: -scores[text])}
@@ -138,3 +138,12 @@ def force_align(probabilities: np.ndarray, text: str, alphabet: Sequence[str]) -
         path.append(int(states[state]))
         state -= frame_moves[state]
     return path_spans(path[::-1], probabilities, alphabet)
+
+
+def as_blank(probabilities: np.ndarray, alphabet: Sequence[str], character: str) -> np.ndarray:
+    """Count a character as one more blank. `probabilities` are (frames, classes)."""
+    if character in alphabet:
+        column, probabilities = alphabet.index(character) + 1, probabilities.copy()
+        probabilities[:, BLANK] += probabilities[:, column]
+        probabilities[:, column] = 0
+    return probabilities

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
@@ -11,9 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from htrlib.data.archives import File
-from htrlib.data.formats.csv_rows import read_rows
 from htrlib.data.formats.label_text import decode_text
-from htrlib.decoding.corpora import (
+from htrlib.decoding.ctc import greedy_decode
+from htrlib.decoding.language_model import Language
+from htrlib.decoding.languages import (
     LANGUAGES,
     english,
     fitting_language,
@@ -21,22 +21,15 @@ from htrlib.decoding.corpora import (
     mix,
     named_language,
 )
-from htrlib.decoding.ctc import greedy_decode
-from htrlib.decoding.language_model import Language
-from htrlib.decoding.lexicon import Lexicon
+from htrlib.decoding.lexicon import Lexicon, read_entries
 from htrlib.decoding.words import Guess, beam_words, greedy_words
-from htrlib.errors import HtrError, check_choice
-from htrlib.runs.model_file import Description
+from htrlib.errors import HtrError, check_choice, first_few, notice
+from htrlib.runs.description import Description
 from htrlib.text import to_visual_order
 
 DECODERS = ("beam", "greedy")
 MAX_TEXT_BYTES = 64 * 2**20
-_WORDS_OF_A_PAGE, _VERSIONS_OF_A_CROP = 30, 3
-_LEXICON_HEADER = re.compile(
-    r"(\w+ )?(name|word|text|label|entry|entrie|term|medicine|drug|brand|generic)s?"
-)
-_ROW_NUMBER = re.compile(r"id|no|nr|number|index|image|file ?name")
-
+_WORDS_OF_A_PAGE, _FEW_LINES = 30, 3
 Source: TypeAlias = str | os.PathLike[str]
 Sources: TypeAlias = Source | Sequence[Source] | None
 Decode: TypeAlias = Callable[[np.ndarray], list[Guess]]
@@ -71,7 +64,7 @@ def make_decoder(
 def _in_fitting_language(alphabet: Sequence[str], lines: Sequence[np.ndarray]) -> Decode:
     texts = [greedy_decode(frames, alphabet) for frames in lines]
     language = fitting_language(" ".join(texts))
-    is_alone = len(texts) <= _VERSIONS_OF_A_CROP and not any(" " in text.strip() for text in texts)
+    is_alone = len(texts) <= _FEW_LINES and not any(" " in text.strip() for text in texts)
     return partial(
         beam_words, alphabet=alphabet, language=language, is_cautious=True, is_alone=is_alone
     )
@@ -88,39 +81,23 @@ def _load_lexicon(
     source: Source | Sequence[Source], alphabet: Sequence[str], right_to_left: bool
 ) -> Lexicon:
     if isinstance(source, str | os.PathLike):
-        entries = _entries(_read_text(source), str(source))
+        entries = read_entries(_read_text(source), str(source))
     else:
         entries, source = list(map(str, source)), "The lexicon"
     lexicon = Lexicon(map(to_visual_order, entries) if right_to_left else entries, alphabet)
     if not lexicon.entries:
         raise HtrError(f"{source}: has no entry that the model can spell. Put one on each line.")
+    if lost := lexicon.unspellable:
+        notice(
+            f"{source}: the model lacks the characters of {len(lost):,} entries, so they can "
+            f"never match: {first_few(lost)}"
+        )
     return lexicon
-
-
-def _entries(text: str, name: str) -> list[str]:
-    """Return the lines of a list, or of a table its first column, without the header."""
-    lines = [line.strip(' \t,;"') for line in text.splitlines()]  # as a spreadsheet leaves them
-    if not name.lower().endswith((".csv", ".tsv")) and not any("\t" in line for line in lines):
-        return lines
-    rows = [cells for _, cells in read_rows(text, name)]
-    widths = Counter(len(list(filter(None, cells))) for cells in rows)
-    is_table = widths[1] < len(rows) / 2
-    for place, cells in enumerate(rows[:3]):  # a title may come before the header
-        names = [re.sub(r"[\W_]+", " ", cell.lower()).strip() for cell in cells]
-        named = [bool(_LEXICON_HEADER.fullmatch(one)) for one in names]
-        if any(named) and (is_table or place == 0):
-            column = named.index(True) if not names[0] or _ROW_NUMBER.fullmatch(names[0]) else 0
-            return (
-                [row[column] for row in rows[place + 1 :] if row[column:]]
-                if is_table
-                else [line for line in lines if line][1:]
-            )
-    return [cells[0] for cells in rows] if is_table else lines
 
 
 def _load_language(sources: Source | Sequence[Source], right_to_left: bool) -> Language | None:
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    texts = tuple((str(one), _text_of(one)) for one in listed if one != "none")
+    texts = tuple((str(source), _text_of(source)) for source in listed if source != "none")
     return _language_of_texts(texts, right_to_left) if texts else None
 
 

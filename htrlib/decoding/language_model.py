@@ -11,6 +11,9 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 
 import numpy as np
+import regex
+
+from htrlib.text import LETTER
 
 # Chosen on IAM's validation lines and words.
 _WEIGHT = 0.65  # of the language's log probability, beside the network's
@@ -24,9 +27,9 @@ _SPACE_COST, _MARK_COST = 1, 2  # as -log P: every digit and mark is as likely a
 _ENDING_COST = 2  # of an apostrophe, and 1 more for each letter after it
 _SPELLING_WORDS = 30_000  # the commonest words, from which spelling is learnt
 _SMOOTHING = 10  # a context must be seen so often to count as much as a shorter one
-_FIRST_WORD = re.compile(r"[^\W\d_]+")
-_WHOLE_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]+)?")
-_LAST_WORD = re.compile(r"[^\W\d_]+(?:'[^\W\d_]*)?$")
+_LETTERS = regex.compile(rf"[{LETTER}]+")
+_WHOLE_WORD = regex.compile(rf"[{LETTER}]+(?:'[{LETTER}]+)?")
+_LAST_WORD = regex.compile(rf"[{LETTER}]+(?:'[{LETTER}]*)?$")
 
 
 class Language:
@@ -64,7 +67,7 @@ class Language:
 
     def knows(self, text: str) -> bool:
         """Tell whether each word of `text` is in the dictionary, endings such as "'s" apart."""
-        words = _FIRST_WORD.findall(re.sub(r"n't\b|'\w\w?\b", "", text.casefold()))
+        words = _LETTERS.findall(re.sub(r"n't\b|'\w\w?\b", "", text.casefold()))
         return all(word in self.counts or len(word) == 1 for word in words)
 
     def pair_factor(self, before: str, after: str) -> float:
@@ -84,7 +87,7 @@ class Language:
         text = text.rpartition(" ")[2]
         word = text if text.isalpha() else "".join(_LAST_WORD.findall(text))
         word = word.rpartition("'")[2] if self._elides else word
-        if character.isalpha() or (word and character == "'" and not self._elides):
+        if _LETTERS.match(character) or (word and character == "'" and not self._elides):
             score = self._log_probability(word + character) - self._log_probability(word)
         else:
             score = self._log_probability(word + " ") - self._log_probability(word) if word else 0
@@ -96,7 +99,7 @@ class Language:
         stem, apostrophe, ending = beginning.partition("'")
         if apostrophe:  # "John's" and "didn't" are as likely as "John" and "did", less a little
             stems = (stem, stem.removesuffix("n") or stem)
-            best = max(self._log_probability(one + " ") for one in stems)
+            best = max(self._log_probability(stem + " ") for stem in stems)
             return best - _ENDING_COST - len(ending.strip())
         lower = beginning.casefold()
         first = bisect_left(self._words, lower.rstrip())

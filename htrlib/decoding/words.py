@@ -15,10 +15,10 @@ from rapidfuzz.distance import Levenshtein
 
 from htrlib.decoding.ctc import FLOOR, Span, beam_search, force_align, greedy_spans
 from htrlib.decoding.language_model import Language
-from htrlib.text import BLANK
+from htrlib.text import BLANK, figures
 
 SURE_SPACE = 0.7  # the probability of a space at which the line is cut
-SURE_NAME = 0.85  # a letter of a name or number that is this sure is not the language's to change
+SURE_NAME = 0.85  # a letter of a name that is this sure is not the language's to change
 _LIKELY = 1e-2  # a higher floor for the beam search, where faint letters cannot win
 _CHOICES = 5  # texts of each stretch that its neighbours choose among
 _MOST_RIVALS = 150  # with more possible letters than this, a full search is slow and no better
@@ -39,7 +39,9 @@ class Guess(NamedTuple):
 def greedy_words(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[Guess]:
     """Return the words on the likeliest path. Confidence is the product of their letters'."""
     return [
-        Guess(_spelt(word), word[0].start, word[-1].end, math.prod(one.probability for one in word))
+        Guess(
+            _spelt(word), word[0].start, word[-1].end, math.prod(span.probability for span in word)
+        )
         for word in _words(greedy_spans(probabilities, alphabet))
     ]
 
@@ -51,26 +53,29 @@ def beam_words(
     is_cautious: bool = False,
     is_alone: bool = False,
 ) -> list[Guess]:
-    """Return the likeliest words. Confidence is a word's share among its rivals, cut by how
-    unclear its letters are: the language may be sure of a word that the ink hardly shows.
+    """Return the likeliest words. The language never changes a number, its unit, or a sign.
 
-    is_cautious: the language model may only change a word into one that is in its dictionary,
-        and leaves numbers and addresses alone.
+    Confidence is a word's share among its rivals, cut by how unclear its letters are: the
+    language may be sure of a word that the ink hardly shows.
+
+    is_cautious: the language may only change a word into span that is in its dictionary.
     is_alone: the word has no sentence around it, so only a letter or two may be changed.
     """
-    stretches, choices = split_at_spaces(probabilities, alphabet), []
+    stretches, choices, before = split_at_spaces(probabilities, alphabet), [], ""
     for start, end in stretches:
         frames = probabilities[start:end]
-        spans = greedy_spans(frames, alphabet)
-        choices.append(
-            _cautious_choices(frames, spans, alphabet, language, is_alone)
-            if is_cautious
-            else _choices(frames, spans, alphabet, language)
-        )
-    if language:
-        choices = _in_context(choices, language)
+        shares = _candidates(frames, alphabet)
+        written = next(iter(shares))
+        shares = {written: shares[written]} if language else shares
+        if language and not any(map(str.isnumeric, written)) and not _is_unit(written, before):
+            corrected = _candidates(frames, alphabet, language)
+            if not is_cautious or _is_safe(next(iter(corrected)), written, language, is_alone):
+                signs = figures(written)
+                shares = {t: s for t, s in corrected.items() if figures(t) == signs} or shares
+        choices.append(shares)
+        before = written
     guesses = []
-    for (start, end), shares in zip(stretches, choices, strict=True):
+    for (start, end), shares in zip(stretches, _in_context(choices, language), strict=True):
         frames, text = probabilities[start:end], max(shares, key=shares.__getitem__)
         confidence = shares[text] * float(np.prod(frames.max(axis=1))) ** _CLARITY_WEIGHT
         if " " in text:
@@ -93,79 +98,64 @@ def split_at_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[
 
 
 def written_frames(probabilities: np.ndarray) -> tuple[int, int]:
-    """Return the first frame that is not blank, and the one after the last."""
+    """Return the first frame that is not blank, and the span after the last."""
     blanks = probabilities[:, BLANK]
     written = np.flatnonzero(blanks <= max(0.5, blanks.min()))
     return int(written[0]), int(written[-1]) + 1
 
 
 def hold_names(probabilities: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
-    """Return the frames with no doubt left in the clear letters of names and numbers.
+    """Return the frames with no doubt left in the clear letters of names.
 
     "Smith" is so much commoner than "Smyth" that the language would overrule a clear "y".
     """
     held = probabilities.copy()
     for word in _words(spans):
-        text = _spelt(word).lstrip("\"'(")
-        if text[:1].isupper() or any(map(str.isdigit, text)):
+        if _spelt(word).lstrip("\"'(")[:1].isupper():
             frames = held[word[0].start : word[-1].end]
             sure = frames.max(axis=1) >= SURE_NAME
             frames[sure] = frames[sure] >= SURE_NAME
     return held
 
 
-def _choices(
-    probabilities: np.ndarray,
-    spans: Sequence[Span],
-    alphabet: Sequence[str],
-    language: Language | None,
-    floor: float = FLOOR,
+def _candidates(
+    probabilities: np.ndarray, alphabet: Sequence[str], language: Language | None = None
 ) -> dict[str, float]:
-    """Return a stretch's likeliest texts and their shares. `spans` are its greedy reading."""
+    """Return a stretch's likeliest texts and their shares, the best first."""
     if language:
         # The faintest letters are not worth a search in what already spells a word, nor in a
         # scrawl that has hundreds of them.
+        spans = greedy_spans(probabilities, alphabet)
         is_word = _spelt(spans).strip(" .,").lower() in language.counts
         is_scrawl = np.count_nonzero(probabilities[:, 1:] > FLOOR) > _MOST_RIVALS
-        floor = _LIKELY if is_word or is_scrawl else floor
+        floor = _LIKELY if is_word or is_scrawl else FLOOR
         found = beam_search(
             hold_names(probabilities, spans), alphabet, language.factor, floor=floor
         )
     else:
-        found = beam_search(probabilities, alphabet, floor=floor)
+        found = beam_search(probabilities, alphabet, floor=_LIKELY)
     shares: dict[str, float] = defaultdict(float)
     for text, share in found.items():
         shares[" ".join(text.split())] += share
     return dict(list(shares.items())[:_CHOICES])
 
 
-def _cautious_choices(
-    probabilities: np.ndarray,
-    spans: Sequence[Span],
-    alphabet: Sequence[str],
-    language: Language | None,
-    is_alone: bool,
-) -> dict[str, float]:
-    plain = _spelt(spans)
-    if (
-        language
-        and "@" not in plain
-        and sum(map(str.isdigit, plain)) <= sum(map(str.isalpha, plain))
-    ):
-        shares = _choices(probabilities, spans, alphabet, language)
-        best = next(iter(shares))
-        # With no sentence around it, a word is often a name: "Ketozol" must not become "before".
-        most_changes = _MOST_CHANGES_IN_A_NAME if plain[:1].isupper() else _MOST_CHANGES
-        if language.knows(best) and not (
-            is_alone and Levenshtein.distance(best.lower(), plain.lower()) > most_changes
-        ):
-            return shares
-    return _choices(probabilities, spans, alphabet, None, _LIKELY)
+def _is_unit(word: str, before: str) -> bool:
+    return before[-1:].isnumeric() and figures(f"0 {word}")[0] != "0"
 
 
-def _in_context(choices: list[dict[str, float]], language: Language) -> list[dict[str, float]]:
+def _is_safe(corrected: str, written: str, language: Language, is_alone: bool) -> bool:
+    # With no sentence around it, a word is often a name: "Ketozol" must not become "before".
+    most_changes = _MOST_CHANGES_IN_A_NAME if written[:1].isupper() else _MOST_CHANGES
+    is_far = is_alone and Levenshtein.distance(corrected.lower(), written.lower()) > most_changes
+    return language.knows(corrected) and "@" not in written and not is_far
+
+
+def _in_context(
+    choices: list[dict[str, float]], language: Language | None
+) -> list[dict[str, float]]:
     """Reweigh each stretch's texts by all that could stand before and after them."""
-    if len(choices) < 2:
+    if len(choices) < 2 or not language:
         return choices
     alone = [np.array(list(shares.values())) for shares in choices]
     links = [
@@ -173,13 +163,13 @@ def _in_context(choices: list[dict[str, float]], language: Language) -> list[dic
         for left, right in pairwise(choices)
     ]
     from_left, from_right = [np.ones(len(alone[0]))], [np.ones(len(alone[-1]))]
-    for link, own in zip(links, alone, strict=False):
-        from_left.append(_normalized((from_left[-1] * own) @ link))
-    for link, own in zip(links[::-1], alone[::-1], strict=False):
-        from_right.insert(0, _normalized(link @ (from_right[0] * own)))
+    for link, shares in zip(links, alone, strict=False):
+        from_left.append(_normalized((from_left[-1] * shares) @ link))
+    for link, shares in zip(links[::-1], alone[::-1], strict=False):
+        from_right.insert(0, _normalized(link @ (from_right[0] * shares)))
     return [
-        dict(zip(texts, _normalized(own * left * right).tolist(), strict=True))
-        for texts, own, left, right in zip(choices, alone, from_left, from_right, strict=True)
+        dict(zip(texts, (shares.sum() * _normalized(shares * left * right)).tolist(), strict=True))
+        for texts, shares, left, right in zip(choices, alone, from_left, from_right, strict=True)
     ]
 
 

@@ -1,8 +1,7 @@
 """How good a model is: error rates, average precision, intervals and error analysis."""
 
 from htrlib.evaluation.analysis import bootstrap_interval
-from htrlib.evaluation.average_precision import class_precisions, mean_average_precision
-from htrlib.evaluation.line_matching import line_figures
+from htrlib.evaluation.detection import class_precisions, line_figures, mean_average_precision
 from htrlib.evaluation.metrics import (
     cer,
     edit_counts,

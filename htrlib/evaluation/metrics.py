@@ -1,17 +1,18 @@
 """How far readings are from the truth. Rates are fractions: 0.05 is 5%."""
 
 import importlib
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from types import ModuleType
 
 import numpy as np
+import regex
 from rapidfuzz.distance import Indel, Levenshtein
 
-from htrlib.text import clean_text, scoring_form, scoring_words
+from htrlib.text import LETTER, clean_text, scoring_form, scoring_words
 
 Units = Callable[[str], Sequence[str]]
+_WORD = regex.compile(rf"[{LETTER}\p{{N}}]+")
 
 
 def cer(truths: Sequence[str], readings: Sequence[str]) -> float:
@@ -61,7 +62,7 @@ def word_f1(truths: Sequence[str], readings: Sequence[str]) -> float:
     """Return the share of words that truths and readings have in common, in any order or case."""
     shared = total = 0
     for pair in zip(truths, readings, strict=True):
-        true, read = (Counter(re.findall(r"[^\W_]+", clean_text(text).lower())) for text in pair)
+        true, read = (Counter(_WORD.findall(clean_text(text).lower())) for text in pair)
         shared, total = shared + (true & read).total(), total + true.total() + read.total()
     return 2 * shared / total if total else 1.0
 

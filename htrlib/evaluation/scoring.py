@@ -12,16 +12,15 @@ from htrlib.data.datasets import for_task, load_dataset
 from htrlib.data.fingerprint import count_trained, with_recorded_splits
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
+from htrlib.decoding.decoders import Sources
 from htrlib.errors import HtrError, check_choice, notice
 from htrlib.evaluation import analysis, metrics
-from htrlib.evaluation.average_precision import mean_average_precision
-from htrlib.evaluation.line_matching import line_figures
+from htrlib.evaluation.detection import line_figures, mean_average_precision
 from htrlib.page.finding import Finder
-from htrlib.page.flat_ink import flat_ink
-from htrlib.page.outlines import line_samples, page_tracks
-from htrlib.reading.detect import detect
+from htrlib.page.outlines import flat_ink, line_samples, page_tracks
+from htrlib.reading.letters import detect
 from htrlib.reading.model import Model, ModelLike, load_finder, load_model
-from htrlib.reading.reader import Reader, Sources
+from htrlib.reading.reader import Reader, ReaderLike
 from htrlib.strips import Track
 from htrlib.text import scoring_words
 from htrlib.workers import skipping
@@ -62,11 +61,11 @@ class Evaluation:
         }
         writers = [sample.writer for sample in self.samples]
         groups = writers if self.resampled == "writers" else range(len(writers))
-        return {name: analysis.bootstrap_interval(one, groups) for name, one in counts.items()}
+        return {name: analysis.bootstrap_interval(count, groups) for name, count in counts.items()}
 
 
 def evaluate(
-    model: ModelLike,
+    model: ReaderLike,
     data: str | os.PathLike[str] | Sequence[Sample],
     split: str = "test",
     *,
@@ -81,36 +80,40 @@ def evaluate(
     level: of pages whose lines are outlined, whether to read the whole "page" or each true "line".
     """
     check_choice("level", level, ("page", "line"))
-    loaded = load_model(model)
-    samples = _split_of(data, split, loaded) if isinstance(data, str | os.PathLike) else data
-    is_given = not isinstance(data, str | os.PathLike)
-    if (
-        is_given
-        and loaded.fingerprint is not None
-        and (trained := count_trained(samples, loaded.fingerprint))
-    ):
-        notice(f"The model was trained on {trained:,} of these {len(samples):,} samples.")
-    if loaded.task == "lines":
+    loaded = None if callable(model) else load_model(model)
+    if isinstance(data, str | os.PathLike):
+        samples = _split_of(data, split, loaded)
+    else:
+        samples = list(data)
+        if (
+            loaded
+            and loaded.fingerprint is not None
+            and (trained := count_trained(samples, loaded.fingerprint))
+        ):
+            notice(f"The model was trained on {trained:,} of these {len(samples):,} samples.")
+    if loaded and loaded.task == "lines":
         return _evaluate_finder(load_finder(loaded), samples)
-    reader = Reader(loaded, decoder, lexicon, language, finder)
+    reader = Reader(loaded or model, decoder, lexicon, language, finder)
     samples = line_samples(samples) if level == "line" else samples
 
     def read(sample: Sample) -> tuple[Sample, str, float]:
-        reading = reader.read(sample.load(loaded.takes_strips), _level(sample, loaded))
+        reading = reader.read(sample.load(reader.darkens_colours), _level(sample, reader.model))
         return sample, reading.text, reading.confidence
 
-    scored, readings, confidences = _columns(read, samples)
+    scored, readings, confidences = _columns(read, samples, threads=bool(loaded))
     truths = [sample.text for sample in scored]
     figures = {name: figure(truths, readings) for name, figure in metrics.FIGURES.items()}
-    if all(_level(sample, loaded) == "page" for sample in scored):
-        each = [metrics.word_f1([one], [read]) for one, read in zip(truths, readings, strict=True)]
+    if all(_level(sample, reader.model) == "page" for sample in scored):
+        page_f1s = [
+            metrics.word_f1([truth], [read]) for truth, read in zip(truths, readings, strict=True)
+        ]
         figures["word_f1"] = metrics.word_f1(truths, readings)
-        figures["pages_lost"] = float(np.mean(np.less(each, LOST)))
+        figures["pages_lost"] = float(np.mean(np.less(page_f1s, LOST)))
     if (is_wrong := metrics.edit_counts(truths, readings)[:, 0] > 0).any() and len(truths) >= 10:
         figures["errors_in_doubtful_tenth"] = analysis.errors_caught(is_wrong.tolist(), confidences)
-    if all(_level(sample, loaded) == "char" for sample in scored):
+    if all(_level(sample, reader.model) == "char" for sample in scored):
         figures["mean_class_accuracy"] = metrics.mean_class_accuracy(truths, readings)
-    if loaded.task == "detection" and all(sample.letters for sample in scored):
+    if loaded and loaded.task == "detection" and all(sample.letters for sample in scored):
         found = [detect(sample.load(), loaded) for sample in scored]
         figures["map"] = mean_average_precision([sample.letters for sample in scored], found)
     return Evaluation(scored, readings, figures, confidences)
@@ -121,33 +124,41 @@ def _evaluate_finder(finder: Finder, samples: Sequence[Sample]) -> Evaluation:
         if page.text and not page.lines:
             raise HtrError(f"{page.name}: has no outlined lines to compare with.")
         grey = page.load()
-        if (seen := finder.first_look(grey)).tracks:
-            seen = finder.closer_look(grey, seen, int(seen.is_on_its_side))
+        found = finder.on_page(grey)
         truths = [track for track in page_tracks(page, grey, flat_ink(grey)) if track]
-        return page, truths, seen.lines()
+        return page, truths, found.lines()
 
     scored, truths, found = _columns(find, samples)
     return Evaluation(scored, [], line_figures(truths, found))
 
 
-def _columns(work: Callable[[Sample], tuple[Any, ...]], samples: Sequence[Sample]) -> list[Any]:
-    """Return a list for each part of what `work` gives, leaving out the samples that it refuses."""
-    rows = [row for row in skipping(work, samples, "Reading") if row]
+def _columns(
+    work: Callable[[Sample], tuple[Any, ...]], samples: Sequence[Sample], threads: bool = True
+) -> list[Any]:
+    """Return a list for each part of what `work` gives, leaving out the samples that it refuses.
+
+    threads: not for a user's function, which may not be safe to call from two at once.
+    """
+    rows = [row for row in skipping(work, samples, "Reading", cores=None if threads else 1) if row]
     if not rows:
         raise HtrError("There is no readable sample to score. Check the data.")
     return list(map(list, zip(*rows, strict=True)))
 
 
-def _split_of(data: str | os.PathLike[str], split: str, model: Model) -> list[Sample]:
-    samples = load_dataset(for_task(data, model.task))
-    if model.fingerprint is not None:  # what the model trained on must never count as test
+def _split_of(data: str | os.PathLike[str], split: str, model: Model | None) -> list[Sample]:
+    samples = load_dataset(for_task(data, model.task if model else "text"))
+    if (
+        model and model.fingerprint is not None
+    ):  # what the model trained on must never count as test
         samples = with_recorded_splits(samples, model.fingerprint)
         lines = with_recorded_splits(
-            line_samples(one for one in samples if one.lines), model.fingerprint
+            line_samples(sample for sample in samples if sample.lines), model.fingerprint
         )
         splits = {line.name.rpartition("#")[0]: line.split for line in lines}  # a reader met those
-        if model.reads_text:
-            samples = [replace(one, split=splits.get(one.name, one.split)) for one in samples]
+        if model.task == "text":
+            samples = [
+                replace(sample, split=splits.get(sample.name, sample.split)) for sample in samples
+            ]
     if chosen := select(samples, split):
         return chosen
     present = [name for name in SPLITS if select(samples, name)]

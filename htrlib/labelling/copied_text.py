@@ -8,17 +8,15 @@ from pathlib import Path
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from htrlib.data.formats.pairs import save_pair
+from htrlib.data.formats.folders import save_pair
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, report_skipped
 from htrlib.evaluation.metrics import cer
-from htrlib.images import ImageLike, to_grey
-from htrlib.page.finding import Finder
-from htrlib.reading.by_strip import cut_strip
+from htrlib.pixels import ImageLike
 from htrlib.reading.documents import load_pages
+from htrlib.reading.lines import cut_strip
 from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.reader import read
-from htrlib.reading.result import Line
 from htrlib.text import clean_text, has_right_to_left
 
 _MOST_ERRORS = 0.55  # a line that reads worse than this is probably paired with the wrong words
@@ -41,12 +39,17 @@ def pair_lines(
     loaded = load_model(model)
     given = [row for row in map(clean_text, text.splitlines()) if row]
     letters = "".join(given).replace(" ", "")
-    is_readable = sum(one in loaded.description.alphabet for one in letters) > 0.7 * len(letters)
-    if is_readable or not loaded.takes_strips:
+    is_readable = sum(letter in loaded.description.alphabet for letter in letters) > 0.7 * len(
+        letters
+    )
+    if is_readable:
         lines = read(image, loaded, level="page", language="none", finder=finder).lines
-        images, readings = list(map(line_image, lines)), [line.text for line in lines]
+        images, readings = [line.picture for line in lines], [line.text for line in lines]
     else:  # it would give no text for such lines, so the finder works alone
-        images = _found_lines(image, load_finder(finder), has_right_to_left(text))
+        grey = next(load_pages(image, darken_colours=True)).grey
+        found = load_finder(finder).on_page(grey)
+        tracks = found.lines(has_right_to_left(text))
+        images = [cut_strip(grey, found, track, 48).picture for track in tracks]
         readings = [""] * len(images)
     if not images or not given:
         raise HtrError("The photo shows no writing, or the text is empty. Check both.")
@@ -57,29 +60,15 @@ def pair_lines(
         )
     texts = share_out(" ".join(given), readings) if is_readable else given
     samples, problems = [], []
-    for number, (grey, reading, own) in enumerate(zip(images, readings, texts, strict=True), 1):
-        if not own or (is_readable and cer([own], [reading]) > _MOST_ERRORS):
+    for number, (grey, reading, page_text) in enumerate(
+        zip(images, readings, texts, strict=True), 1
+    ):
+        if not page_text or (is_readable and cer([page_text], [reading]) > _MOST_ERRORS):
             problems.append(f'line {number} reads "{reading}", which is not in the text.')
         else:
-            samples.append(save_pair(grey, own, Path(folder)))
+            samples.append(save_pair(grey, page_text, Path(folder)))
     report_skipped(problems)
     return samples
-
-
-def _found_lines(image: ImageLike, finder: Finder, right_to_left: bool) -> list[np.ndarray]:
-    grey = next(load_pages(image, darken_colours=True)).grey
-    if (seen := finder.first_look(grey)).tracks:
-        seen = finder.closer_look(grey, seen, 0)
-    return [cut_strip(grey, seen, track, 48).as_image() for track in seen.lines(right_to_left)]
-
-
-def line_image(line: Line) -> np.ndarray:
-    """Return grey pixels of a line, level: its strip, or for a model that sees ink, its own ink."""
-    assert line.piece
-    if line.piece.grey is not None:
-        return line.piece.grey
-    marks = line.piece.ink
-    return to_grey(np.pad(marks, len(marks) // 8 + 2))
 
 
 def share_out(text: str, readings: Sequence[str]) -> list[str]:
@@ -97,8 +86,8 @@ def share_out(text: str, readings: Sequence[str]) -> list[str]:
             for end in edges[
                 begin + 1 : np.searchsorted(starts, starts[begin] + 2 * len(reading) + 20)
             ]:
-                own = text[starts[begin] : starts[end] - 1]
-                if (cost := costs[begin] + Levenshtein.distance(own, reading)) < grown[end]:
+                stretch = text[starts[begin] : starts[end] - 1]
+                if (cost := costs[begin] + Levenshtein.distance(stretch, reading)) < grown[end]:
                     grown[end], begins[end] = cost, begin
         ends = edges.copy()
         for before, end in pairwise(edges):

@@ -29,16 +29,16 @@ def correct_line(line: Line, text: str) -> Line:
     """Return the line with this text, all of it sure."""
     old, new, words = line.words, printable(clean_text(text)).split(), []
     for kind, start, end, new_start, new_end in Levenshtein.opcodes(
-        [one.text for one in old], new
+        [word.text for word in old], new
     ).as_list():
         boxes = [word.box for word in old[start:end]]
         if kind == "insert":  # a word that was missed shares its neighbour's box
             boxes = _divided(
-                enclose(one.box for one in old[max(start - 1, 0) : start + 1]),
+                enclose(word.box for word in old[max(start - 1, 0) : start + 1]),
                 new[new_start:new_end],
             )
         words += [
-            Word(one, box, 1.0) for one, box in zip(new[new_start:new_end], boxes, strict=False)
+            Word(text, box, 1.0) for text, box in zip(new[new_start:new_end], boxes, strict=False)
         ]
     return replace(line, words=tuple(words))
 

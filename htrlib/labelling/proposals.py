@@ -15,15 +15,17 @@ import cv2
 import numpy as np
 
 from htrlib.boxes import Letter, ink_box
-from htrlib.data.formats.voc import Annotation, VocObject, write_voc
+from htrlib.data.formats.boxed import Annotation, VocObject
+from htrlib.data.formats.voc import write_voc
 from htrlib.data.sample import Sample
 from htrlib.decoding.ctc import force_align
 from htrlib.errors import HtrError, report_skipped
 from htrlib.files import make_folder, write_new
-from htrlib.images import ImageLike, find_ink, load_image, stroke_width
+from htrlib.images import find_ink, stroke_width
 from htrlib.page.ruling import remove_rules
-from htrlib.preparation import centre_line, prepare, writing_spread
-from htrlib.reading.by_line import span_columns
+from htrlib.pixels import ImageLike, load_image
+from htrlib.preparation import prepare
+from htrlib.preparation.ink import centre_line, writing_spread
 from htrlib.reading.model import Model, ModelLike, load_model
 from htrlib.text import clean_text, frames_needed, to_visual_order
 from htrlib.workers import skipping
@@ -123,7 +125,9 @@ def _align(ink: np.ndarray, text: str, model: Model) -> _Alignment | None:
         return None
     spans = force_align(probabilities, text, description.alphabet)
     score = sum(np.log(span.probability + 1e-30) for span in spans)
-    return _Alignment(score, ink, span_columns(spans, prepared, description), prepared.slant)
+    columns = model.frame_columns(prepared, len(probabilities))
+    middles = np.array([columns[span.start : span.end].mean() for span in spans])
+    return _Alignment(score, ink, middles, prepared.slant)
 
 
 def _boxes(ink: np.ndarray, text: str, columns: np.ndarray, slant: float) -> list[Letter]:

@@ -10,9 +10,8 @@ _FILES = {
     "crnn": ["ctc_loss", "resnet_crnn", "vgg_crnn"],
     "detector.anchors": ["decode_boxes", "encode_boxes", "make_anchors"],
     "detector.design": ["Design"],
-    "detector.network": ["propose"],
-    "detector.roi": ["crop_regions", "pool_regions"],
-    "detector.targets": ["anchor_targets", "region_targets"],
+    "detector.network": ["crop_regions", "pool_regions", "propose"],
+    "detector.losses": ["anchor_targets", "region_targets"],
 }
 __all__ = [name for names in _FILES.values() for name in names]
 

@@ -2,16 +2,19 @@
 
 import importlib
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 import keras
 import numpy as np
 
 from htrlib.errors import HtrError
-from htrlib.models.catalog import class_count, look_up
-from htrlib.models.custom import build_custom
+from htrlib.models.catalog import look_up
+from htrlib.models.custom import Builder, build_custom, can_build
 from htrlib.models.keras_internals import fresh_names, without_weights
-from htrlib.runs.model_file import Description, ModelFile
+from htrlib.models.layer_list import first_difference, outline
+from htrlib.runs.description import Description
+from htrlib.runs.model_file import ModelFile
 from htrlib.runs.opening import open_model
 
 
@@ -20,7 +23,7 @@ def build(description: Description, for_training: bool = True) -> keras.Model:
     with fresh_names():  # so that Keras's `load_weights(by_name=True)` finds them
         if not look_up(description.model).builder:
             return build_custom(description, for_training)
-        classes, height = class_count(description), description.preparation.height
+        classes, height = description.classes, description.preparation.height
         file, _, name = look_up(description.model).builder.rpartition(".")
         builder = getattr(importlib.import_module(f"htrlib.models.{file}"), name)
         try:
@@ -38,7 +41,7 @@ def check_weights(file: ModelFile) -> None:
     """
     try:
         with without_weights():
-            shapes = [tuple(one.shape) for one in build(file.description, False).weights]
+            shapes = [tuple(weight.shape) for weight in build(file.description, False).weights]
     except HtrError as error:
         raise HtrError(f"{file.name}: {error}") from error
     held = [array.shape for array in file.arrays.get("weights", {}).values()]
@@ -64,22 +67,26 @@ def load_network(model: str | Path) -> keras.Model:
     return restore(open_model(model))
 
 
-def restore_for_reading(file: ModelFile) -> keras.Model:
-    """Return the model in `file` without the outputs that only training uses."""
-    model = restore(file)
-    return keras.Model(model.inputs[0], model.outputs[0])
+def builder_unless_same(network: keras.Model, description: Description) -> Builder | None:
+    """Return what builds a copy of a network, or None if it is the one in `description`."""
+    if not getattr(network, "inputs", None):
+        raise HtrError("The network has no input yet. Begin it with `keras.Input`.")
+    if can_build(description) or not description.network:
+        with without_weights():
+            stored = outline(build(description, False))
+        for row in stored:  # a frozen layer is still the same layer
+            row.pop("trainable", None)
+            row.pop("its layer's trainable", None)
+        if not first_difference(stored, outline(network)):
+            return None
+    return lambda classes: keras.models.clone_model(network)
 
 
-def inherit_weights(model: keras.Model, parent: ModelFile) -> None:
-    """Start `model` from `parent`, whose alphabet is the beginning of its own."""
-    try:
-        for variable, old in zip(model.weights, parent.arrays["weights"].values(), strict=True):
-            value = np.array(variable.numpy())
-            if value.ndim == 1 and value.shape != old.shape:
-                value[:] = old.min()  # a new character starts out as unlikely as the rarest old one
-            np.atleast_1d(value)[..., : np.atleast_1d(old).shape[-1]] = old
-            variable.assign(value)
-    except ValueError as error:
-        raise HtrError(
-            "The weights to start from do not fit this network. Leave out --from."
-        ) from error
+def inherit_weights(model: keras.Model, weights: Iterable[np.ndarray]) -> None:
+    """Start `model` from the weights of one whose alphabet is the beginning of its own."""
+    for variable, old in zip(model.weights, weights, strict=True):
+        value = np.array(variable.numpy())
+        if value.ndim == 1 and value.shape != old.shape:
+            value[:] = old.min()  # a new character starts out as unlikely as the rarest old one
+        value[tuple(map(slice, old.shape))] = old
+        variable.assign(value)

@@ -4,27 +4,22 @@ import json
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from htrlib.errors import check_choice
 from htrlib.models.detector.design import REFERENCE, Design
-from htrlib.page.line_map import CHANNELS
 from htrlib.preparation import Preparation
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description, task_of
 
 
 @dataclass(frozen=True)
-class Entry:
+class ModelSpec:
     """builder: its function, as "file.function" in this folder.
 
-    task: "text", "character", "detection" or "lines".
     options go to the builder, and settings to the loop.
     columns_in_a_frame: a reader's stride along the line.
     columns_lost: to its convolutions with no padding.
     """
 
     builder: str
-    task: str
     preparation: Preparation
     settings: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
@@ -32,20 +27,23 @@ class Entry:
     columns_in_a_frame: float = 4.0
     columns_lost: float = 0.0
 
+    @property
+    def task(self) -> str:
+        return task_of(self.preparation)
+
 
 _PLAIN_ADAM = {"weight_decay": 0.0}
 
 
-def _classifier(builder: str, size: int, **settings: Any) -> Entry:
+def _classifier(builder: str, size: int, **settings: Any) -> ModelSpec:
     usual = {**_PLAIN_ADAM, "learning_rate": 0.001, "class_weights": True, "epochs": 20}
-    return Entry(builder, "character", Preparation("square", size, size), usual | settings)
+    return ModelSpec(builder, Preparation("square", size, size), usual | settings)
 
 
-def _detector(height: int, design: Design, **settings: Any) -> Entry:
+def _detector(height: int, design: Design, **settings: Any) -> ModelSpec:
     options = json.loads(json.dumps(asdict(design)))  # as they come back from a file
-    return Entry(
+    return ModelSpec(
         "detector.network.faster_rcnn",
-        "detection",
         Preparation("letters", height, height),
         settings,
         options,
@@ -53,42 +51,37 @@ def _detector(height: int, design: Design, **settings: Any) -> Entry:
 
 
 CATALOG = {
-    "crnn": Entry(
+    "crnn": ModelSpec(
         "crnn.crnn",
-        "text",
         Preparation("writing", 32),
         {"learning_rate": 0.0025, "batch_size": 8, "epochs": 40},
         {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.15},
     ),
-    "line-reader": Entry(
+    "line-reader": ModelSpec(
         "crnn.crnn",
-        "text",
         Preparation("strip", 40),
         {"learning_rate": 0.002, "batch_size": 12, "epochs": 40}
-        | {"scenery": True, "rehearse": True, "fixed_statistics": True},
+        | {"scenery": True, "fixed_statistics": True},
         {"filters": [32, 64, 64, 96, 128], "units": 96, "dropout": 0.1}
         | {"blocks": [1, 1], "frame_filters": 288, "bottleneck": 2},
         language="auto",
     ),
-    "vgg-crnn": Entry(
+    "vgg-crnn": ModelSpec(
         "crnn.vgg_crnn",
-        "text",
         Preparation("height", 32, min_width=128),
         {**_PLAIN_ADAM, "learning_rate": 0.0003, "batch_size": 4},
         columns_lost=4.0,
     ),
-    "resnet-crnn": Entry(
+    "resnet-crnn": ModelSpec(
         "crnn.resnet_crnn",
-        "text",
         Preparation("height", 96, min_width=96),
         {**_PLAIN_ADAM, "learning_rate": 0.0005, "batch_size": 32, "epochs": 200}
         | {"patience": 20, "plateau_epochs": 5, "plateau_factor": 0.9},
         {"frames": "columns"},
         columns_in_a_frame=16.0,
     ),
-    "line-finder": Entry(
+    "line-finder": ModelSpec(
         "line_finder.line_finder",
-        "lines",
         Preparation("contrast", 26),
         {"learning_rate": 0.003, "batch_size": 12, "epochs": 20, "weight_decay": 0.02},
         {"filters": [16, 32, 48, 64, 96]},
@@ -107,7 +100,7 @@ CATALOG = {
     "squeezenet": _classifier("classifiers.squeezenet", 64, batch_size=16, learning_rate=0.0005),
     "darknet19": _classifier("classifiers.darknet19", 32, batch_size=32, learning_rate=0.0005),
     "transfer": replace(
-        _classifier("transfer.transfer", 96, batch_size=32, learning_rate=0.0003),
+        _classifier("classifiers.transfer", 96, batch_size=32, learning_rate=0.0003),
         options={"backbone": "MobileNetV2", "frozen": False},
     ),
 }
@@ -116,33 +109,23 @@ CATALOG = {
 # What a user's own builder is trained as, for each task.
 CUSTOM = {"text": "custom-reader", "character": "custom-classifier", "lines": "custom-finder"}
 _CUSTOM_ENTRIES = {
-    "custom-reader": Entry("", "text", Preparation("writing", 32, 64), CATALOG["crnn"].settings),
+    "custom-reader": ModelSpec("", Preparation("writing", 32, 64), CATALOG["crnn"].settings),
     "custom-classifier": _classifier("", 28, learning_rate=0.002),
     "custom-finder": replace(CATALOG["line-finder"], builder="", options={}),
+    "custom-detector": replace(CATALOG["faster-rcnn"], builder="", options={}),
 }
 
 
-def look_up(model: str) -> Entry:
+def look_up(model: str) -> ModelSpec:
     """Return the catalog's entry for a model's name."""
     if model not in _CUSTOM_ENTRIES:
         check_choice("model", model, CATALOG)
     return CATALOG.get(model) or _CUSTOM_ENTRIES[model]
 
 
-def class_count(description: Description) -> int:
-    """Return the size of the last axis of a model's logits."""
-    task = look_up(description.model).task
-    has_blank = task != "character"  # or a detector's background
-    return CHANNELS if task == "lines" else len(description.alphabet) + has_blank
-
-
-def frame_columns(description: Description, width: int) -> np.ndarray:
-    """Return the column of the input at the middle of each frame that a reader gives, (frames,)."""
+def frame_count(description: Description, width: int) -> int:
+    """Return how many frames a reader gives for an input of this width."""
     if description.model == "resnet-crnn" and description.options.get("frames") != "columns":
-        return np.tile(16 * np.arange(width // 16) + 8.0, description.preparation.height // 16)
-    entry = look_up(description.model)
-    step, lost = entry.columns_in_a_frame, entry.columns_lost
-    if network := description.network:
-        step = max(float(network.get("columns_in_a_frame", step)), 0.1)
-        lost = max(float(network.get("columns_lost", 0)), -width)
-    return step * np.arange(int((width - lost) / step + 1e-6)) + (step + lost) / 2
+        return width // 16 * (description.preparation.height // 16)
+    facts = description.network or asdict(look_up(description.model))
+    return int((width - facts["columns_lost"]) / facts["columns_in_a_frame"] + 1e-6)

@@ -133,7 +133,7 @@ def ctc_loss(labels: tf.Tensor, logits: tf.Tensor) -> tf.Tensor:
     return tf.where(is_empty[:, 0], all_blank, spelt)
 
 
-def as_blank(logits: tf.Tensor, free: tf.Tensor) -> tf.Tensor:
+def move_to_blank(logits: tf.Tensor, free: tf.Tensor) -> tf.Tensor:
     """Move the probability of classes marked in `free`, (batch, classes) bool, to the blank."""
     free, never = free[:, None], -1e4
     is_blank = tf.range(tf.shape(logits)[-1]) == BLANK

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import json
+import uuid
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,12 +13,12 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.errors import HtrError
+from htrlib.data.batches import at_least_two_rows
+from htrlib.errors import HtrError, cause_of
 from htrlib.models import layer_list
-from htrlib.models.catalog import class_count, look_up
 from htrlib.models.keras_internals import all_layers
 from htrlib.page.line_map import STRIDE
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 
 Builder = Callable[..., keras.Model]
 _WIDTHS = (256, 512)  # at which a reader's frames are counted
@@ -31,12 +32,19 @@ _OUTPUT_ADVICE = {
 _builders: dict[str, Builder] = {}  # those given in this process, by their network's outline
 
 
-def with_network(description: Description, builder: Builder) -> Description:
-    """Return the description with the network that `builder` makes for it, if that is sound."""
-    model, task = _call(builder, description), look_up(description.model).task
+def with_network(
+    description: Description, builder: Builder, is_trained: bool = False
+) -> Description:
+    """Return the description with the network that `builder` makes for it, if that is sound.
+
+    is_trained: it is only to read, so the checks for training are left out.
+    """
+    model, task = _call(builder, description), description.task
     _check_input(model, task, description.preparation.height)
     network: dict[str, Any] = {"outline": layer_list.outline(model)}
-    network |= {"layers": layer_list.describe(model)} | _check_output(model, task, description)
+    network["layers"] = layer_list.describe(model)
+    network |= {} if is_trained else _check_output(model, task, description)
+    network |= {"instance": uuid.uuid4().hex} if is_trained else {}  # its builder is its alone
     _builders[_key(network)] = builder
     return replace(description, network=network)
 
@@ -70,8 +78,9 @@ def build_custom(description: Description, for_training: bool) -> keras.Model:
     try:
         return _traceable(layer_list.rebuild(network["layers"]))
     except Exception as error:  # Keras has many errors for a description that makes no sense
-        cause = str(error).strip().splitlines()[0][:200] if str(error).strip() else repr(error)
-        raise HtrError(f"The file's network is refused: {cause}. Ask for a new copy.") from error
+        raise HtrError(
+            f"The file's network is refused: {cause_of(error)}. Ask for a new copy."
+        ) from error
 
 
 def _traceable(model: keras.Model) -> keras.Model:
@@ -95,12 +104,14 @@ def _on_each_frame(
 
 
 def _key(network: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(network.get("outline"), sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps([network.get("outline"), network.get("instance")], sort_keys=True).encode()
+    ).hexdigest()
 
 
 def _call(builder: Builder, description: Description) -> keras.Model:
     """A mistake inside the builder keeps its own traceback, which shows the user's line."""
-    arguments = (class_count(description), description.preparation.height)
+    arguments = (description.classes, description.preparation.height)
     for count in (2, 1):
         try:
             inspect.signature(builder).bind(*arguments[:count], **description.options)
@@ -118,10 +129,9 @@ def _call(builder: Builder, description: Description) -> keras.Model:
 
 
 def _check_input(model: keras.Model, task: str, height: int) -> None:
-    wanted = {"text": (height, None, 1), "character": (height, height, 1)}.get(
-        task, (None, None, 1)
-    )
-    shapes = [tuple(one.shape[1:]) for one in model.inputs]
+    sides = {"character": (height, height), "lines": (None, None)}.get(task, (height, None))
+    wanted = (*sides, 1)
+    shapes = [tuple(tensor.shape[1:]) for tensor in model.inputs]
     if shapes == [wanted] and model.inputs[0].shape[0] is None:
         return
     is_fixed = task != "character" and len(shapes[0]) == 3 and shapes[0][1] is not None
@@ -133,7 +143,7 @@ def _check_input(model: keras.Model, task: str, height: int) -> None:
 
 def _check_output(model: keras.Model, task: str, description: Description) -> dict[str, float]:
     """Run the model on noise. For a reader, return how its frames lie along the columns."""
-    height, classes = description.preparation.height, class_count(description)
+    height, classes = description.preparation.height, description.classes
     rows, widths = (
         (64 if task == "lines" else height),
         (height,) if task == "character" else _WIDTHS,
@@ -146,7 +156,7 @@ def _check_output(model: keras.Model, task: str, description: Description) -> di
         except Exception as error:  # whatever the user's layers raise
             raise HtrError(
                 f"The model fails on an image of {rows} x {width}. In a Reshape, give the width "
-                f"as -1. Keras says: {' '.join(str(error).split())[:300]}"
+                f"as -1. Keras says: {cause_of(error)}"
             ) from error
     shape, advice = outputs[0].shape[1:], _OUTPUT_ADVICE[task]
     places = {"text": shape[:1] or (0,), "lines": (rows // STRIDE, widths[0] // STRIDE)}
@@ -156,7 +166,7 @@ def _check_output(model: keras.Model, task: str, description: Description) -> di
             f"For an image of {rows} x {widths[0]} and {classes} classes, the model gives "
             f"{('batch', *shape)}. It must give {advice}."
         )
-    if outputs[0].min() >= 0 and np.allclose(outputs[0].sum(axis=-1), 1, atol=1e-2) and classes > 1:
+    if are_probabilities(outputs[0]) and classes > 1:
         raise HtrError("The model ends in a softmax, and the loss applies one too. Take it out.")
     _check_traced(model, noise, outputs[-1])
     return _frames([len(output[0]) for output in outputs], height) if task == "text" else {}
@@ -169,16 +179,10 @@ def _check_traced(model: keras.Model, images: np.ndarray, expected: np.ndarray) 
         "loop over the frames in Python."
     )
     try:
-        function = tf.function(lambda image: keras.tree.flatten(model(image))[0], autograph=False)
-        found = np.asarray(
-            function.get_concrete_function(tf.TensorSpec(model.inputs[0].shape))(
-                tf.constant(images)
-            )
-        )
+        found = as_function(model)(images)
     except Exception as error:  # whatever the user's layers raise
-        cause = " ".join(str(error).split())[:300]
         raise HtrError(
-            f"The model fails when its input's size is unknown. {advice} Keras says: {cause}"
+            f"The model fails on an unknown size. {advice} Keras says: {cause_of(error)}"
         ) from error
     if found.shape != expected.shape:
         raise HtrError(
@@ -200,3 +204,21 @@ def _frames(counts: list[int], height: int) -> dict[str, float]:
             f"a letter is about {height / 3:.0f} columns wide. Pool the height alone, with (2, 1)."
         )
     return {"columns_in_a_frame": step, "columns_lost": _WIDTHS[0] - step * counts[0]}
+
+
+def are_probabilities(outputs: np.ndarray) -> bool:
+    """Tell what a softmax gave from logits."""
+    return bool(outputs.min() >= 0 and np.allclose(outputs.sum(axis=-1), 1, atol=1e-2))
+
+
+def as_function(network: keras.Model) -> Callable[[np.ndarray], np.ndarray]:
+    """Return what runs a network on a batch, without the outputs that only training uses."""
+    first = keras.Model(network.inputs[0], network.outputs[0])
+    graph = tf.function(lambda image: first(image), autograph=False)
+    traced = graph.get_concrete_function(tf.TensorSpec(first.input_shape))
+
+    def run(batch: np.ndarray) -> np.ndarray:
+        rows = batch[at_least_two_rows(len(batch))].astype(np.float32)
+        return np.asarray(traced(tf.constant(rows)))[: len(batch)]
+
+    return run

@@ -17,7 +17,10 @@ def keras_layout(model: keras.Model) -> KerasLayout:
     layers = [
         (
             layer.name,
-            [places[id(one)] for one in layer.trainable_weights + layer.non_trainable_weights],
+            [
+                places[id(weight)]
+                for weight in layer.trainable_weights + layer.non_trainable_weights
+            ],
         )
         for layer in model.layers
     ]
@@ -57,7 +60,7 @@ def _without_defaults(part: Any) -> Any:
         defaults: dict[str, Any] = {}
         for base in reversed(kind.__mro__):
             arguments = inspect.signature(base.__init__).parameters  # type: ignore[misc]
-            defaults |= {key: one.default for key, one in arguments.items()}
+            defaults |= {key: argument.default for key, argument in arguments.items()}
         part["config"] = {
             key: value
             for key, value in part["config"].items()

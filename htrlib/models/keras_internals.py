@@ -1,7 +1,7 @@
 """The private parts of Keras that we use, all in one place. A test names each one that goes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -24,25 +24,29 @@ def inputs_of(step: keras.Operation) -> list[keras.Operation]:
     return list(map(source_of, tensors))
 
 
-def replace_loop(layer: keras.layers.RNN, outputs: Callable[[Any, Any, Any], Any]) -> None:
-    """Compute a layer's unmasked sequences as `outputs(layer, inputs, first state)`.
-
-    The layer must be one that neither returns nor keeps its last state.
-    """
-    usual = layer.inner_loop
-
-    def loop(sequences: Any, initial_state: Any, mask: Any, training: bool = False) -> Any:
-        if mask is not None:
-            return usual(sequences, initial_state, mask, training)
-        each = outputs(layer, sequences, initial_state)
-        return each[:, -1], each, initial_state
-
-    layer.inner_loop = loop
-
-
 def place_of(variable: Any, optimizer: keras.optimizers.Optimizer) -> int:
     """Return where a variable stands in the list that an optimiser was built for."""
     return int(optimizer._get_variable_index(variable))
+
+
+def rate_of(optimizer: keras.optimizers.Optimizer) -> Any:
+    """Return an optimiser's schedule or function, or else its rate as a number."""
+    rate = optimizer._learning_rate
+    return float(rate.numpy()) if isinstance(rate, keras.Variable) else rate
+
+
+def copy_of(optimizer: keras.optimizers.Optimizer, rate: Any) -> keras.optimizers.Optimizer:
+    """Return a new optimiser with the same settings, and this rate."""
+    schedule, optimizer._learning_rate = optimizer._learning_rate, keras.Variable(0.0)
+    try:  # a user's own schedule need not have a `get_config`
+        config = optimizer.get_config()
+    finally:
+        optimizer._learning_rate = schedule
+    new = type(optimizer)(**config | {"learning_rate": rate})
+    new._exclude_from_weight_decay_pattern = getattr(
+        optimizer, "_exclude_from_weight_decay_pattern", None
+    )
+    return new
 
 
 def fresh_names() -> AbstractContextManager[None]:

@@ -37,8 +37,8 @@ def finder_losses(truth: tf.Tensor, logits: tf.Tensor) -> dict[str, tf.Tensor]:
     """Return each part of the loss, (batch,). Both maps are (batch, rows, columns, channels)."""
 
     def cross_entropy(part: slice) -> tf.Tensor:
-        each = tf.nn.sigmoid_cross_entropy_with_logits(truth[..., part], logits[..., part])
-        return tf.reduce_mean(each, axis=[1, 2, 3])
+        per_cell = tf.nn.sigmoid_cross_entropy_with_logits(truth[..., part], logits[..., part])
+        return tf.reduce_mean(per_cell, axis=[1, 2, 3])
 
     def on_cores(errors: tf.Tensor) -> tf.Tensor:
         # Height and axis (angle) count only on a line's core (middle band). The + 100 keeps a

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import psutil
+
 from htrlib.data.datasets import load_dataset
-from htrlib.data.kaggle import DATASETS, download, find_local, needed_part
+from htrlib.data.kaggle import DATASETS, download, find_local, needed_part, on_colab, on_kaggle
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits, select, shuffled
 from htrlib.errors import HtrError, check_choice, import_tensorflow_quietly
@@ -19,6 +21,7 @@ from htrlib.files import is_on_drive
 from htrlib.version import VERSION
 
 SIZES = ("smoke", "quick", "full")
+_COLAB_HOME = Path("/content")
 Choice = TypeVar("Choice")
 
 
@@ -73,22 +76,20 @@ class Course:
 
 def start(size: str | None = None) -> Course:
     """Set a notebook up. `size` is HTR_SIZE unless given, and otherwise "quick"."""
-    size = size or os.environ.get("HTR_SIZE") or "quick"
+    size, here = size or os.environ.get("HTR_SIZE") or "quick", Path.cwd()
     check_choice("size", size, SIZES)
-    on_colab = "google.colab" in sys.modules
-    here = Path.cwd()
     folder = (here.parent if here.name == "notebooks" else here) / "checkpoints"
-    if on_colab:
-        folder = _drive_folder() or folder
+    folder = (on_colab() and _drive_folder()) or folder
     folder.mkdir(parents=True, exist_ok=True)
     print(f"htrlib {VERSION}. Size: {size}. Work is kept in {folder}.")
-    if not on_colab and (link := _second_name(folder)):
-        print(
-            f'Jupyter\'s file browser cannot open that folder. It is also "{link.name}": open that.'
-        )
-    if on_colab and not shutil.which("nvidia-smi"):
-        print("No GPU: quick size runs without one. For full, use Runtime > Change runtime type.")
-    if "ipykernel" in sys.modules and not on_colab:
+    if on_kaggle():
+        print('Kaggle keeps it only if you set Session options > Persistence to "Files only".')
+    elif on_colab():
+        if not shutil.which("nvidia-smi"):
+            print("No GPU: quick size needs none. For full, use Runtime > Change runtime type.")
+    elif link := _second_name(folder):
+        print(f'Jupyter cannot open that folder by its name. It is also "{link.name}": open that.')
+    if "ipykernel" in sys.modules and not on_colab():
         import_tensorflow_quietly()  # Jupyter would show its notices in red. Colab hides them
     return Course(size, folder)
 
@@ -97,14 +98,9 @@ def _second_name(folder: Path) -> Path | None:
     """Link another name to the folder: Jupyter takes "checkpoints" for a request of its own."""
     for link in map(folder.with_name, ("work", "course-work")):
         with suppress(OSError):
-            if (
-                not os.path.lexists(link) and sys.platform == "win32"
-            ):  # a link needs an administrator
-                subprocess.run(
-                    ["cmd", "/c", "mklink", "/J", link.name, folder.name],
-                    cwd=folder.parent,
-                    capture_output=True,
-                )
+            if not os.path.lexists(link) and sys.platform == "win32":
+                junction = ["cmd", "/c", "mklink", "/J", link.name, folder.name]  # needs no rights
+                subprocess.run(junction, cwd=folder.parent, capture_output=True)
             elif not os.path.lexists(link):
                 link.symlink_to(folder.name, target_is_directory=True)
             if link.samefile(folder):
@@ -115,10 +111,14 @@ def _second_name(folder: Path) -> Path | None:
 def _drive_folder() -> Path | None:
     from google.colab import drive
 
-    mount = Path.cwd() / "drive"
+    # Mounting at a second place would end the mount that is running.
+    mounts = [Path(disk.mountpoint) for disk in psutil.disk_partitions(all=True)]
+    places = [*mounts, *sorted(_COLAB_HOME.glob("*")), *sorted(Path.cwd().glob("*"))]
+    mount = next((place for place in places if os.path.isdir(place / "MyDrive")), None)
     try:
-        drive.mount(str(mount))
+        if mount is None:
+            drive.mount(str(mount := _COLAB_HOME / "drive"))
     except Exception as error:  # Colab has several errors for a refusal or a failure
         print(f"Warning: no Google Drive ({error}). Your work will be lost when the runtime ends.")
         return None
-    return mount / "MyDrive" / "htr-course"
+    return mount / "MyDrive" / "htr-course" if (mount / "MyDrive").is_dir() else None

@@ -11,9 +11,10 @@ import cv2
 import traitlets
 
 from htrlib.data.archives import list_files
-from htrlib.data.formats.voc import Annotation, VocObject, pair_voc, read_voc, write_voc
+from htrlib.data.formats.boxed import Annotation, VocObject
+from htrlib.data.formats.voc import pair_voc, read_voc, write_voc
 from htrlib.errors import HtrError
-from htrlib.images import load_image, resize
+from htrlib.pixels import load_image, resize
 
 _LARGEST_SIDE = 1600
 
@@ -79,11 +80,11 @@ class Labeller(anywidget.AnyWidget):
             self.boxes = [
                 {
                     "id": number,
-                    "label": one.label,
-                    "box": list(one.letter.box),
-                    "proposed": bool(one.proposed_by and not one.corrected),
+                    "label": item.label,
+                    "box": list(item.letter.box),
+                    "proposed": bool(item.proposed_by and not item.corrected),
                 }
-                for number, one in enumerate(annotation.objects)
+                for number, item in enumerate(annotation.objects)
             ]
             picture = "data:image/png;base64," + base64.b64encode(png).decode()
             self.page = page | {"width": width, "height": height, "picture": picture}

@@ -19,12 +19,12 @@ def one_writers_page(samples: Sequence[Sample], lines: int) -> tuple[np.ndarray,
     """Return a page, and its text, in the hardest hand of the four keenest validation writers."""
     val = select(samples, "val")
     keenest = Counter(sample.writer for sample in val).most_common(4)
-    hands = [[one for one in val if one.writer == writer][:lines] for writer, _ in keenest]
-    own = max(hands, key=lambda hand: evaluate("crnn", hand[:12]).figures["cer"])
-    inks = [np.pad(255 - sample.load(), 30) for sample in own]
+    hands = [[sample for sample in val if sample.writer == writer][:lines] for writer, _ in keenest]
+    hardest = max(hands, key=lambda hand: evaluate("crnn", hand[:12]).figures["cer"])
+    inks = [np.pad(255 - sample.load(), 30) for sample in hardest]
     width = max(ink.shape[1] for ink in inks)
     page = np.vstack([stack_padded([ink], width)[0] for ink in inks])
-    return 255 - page, " ".join(sample.text for sample in own)
+    return 255 - page, " ".join(sample.text for sample in hardest)
 
 
 def odd_hand(text: str) -> list[Sample]:

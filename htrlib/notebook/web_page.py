@@ -1,24 +1,23 @@
 """The web page inside a notebook, and a student's own file."""
 
-import sys
 import threading
 from pathlib import Path
 
 from IPython.display import IFrame, display
 
+from htrlib.data.kaggle import on_colab
 from htrlib.errors import HtrError
 from htrlib.reading.model import ModelLike
 from htrlib.reading.reader import Reader, read
 from htrlib.reading.result import Reading
-from htrlib.web.server import make_server
+from htrlib.web.app import make_server
 
 
 def show_web_page(model: ModelLike = "line-reader", pairs: str | Path = "corrections") -> str:
     """Serve the page until the kernel ends, show it below the cell, and return its address."""
-    on_colab = "google.colab" in sys.modules
-    server, url = make_server(Reader(model), Path(pairs), proxied=on_colab)
+    server, url = make_server(Reader(model), Path(pairs), proxied=on_colab())
     threading.Thread(target=server.run, daemon=True).start()
-    if on_colab:
+    if on_colab():
         from google.colab import output
 
         output.serve_kernel_port_as_iframe(int(server.effective_port), height=720)
@@ -29,7 +28,7 @@ def show_web_page(model: ModelLike = "line-reader", pairs: str | Path = "correct
 
 def own_file(choice: str) -> Path | None:
     """Return the file that `choice` names, or None for "". On Colab, "upload" asks for one."""
-    if choice == "upload" and "google.colab" in sys.modules:
+    if choice == "upload" and on_colab():
         from google.colab import files
 
         choice = next(iter(files.upload()), "")

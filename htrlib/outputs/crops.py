@@ -10,7 +10,7 @@ from htrlib.errors import HtrError
 from htrlib.files import make_folder
 from htrlib.images import find_ink
 from htrlib.labelling.proposals import propose_letters
-from htrlib.page.classical.letters import cut_letters
+from htrlib.page.classical.cutting import cut_letters
 from htrlib.reading.result import Reading
 
 

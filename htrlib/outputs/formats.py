@@ -3,14 +3,13 @@
 import io
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from htrlib.errors import HtrError, check_choice
-from htrlib.files import write_new
-from htrlib.outputs.alto import to_alto
-from htrlib.outputs.page_xml import to_page_xml
+from htrlib.files import check_is_no_input, write_new
+from htrlib.outputs.page_formats import to_alto, to_page_xml
 from htrlib.outputs.pdf import to_pdf
 from htrlib.outputs.pictures import to_overlay
 from htrlib.reading.result import Reading
@@ -71,10 +70,10 @@ FORMATS = {
 
 def format_of(path: Path) -> str:
     """Return the format that a file's name asks for."""
-    for name, one in FORMATS.items():
-        if path.name.lower().endswith(one.suffix):
+    for name, file in FORMATS.items():
+        if path.name.lower().endswith(file.suffix):
             return name
-    suffixes = ", ".join(one.suffix for one in FORMATS.values())
+    suffixes = ", ".join(known.suffix for known in FORMATS.values())
     raise HtrError(f"{path}: its ending names no format. End it in one of {suffixes}.")
 
 
@@ -87,7 +86,11 @@ def save(
     check_choice("format", format, FORMATS)
     if not path.parent.is_dir() or path.is_dir():
         raise HtrError(f"{path}: must be a file's name, in a folder that exists.")
-    write_new(
-        path, FORMATS[format].write([readings] if isinstance(readings, Reading) else readings)
-    )
+
+    def pages() -> Iterator[Reading]:
+        for reading in [readings] if isinstance(readings, Reading) else readings:
+            check_is_no_input(path, [reading.path])
+            yield reading
+
+    write_new(path, FORMATS[format].write(pages()))
     return path

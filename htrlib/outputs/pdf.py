@@ -1,7 +1,6 @@
 """A searchable PDF: each page as it was, with invisible text on its words."""
 
 import io
-import os
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from itertools import groupby
@@ -9,18 +8,20 @@ from typing import Any
 
 import cv2
 import numpy as np
+from PIL import ExifTags
 
 from htrlib.boxes import crop
-from htrlib.errors import HtrError
-from htrlib.images import pixel_shape
+from htrlib.errors import HtrError, notice
 from htrlib.outputs.pictures import font_file, to_jpeg
-from htrlib.reading.documents import is_pdf, open_bytes, typed_text_mask
+from htrlib.pixels import Source, open_picture
+from htrlib.reading.documents import draw_pdf_page, is_pdf
 from htrlib.reading.result import Line, Reading, Word
 from htrlib.strips import Track, downwards
 from htrlib.text import to_visual_order
 
 _A4_LONG_SIDE = 842  # points
-_ALREADY_TYPED = 0.4  # the share of a word's box that the PDF's own text must cover
+_ALREADY_TYPED = 0.5  # the share of a word's ink that must be the PDF's own text
+_INVISIBLE = 3  # the way of drawing text that neither fills nor outlines it
 
 
 def to_pdf(readings: Iterable[Reading]) -> bytes:
@@ -34,30 +35,74 @@ def to_pdf(readings: Iterable[Reading]) -> bytes:
     drawn, origins = io.BytesIO(), []
     canvas = Canvas(drawn, initialFontName="hidden")
     for reading in readings:
-        is_kept = reading.page is not None and is_pdf(reading.source)
-        origins.append((reading.source if is_kept else None, reading.page or 1))
-        _draw_page(canvas, reading, is_kept)
+        source: Any = reading.source if reading.page and is_pdf(reading.source) else None
+        shows_text = _draw_page(canvas, reading, source)
+        origins.append((source, reading.path or "The PDF", reading.page or 1, shows_text))
     canvas.save()
-    if not any(source is not None for source, _ in origins):
+    if not any(source for source, *_ in origins):
         return drawn.getvalue()
     with ExitStack() as opened:
         ours = opened.enter_context(pikepdf.open(drawn))
         output, layers = None, iter(ours.pages)
-        for source, group in groupby(origins, key=lambda origin: origin[0]):
-            numbers = [number for _, number in group]
-            pdf = ours if source is None else opened.enter_context(pikepdf.open(open_bytes(source)))
+        for (source, name), group in groupby(origins, key=lambda origin: origin[:2]):
+            pages = [origin[2:] for origin in group]
+            file = io.BytesIO(source) if isinstance(source, bytes) else source
+            pdf = opened.enter_context(pikepdf.open(file)) if source else ours
             # A whole PDF that comes first is added to in place, which keeps its bookmarks.
+            numbers = [number for number, _ in pages]
             in_place = output is None and source and numbers == [*range(1, len(pdf.pages) + 1)]
+            _check_protection(pdf, name, bool(in_place))
             output = pdf if in_place else output or opened.enter_context(pikepdf.new())
-            for number, layer in zip(numbers, layers, strict=False):
+            for (number, shows_text), layer in zip(pages, layers, strict=False):
                 if not in_place:
-                    output.pages.append(layer if source is None else pdf.pages[number - 1])
-                if source is not None:
+                    output.pages.append(pdf.pages[number - 1] if source else layer)
+                if source:
                     page = output.pages[number - 1 if in_place else -1]
+                    if _remove_hidden_text(page.obj, output, is_hidden=not shows_text, seen=set()):
+                        notice(
+                            f"{name}, page {number}: its hidden text is replaced by this reading."
+                        )
                     page.add_overlay(layer, _visible_part(page))
         assert output is not None
-        output.save(stream := io.BytesIO())
+        output.save(stream := io.BytesIO(), encryption=output.is_encrypted)
     return stream.getvalue()
+
+
+def _check_protection(pdf: Any, name: str, in_place: bool) -> None:
+    fields = pdf.acroform.fields if pdf.acroform.exists else []
+    if any(field.field_type == "/Sig" and "/V" in field.obj for field in fields):
+        raise HtrError(f"{name}: is signed, and new text would break that. Choose another format.")
+    if pdf.is_encrypted and not in_place:
+        raise HtrError(f"{name}: is encrypted, which a joined PDF would lose. Save it on its own.")
+
+
+def _remove_hidden_text(content: Any, pdf: Any, is_hidden: bool, seen: set[Any]) -> bool:
+    """Take a scanner's text out of a page and the forms that it draws. Tell if there was any.
+
+    is_hidden: none of the page's text shows, as when it lies under the image.
+    """
+    import pikepdf
+
+    kept, modes, has_any = [], [0], False
+    resources = content.get("/Resources", {}).get("/XObject", {})
+    for step in pikepdf.parse_content_stream(content):
+        operator = str(step.operator)
+        if operator in ("q", "Q"):  # these save and restore the way that text is drawn
+            modes = [*modes, modes[-1]] if operator == "q" else modes[:-1] or [0]
+        elif operator == "Tr":
+            modes[-1] = int(step.operands[0])
+        elif operator == "Do" and (form := resources.get(step.operands[0])) is not None:
+            if form.get("/Subtype") == "/Form" and form.objgen not in seen:
+                has_any |= _remove_hidden_text(form, pdf, is_hidden, seen | {form.objgen})
+        elif operator in ("Tj", "TJ", "'", '"') and (is_hidden or modes[-1] == _INVISIBLE):
+            has_any = True
+            continue
+        kept.append(step)
+    if has_any and isinstance(content, pikepdf.Stream):
+        content.write(pikepdf.unparse_content_stream(kept))
+    elif has_any:
+        content.Contents = pdf.make_stream(pikepdf.unparse_content_stream(kept))
+    return has_any
 
 
 def _visible_part(page: Any) -> Any:
@@ -68,34 +113,50 @@ def _visible_part(page: Any) -> Any:
     return pikepdf.Rectangle(*corners[:, 0].max(axis=0), *corners[:, 1].min(axis=0))
 
 
-def _draw_page(canvas: Any, reading: Reading, is_kept: bool) -> None:
+def _draw_page(canvas: Any, reading: Reading, pdf: Source | None) -> bool:
+    """Draw the text, and the picture unless the page of a `pdf` is kept. Tell if that has type."""
     from reportlab.lib.utils import ImageReader
 
     height, width = reading.image.shape
-    tall = 1.0 if is_kept else _pixel_shape(reading)
+    tall = 1.0 if pdf else _pixel_shape(reading)
     scale = _A4_LONG_SIDE / max(tall * height, width)
     canvas.setPageSize((width * scale, tall * height * scale))
     canvas.scale(scale, tall * scale)
     typed = np.zeros_like(reading.image)
-    if is_kept:
-        typed = typed_text_mask(reading.source, reading.page or 1, reading.image.shape)
+    if pdf:  # typed text is what goes away when the page is drawn without its text
+        pages = [
+            draw_pdf_page(pdf, reading.page or 1, str(reading.path), shown)
+            for shown in (True, False)
+        ]
+        typed = cv2.absdiff(*pages).max(axis=2)
     else:
         picture = ImageReader(io.BytesIO(to_jpeg(reading.in_colour(), 2400)))
         canvas.drawImage(picture, 0, 0, width, height)
+
+    def is_typed(word: Word) -> bool:
+        grey = crop(reading.image, word.box)
+        return bool(
+            crop(typed, word.box).sum() > _ALREADY_TYPED * np.abs(grey - np.median(grey)).sum()
+        )
+
     text = canvas.beginText()
-    text.setTextRenderMode(3)  # neither filled nor outlined
+    text.setTextRenderMode(_INVISIBLE)
     for line in reading.lines:
-        words = [one for one in line.words if crop(typed, one.box).mean() < _ALREADY_TYPED]
-        _write_line(text, line, words, height)
+        _write_line(text, line, [word for word in line.words if not is_typed(word)], height)
     canvas.drawText(text)
     canvas.showPage()
+    return bool(typed.any())
 
 
 def _pixel_shape(reading: Reading) -> float:
-    with suppress(HtrError):  # the file may be gone
-        if isinstance(reading.source, bytes | str | os.PathLike):
-            return pixel_shape(reading.source, (reading.page or 1) - 1)
-    return 1.0
+    """Return how many times as high as wide a file's pixels are: about 2 in a fax."""
+    with suppress(HtrError), open_picture(reading.source) as image:  # type: ignore[arg-type]
+        image.seek((reading.page or 1) - 1)
+        across, down = map(float, image.info.get("dpi") or image.info.get("resolution") or (1, 1))
+        if image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8):
+            across, down = down, across
+        return across / down if 0 < across < 10 * down < 100 * across else 1.0
+    return 1.0  # it came as pixels, or its file is gone
 
 
 def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> None:
@@ -110,9 +171,8 @@ def _write_line(text: Any, line: Line, words: list[Word], page_height: int) -> N
     size = max(area / max(baseline.length, 1), 2)
     text.setFont("hidden", size)
     face = getFont("hidden").face
-    for code in map(
-        ord, to_visual_order(line.text)
-    ):  # unseen, any shape will do for one that it lacks
+    # The text is unseen, so any shape will do for a character that the font lacks.
+    for code in map(ord, to_visual_order(line.text)):
         face.charToGlyph.setdefault(code, face.charToGlyph[ord("o")])
         face.charWidths.setdefault(code, face.charWidths[ord("o")])
     main = int(abs(ahead[1]) > abs(ahead[0]))

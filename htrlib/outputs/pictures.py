@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from htrlib.errors import HtrError
-from htrlib.images import resize
+from htrlib.pixels import resize
 from htrlib.reading.result import LEFT_OUT_COLOUR, Reading
 
 _MOST_OVERLAY_PAGES = 20
@@ -31,10 +31,10 @@ def overlay(reading: Reading, width: int = 1600) -> np.ndarray:
             colour = (213, 94, 0) if word.is_doubtful else (0, 80, 150)
             pen.text(((x0 + x1) / 2, (y0 + y1) / 2), word.text, colour, sized, anchor="mm")
     small = font.font_variant(size=max(11, picture.width // 90))
-    for one in reading.left_out:
-        x0, y0, x1, y1 = (scale * edge for edge in one.box)
+    for item in reading.left_out:
+        x0, y0, x1, y1 = (scale * edge for edge in item.box)
         pen.rectangle((x0, y0, x1, y1), outline=LEFT_OUT_COLOUR, width=2)
-        pen.text((x0 + 3, y0 + 1), f"left out: {one.reason}", LEFT_OUT_COLOUR, small)
+        pen.text((x0 + 3, y0 + 1), f"left out: {item.reason}", LEFT_OUT_COLOUR, small)
     return np.asarray(picture)
 
 

@@ -10,10 +10,11 @@ from pathlib import Path
 
 from rapidfuzz.distance import Levenshtein
 
+from htrlib.data.archives import File
 from htrlib.errors import HtrError
 from htrlib.evaluation import analysis, metrics
 from htrlib.evaluation.scoring import Evaluation
-from htrlib.files import write_new
+from htrlib.files import check_is_no_input, write_new
 from htrlib.outputs.pictures import to_jpeg
 from htrlib.text import scoring_form
 
@@ -37,6 +38,12 @@ def save_report(
 ) -> Path:
     """Write a `.csv` with a row for each sample, or an `.html` with the figures and the errors."""
     path = check_report_path(path)
+    folders = {
+        (sample.image.root, sample.source)
+        for sample in result.samples
+        if isinstance(sample.image, File)
+    }
+    check_is_no_input(path, [root / labels for root, labels in folders if isinstance(root, Path)])
     if not result.readings:
         raise HtrError(f"{path}: a report lists readings, and a finder has none. Leave it out.")
     text = _csv(result) if path.suffix.lower() == ".csv" else _html(result, title)
@@ -91,7 +98,7 @@ def _html(result: Evaluation, title: str) -> str:
         (name, f"{value:.2%}", intervals.get(name, "")) for name, value in result.figures.items()
     ]
     writers = analysis.cer_by_group(
-        truths, readings, [one.writer or "unknown" for one in result.samples]
+        truths, readings, [sample.writer or "unknown" for sample in result.samples]
     )
     lengths = analysis.words_right_by_length(truths, readings)
     confusions = analysis.confusions(truths, readings).most_common(15)
@@ -110,7 +117,7 @@ def _html(result: Evaluation, title: str) -> str:
         "Commonest confusions": _table(
             ["Written", "Read", "Times"],
             [
-                (*(f"“{one}”" if one else "nothing" for one in pair), count)
+                (*(f"“{side}”" if side else "nothing" for side in pair), count)
                 for pair, count in confusions
             ],
         ),

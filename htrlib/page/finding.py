@@ -1,32 +1,34 @@
-"""Find the lines of a page, by running the finder's network twice. One run is called a *look*.
+"""Find the lines of a page, by running the finder's network twice.
 
-The first look measures the size and the slope of the writing. The second has the page upright,
+The first run measures the size and the slope of the writing. The second has the page upright,
 and its lines at the size that the finder was trained on. Each line found is a `Track`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from htrlib.blobs import weighted_median
-from htrlib.images import is_light_on_dark, resize
+from htrlib.images import is_light_on_dark
 from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
 from htrlib.page.order import reading_order
+from htrlib.pixels import resize
+from htrlib.preparation.strip import MARGIN, track_of_box
 from htrlib.strips import Track, quarter_turn, strip_along
 
-# The long side of a first look, in pixels. The others are for tiny writing, and for huge.
-_FIRST_LOOKS = (640, 1500, 200)
+# The long side of the first run, in pixels. The others are for tiny writing, and for huge.
+_FIRST_SIDES = (640, 1500, 200)
 _STRIP_ROWS = 32  # the fewest that the network takes
 _LONG = 2.5  # times its other side: a long note, or pages side by side
-_SHORT_SIDE = 360  # the least of a first look at such an image
-_MOST_PIXELS = 2_500_000  # of a look at a page, which bounds its time and memory
-_OVERLAP = 192  # pixels that parts of a longer look share on each side, a multiple of 32
+_SHORT_SIDE = 360  # the least of the first run on such an image
+_MOST_PIXELS = 2_500_000  # of one run on a page, which bounds its time and memory
+_OVERLAP = 192  # pixels that parts of a longer image share on each side, a multiple of 32
 _WIDE_GAP = 0.6  # in heights: a space this wide could be a narrow gutter between columns
 _MOST_ENLARGED = 2.0
-_CROP_ROWS = 44  # of a first look at one line: its writing is then near the finder's best size
-# A look at lines within this factor of the best size is not repeated. The second factor is for
+_CROP_ROWS = 44  # of the first run on one line: its writing is then near the finder's best size
+# A run on lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
@@ -34,9 +36,14 @@ _BAND, _MIDDLE_BAND = 0.5, 0.25  # in heights from a track: all its letters, and
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
 # A scanned line is so many times wider than high, and this share of it is lighter than this.
 _SCAN_SHAPE, _SCAN_PAPER, _WHITE = 6, 0.6, 245
+_OFF_CENTRE = 0.3  # of the image's height: a line so far from its middle counts a third as much
+_CROP_HEIGHTS = 2.5  # an image of one line is no higher than this
+_CAPITALS = 0.3  # heights from the middle of a line to the tops of its capitals, at the least
+_SAME_WAY = 0.6  # the least cosine between a line and the page's writing
+_SHORTEST_NOTE = 1.5  # in heights
 
 
-class Look(NamedTuple):
+class FoundLines(NamedTuple):
     """What the finder saw. Tracks and `strokes` lie as the page does, however it was turned."""
 
     tracks: list[Track]
@@ -47,13 +54,13 @@ class Look(NamedTuple):
     @property
     def height(self) -> float:
         """The usual height of the lines, in the page's pixels: long lines count for more."""
-        heights, lengths = np.array([(one.height, one.length) for one in self.tracks]).T
+        heights, lengths = np.array([(track.height, track.length) for track in self.tracks]).T
         return weighted_median(heights, lengths + 1e-6)
 
     @property
     def is_on_its_side(self) -> bool:
         """Whether the lines run up or down the page, more than across it."""
-        across, down = np.abs([one.direction * one.length for one in self.tracks]).sum(axis=0)
+        across, down = np.abs([track.direction * track.length for track in self.tracks]).sum(axis=0)
         return bool(down > across)
 
     def lines(self, right_to_left: bool = False) -> list[Track]:
@@ -78,49 +85,57 @@ class Look(NamedTuple):
         return strip.centres[np.stack([inked[:-1][is_wide], inked[1:][is_wide]], axis=1)]
 
 
+NO_LINES = FoundLines([], np.zeros((1, 1), np.float32), 1.0, 0)
+
+
 class Finder(NamedTuple):
     """A finder's network, and the height of the lines that it was mostly trained on."""
 
     logits: Callable[[np.ndarray], np.ndarray]
     height: int
 
-    def first_look(self, grey: np.ndarray) -> Look:
-        """Return a look at the page as it lies, at the first scale that shows any writing."""
-        scales = [_bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_LOOKS]
+    def estimate_scale(self, grey: np.ndarray) -> FoundLines:
+        """Return the lines of the page as it lies, at the first scale that shows any writing."""
+        scales = [_bounded(min(side / max(grey.shape), 1), grey) for side in _FIRST_SIDES]
         is_long = max(grey.shape) > _LONG * min(grey.shape)
         if is_long and len(grey) > _SHORT_SIDE:  # and not one line
             scales[0] = max(scales[0], _bounded(min(_SHORT_SIDE / min(grey.shape), 1), grey))
         if _is_white_strip(grey) and (low := _STRIP_ROWS / len(grey)) < scales[0]:
-            seen = self.look(grey, low, 0)  # a third of the cost, and enough to tell one line
-            if len(seen.lines()) == 1 and seen.height > len(grey) / 3:
-                return seen
+            found = self.run(grey, low, 0)  # a third of the cost, and enough to tell one line
+            if len(found.lines()) == 1 and found.height > len(grey) / 3:
+                return found
         for scale in dict.fromkeys(scales):
-            if (seen := self.look(grey, scale, 0)).tracks:
+            if (found := self.run(grey, scale, 0)).tracks:
                 break
-        return seen
+        return found
 
-    def closer_look(self, grey: np.ndarray, seen: Look, turns: int) -> Look:
-        """Return a look at the turned page, at the scale that suits the lines `seen` before."""
+    def find_lines(self, grey: np.ndarray, found: FoundLines, turns: int) -> FoundLines:
+        """Return the lines of the turned page, at the scale that suits the lines `found` before."""
         for near in _NEAR_ENOUGH:
-            scale = _bounded(self.height / seen.height, grey)
-            if turns == seen.turns and 1 / near < scale / seen.scale < near:
+            scale = _bounded(self.height / found.height, grey)
+            if turns == found.turns and 1 / near < scale / found.scale < near:
                 break
-            if not (seen := self.look(grey, scale, turns)).tracks:
+            if not (found := self.run(grey, scale, turns)).tracks:
                 break
-        return seen
+        return found
 
-    def look_at_crop(self, grey: np.ndarray) -> Look:
-        """Return a look at an image that is said to be one word or line."""
-        seen = self.look(grey, _bounded(_CROP_ROWS / len(grey), grey), 0)
+    def on_page(self, grey: np.ndarray) -> FoundLines:
+        """Return the lines of a page that is upright, or on its side."""
+        first = self.estimate_scale(grey)
+        return self.find_lines(grey, first, int(first.is_on_its_side)) if first.tracks else first
+
+    def find_in_crop(self, grey: np.ndarray) -> FoundLines:
+        """Return the lines of an image that is said to be one word or line."""
+        found = self.run(grey, _bounded(_CROP_ROWS / len(grey), grey), 0)
         if (
-            seen.tracks
-            and not 1 / _NEAR_IN_A_CROP < seen.height * seen.scale / self.height < _NEAR_IN_A_CROP
+            found.tracks
+            and not 1 / _NEAR_IN_A_CROP < found.height * found.scale / self.height < _NEAR_IN_A_CROP
         ):
-            closer = self.look(grey, _bounded(self.height / seen.height, grey), 0)
-            return closer if closer.tracks else seen
-        return seen if seen.tracks or len(grey) < _HIGHEST_CROP else self.first_look(grey)
+            closer = self.run(grey, _bounded(self.height / found.height, grey), 0)
+            return closer if closer.tracks else found
+        return found if found.tracks or len(grey) < _HIGHEST_CROP else self.estimate_scale(grey)
 
-    def look(self, grey: np.ndarray, scale: float, turns: int) -> Look:
+    def run(self, grey: np.ndarray, scale: float, turns: int) -> FoundLines:
         """Run the network over the page once."""
         small = resize(grey, grey.shape[1] * scale, len(grey) * scale)
         turned = np.ascontiguousarray(np.rot90(small, turns))
@@ -128,11 +143,11 @@ class Finder(NamedTuple):
         tracks = trace_map(logits)
         stretch = np.divide(grey.shape, small.shape)[::-1]
         tracks = [
-            Track(quarter_turn(one.points, turned.shape, -turns) * stretch, one.height / scale)
-            for one in tracks
+            Track(quarter_turn(track.points, turned.shape, -turns) * stretch, track.height / scale)
+            for track in tracks
         ]
         strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
-        return Look(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns)
+        return FoundLines(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns)
 
     def _in_parts(self, image: np.ndarray) -> np.ndarray:
         """Return the network's map of an image. A long one is given to it in overlapping parts."""
@@ -151,7 +166,7 @@ class Finder(NamedTuple):
 
 
 def _is_white_strip(grey: np.ndarray) -> bool:
-    """Tell a likely line of a scan. On a photo's paper, the clutter needs a finer look."""
+    """Tell a likely line of a scan. On a photo's paper, the clutter needs a larger scale."""
     is_long = grey.shape[1] > _SCAN_SHAPE * len(grey)
     return is_long and bool(np.mean(grey[::4, ::4] > _WHITE) > _SCAN_PAPER)
 
@@ -161,3 +176,89 @@ def _bounded(scale: float, grey: np.ndarray) -> float:
     pixels = max(grey.size, _STRIP_ROWS * max(grey.shape))
     pages = max(1, max(grey.shape) / max(min(grey.shape), _SHORT_SIDE) / 2)  # in a long note
     return min(scale, _MOST_ENLARGED, (pages * _MOST_PIXELS / pixels) ** 0.5)
+
+
+def lines_of_crop(shape: tuple[int, ...], found: FoundLines) -> tuple[Track, list[Track]]:
+    """Return the track of the crop's own line, and those of the neighbours that it has caught."""
+    level = [track for track in found.tracks if track.direction[0] > abs(track.direction[1])]
+    if not (lines := reading_order(level)):
+        return track_of_box(shape), []
+
+    def weight(line: Track) -> float:
+        distance = line.points[:, 1].mean() / shape[0] - 0.5
+        return float(
+            (line.length + line.height) * line.height * np.exp(-((distance / _OFF_CENTRE) ** 2))
+        )
+
+    main_line = max(lines, key=weight)
+    return _from_edge_to_edge(main_line, shape[1]), [
+        line for line in lines if line is not main_line
+    ]
+
+
+def is_cut_off(track: Track, shape: tuple[int, ...]) -> bool:
+    """Tell whether an edge of the image runs along a line, through its letters."""
+    to_edge = np.minimum(track.points, shape[::-1] - track.points).min(axis=1)
+    return bool(np.median(to_edge) < _CAPITALS * track.height)
+
+
+def is_one_line(shape: tuple[int, ...], found: FoundLines) -> bool:
+    """Tell whether the image holds one level line, and at most the edges of its neighbours."""
+    if not found.tracks or shape[0] > _CROP_HEIGHTS * found.height:
+        return False
+    if found.is_on_its_side:  # a lone "I" or "f" can look so
+        return max(track.length / track.height for track in found.tracks) < _CROP_HEIGHTS
+    return all(is_cut_off(track, shape) for track in lines_of_crop(shape, found)[1])
+
+
+def _from_edge_to_edge(track: Track, columns: int) -> Track:
+    """Draw a track out, so that its strip holds a first or last mark that the finder missed."""
+    points, inset = track.points, MARGIN * track.height / 2
+    before = [(inset, points[0, 1])] if points[0, 0] > inset + 1 else []
+    after = [(columns - inset, points[-1, 1])] if points[-1, 0] < columns - inset - 1 else []
+    return Track(np.array([*before, *points, *after]), track.height)
+
+
+def without_notes(
+    grey: np.ndarray, first: FoundLines, found: FoundLines, finder: Finder
+) -> tuple[FoundLines, list[Track]]:
+    """Return `found` with the tracks of the page's body alone, and the notes' lines."""
+    body, glimpsed = _across_and_aside(found.tracks)
+    if not body or not (glimpsed := glimpsed or _across_and_aside(first.tracks)[1]):
+        return found._replace(tracks=body), []
+    # The finder knows level lines best, so it is shown the page with the notes level.
+    turned = finder.run(grey, found.scale, found.turns + 1)
+    notes = reading_order(_across_and_aside(body + turned.tracks)[1]) or glimpsed
+    bands = [note.band().astype(np.float32) for note in notes]
+
+    def is_part_of_a_note(track: Track) -> bool:
+        ends = track.points[[0, -1]].tolist()
+        return any(
+            all(cv2.pointPolygonTest(band, end, False) >= 0 for end in ends) for band in bands
+        )
+
+    body = [track for track in body if not is_part_of_a_note(track)]
+    return found._replace(tracks=body, strokes=np.maximum(found.strokes, turned.strokes)), notes
+
+
+def _across_and_aside(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
+    """Return the tracks that run the way that most writing does, and notes up the margin."""
+    if len(tracks) < 2:
+        return list(tracks), []
+    is_steep = np.array([abs(track.direction[1]) > abs(track.direction[0]) for track in tracks])
+    lengths = np.array([track.length for track in tracks])
+    most = is_steep == (lengths[is_steep].sum() > lengths[~is_steep].sum())
+    chords = (np.array([track.direction for track in tracks]) * lengths[:, None])[most]
+    # Two runs may trace a line from opposite ends, and those must not cancel out.
+    ahead = np.sign(chords @ chords[lengths[most].argmax()]) @ chords
+    ahead /= max(np.hypot(*ahead), 1e-6)
+    across, aside = [], []
+    for track in tracks:
+        if abs(track.direction @ ahead) > _SAME_WAY:
+            across.append(track)
+        elif track.length > _SHORTEST_NOTE * track.height:
+            aside.append(track)
+        else:  # a letter or two say little about their direction
+            half = ahead * track.height / 4
+            across.append(Track(track.points.mean(axis=0) + np.array([-half, half]), track.height))
+    return across, aside

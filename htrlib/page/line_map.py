@@ -14,12 +14,11 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from htrlib.preparation.light import NO_CONTRAST, local_contrast
+from htrlib.pixels import resize
 from htrlib.strips import Track, downwards
 
 STRIDE = 4
 CORE, HEIGHT, AXIS, INK = slice(1), slice(1, 2), slice(2, 4), slice(4, 8)
-CHANNELS = 8
 _SIDE_MULTIPLE = 32  # the network halves its input five times
 _USUAL_HEIGHT = 26.0  # HEIGHT is 0 for a line of so many pixels
 _CORE_WIDTH = 0.28  # in heights
@@ -30,12 +29,27 @@ _CREST_GAIN = 0.1  # enough to keep a path in the middle of a core, and not to d
 _LOG_HEIGHTS = (-2, 2.5)  # lines of about 4 to 300 pixels: a wild answer must not fill the page
 _MOST_TRIMMED = 0.4  # of a core's length at each end, so that a dot keeps a track
 _FAINTEST_STROKE = 0.08  # the least ink in a quarter of a cell that counts, for hairlines
+NO_CONTRAST = 128
+_CELL = 5  # pixels: the surroundings are 5 x 5 such cells, about one line's height
+_DARK_FLOOR = 20  # added to the surroundings, or the noise of a dark corner would look like writing
+_HALF_CONTRAST = 0.25  # this contrast gives half the range, so that faint and dark pens look alike
 
 
 def finder_input(grey: np.ndarray) -> np.ndarray:
     """Return a page as the finder takes it, (rows, columns) uint8, padded with bare paper."""
     spare = [(0, -side % _SIDE_MULTIPLE) for side in grey.shape]
     return np.pad(local_contrast(grey), spare, constant_values=NO_CONTRAST)
+
+
+def local_contrast(grey: np.ndarray) -> np.ndarray:
+    """Return how much darker or lighter each pixel is than its surroundings, uint8 around 128."""
+    medians = cv2.medianBlur(resize(grey, grey.shape[1] / _CELL, len(grey) / _CELL), 5)
+    around = cv2.resize(cv2.blur(medians, (3, 3)), grey.shape[::-1])
+    difference = cv2.subtract(around, grey, dtype=cv2.CV_32F)
+    ratio = cv2.divide(difference, around + np.float32(_DARK_FLOOR))
+    return cv2.convertScaleAbs(
+        ratio / (np.abs(ratio) + _HALF_CONTRAST), alpha=127, beta=NO_CONTRAST
+    )
 
 
 def draw_map(tracks: Sequence[Track], ink: np.ndarray) -> np.ndarray:

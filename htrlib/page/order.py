@@ -43,8 +43,8 @@ def reading_order(
     level = [Track(track.points @ frame, track.height / height) for track in tracks]
     spans = np.vstack(
         [
-            _spans(number, level[number], gaps(one) @ frame[:, 0])
-            for number, one in enumerate(tracks)
+            _spans(number, level[number], gaps(track) @ frame[:, 0])
+            for number, track in enumerate(tracks)
         ]
     )
     lines = []
@@ -66,8 +66,8 @@ def _spans(number: int, track: Track, gaps: np.ndarray) -> np.ndarray:
 def _parts(spans: np.ndarray, tracks: list[Track]) -> Iterator[Track]:
     """Yield as much of each track as these spans cover."""
     for number in np.unique(spans[:, 3]):
-        own, (points, height) = spans[spans[:, 3] == number], tracks[int(number)]
-        left, right = own[:, 0].min(), own[:, 1].max()
+        of_track, (points, height) = spans[spans[:, 3] == number], tracks[int(number)]
+        left, right = of_track[:, 0].min(), of_track[:, 1].max()
         x = np.array([left, *points[(left < points[:, 0]) & (points[:, 0] < right), 0], right])
         is_whole = (left, right) == tuple(points[[0, -1], 0])
         yield Track(points if is_whole else np.column_stack([x, np.interp(x, *points.T)]), height)
@@ -100,7 +100,7 @@ def _around_best_gutter(spans: np.ndarray) -> tuple[np.ndarray, ...] | None:
             is_right = (starts > gutter - _OVERHANG) & (starts + ends > 2 * gutter)
             bands = np.cumsum(~is_left & ~is_right)  # words across the gutter start a new band
             whole = [weights * (track_ends < gutter), weights * (track_starts > gutter)]
-            least = np.minimum(*(np.bincount(bands, one) for one in whole))
+            least = np.minimum(*(np.bincount(bands, side) for side in whole))
             if least[band := least.argmax()] > most:
                 sides = [side & (bands == band) for side in (is_left, is_right)]
                 if parts := _as_columns(sides, whole, spans):
@@ -119,10 +119,10 @@ def _as_columns(
     rows = max(len(np.unique(spans[side & is_beside, 3])) for side in sides)
     for side, lengths in zip(sides, whole, strict=True):
         # Notes beside a few lines of a program, or a list's odd long entry, make no column.
-        own = lengths[side & is_beside]
+        beside = lengths[side & is_beside]
         if (
-            np.count_nonzero(own) < max(_FEWEST_ROWS, _FULL_ROWS * rows)
-            or own.sum() < _LEAST_COLUMN
+            np.count_nonzero(beside) < max(_FEWEST_ROWS, _FULL_ROWS * rows)
+            or beside.sum() < _LEAST_COLUMN
         ):
             return None
     left, right = sides
@@ -157,7 +157,7 @@ def _rows(tracks: list[Track]) -> list[list[int]]:
 def _link_cost(before: Track, after: Track) -> float | None:
     """Return how far apart two tracks are, if the second could go on from the first."""
     gap, step = after.points[0] - before.points[-1]
-    chords = [one.points[-1] - one.points[0] for one in (before, after)]
+    chords = [track.points[-1] - track.points[0] for track in (before, after)]
     slope = sum(chord[1] for chord in chords) / (
         sum(abs(chord[0]) for chord in chords) + _LEVEL_LENGTH
     )

@@ -15,27 +15,28 @@ import numpy as np
 from htrlib.blobs import find_blobs
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
-from htrlib.images import estimate_paper, is_light_on_dark
-from htrlib.page.flat_ink import flat_ink
-from htrlib.preparation import SPREADS_IN_A_HEIGHT, centre_line, writing_spread
+from htrlib.images import estimate_paper, find_ink, is_light_on_dark
+from htrlib.page.ruling import remove_ruling
+from htrlib.preparation.ink import SPREADS_IN_A_HEIGHT, centre_line, writing_spread
 from htrlib.strips import Outline, Strip, Track, downwards, strip_along
 
 _HIGHEST = 300  # pixels; higher lines are scaled down
 _REACH = 0.9  # of a line image above and below its track, in heights
+SMALLEST_PAGE = 320  # a narrower image is a crop, with no desk or shadow to speak of
 
 
 def line_polygons(outlines: Iterable[Outline], grey: np.ndarray) -> list[list[np.ndarray]]:
     """Return each line's polygons. A bare baseline gets a band as high as the lines are apart."""
     outlines = list(outlines)
-    polygons = [[np.array(points, float) for points in one.polygons] for one in outlines]
+    polygons = [[np.array(points, float) for points in outline.polygons] for outline in outlines]
     if all(polygons):
         return polygons
-    baselines = [np.array(one.baseline, float) for one in outlines if one.baseline]
+    baselines = [np.array(outline.baseline, float) for outline in outlines if outline.baseline]
     pitch = _pitch(baselines) or _pitch_by_ink(grey)
-    for own, outline in zip(polygons, outlines, strict=True):
-        if not own:
+    for line_shapes, outline in zip(polygons, outlines, strict=True):
+        if not line_shapes:
             baseline = Track(np.array(outline.baseline, float), pitch)
-            own.append(baseline.band() - 0.2 * pitch * downwards(baseline.direction))
+            line_shapes.append(baseline.band() - 0.2 * pitch * downwards(baseline.direction))
     return polygons
 
 
@@ -50,14 +51,14 @@ def fit_track(ink: np.ndarray, polygons: list[np.ndarray], baseline: np.ndarray)
     inside = _inside(strip, polygons, ink.shape)
     if not inside.any():
         return None
-    own = strip.cut(ink) * inside
-    if own.max() < 0.3:  # writing too faint for a threshold: the outline is all that we have
-        own = inside * np.hanning(strip.rows + 2)[1:-1, None].astype(np.float32) ** 4
+    line_ink = strip.cut(ink) * inside
+    if line_ink.max() < 0.3:  # writing too faint for a threshold: the outline is all that we have
+        line_ink = inside * np.hanning(strip.rows + 2)[1:-1, None].astype(np.float32) ** 4
     thickness = np.median(inside.sum(axis=0)[inside.any(axis=0)])
-    spread = writing_spread(own, centre_line(own, 4 * thickness))
-    centre = centre_line(own, 30 * spread)
-    height = max(SPREADS_IN_A_HEIGHT * writing_spread(own, centre), 4.0)
-    first, last = np.flatnonzero(own.max(axis=0) > 0.3 * own.max())[[0, -1]]
+    spread = writing_spread(line_ink, centre_line(line_ink, 4 * thickness))
+    centre = centre_line(line_ink, 30 * spread)
+    height = max(SPREADS_IN_A_HEIGHT * writing_spread(line_ink, centre), 4.0)
+    first, last = np.flatnonzero(line_ink.max(axis=0) > 0.3 * line_ink.max())[[0, -1]]
     columns = np.linspace(first, last + 1, 2 + int((last - first) / height))
     rows = np.interp(columns, np.arange(len(centre)), centre) + 0.5
     return Track(strip.to_page(np.stack([columns, rows], axis=1)), height)
@@ -176,3 +177,30 @@ def _pitch(baselines: list[np.ndarray]) -> float:
 def _pitch_by_ink(grey: np.ndarray) -> float:
     blobs = find_blobs(flat_ink(grey))
     return 2.5 * blobs.usual_height if len(blobs.areas) else 8.0
+
+
+def flat_ink(grey: np.ndarray) -> np.ndarray:
+    """Return a page's ink without its shadows and ruling, with every pixel left in its place."""
+    grey = 255 - grey if is_light_on_dark(grey) else grey
+    is_page = min(grey.shape) >= SMALLEST_PAGE
+    return find_ink(remove_ruling(remove_shadows(grey) if is_page else grey))
+
+
+def remove_shadows(grey: np.ndarray) -> np.ndarray:
+    """Return the page evenly lit: divided by the paper's own brightness at each place."""
+    step = max(1, max(grey.shape) // 800)
+    small = cv2.blur(grey, (step, step))[::step, ::step]
+    # The window must be wider than the pen, and little more, so as to follow a shadow's edge.
+    reach = max(max(small.shape) // 60, round(2.5 * usual_stroke(find_ink(small)))) | 1
+    paper = cv2.morphologyEx(small, cv2.MORPH_CLOSE, np.ones((reach, reach), np.uint8))
+    if paper.min() == 255:
+        return grey
+    paper = np.maximum(paper, paper.max() // 8 + 1)  # what is nearly black is print, not shade
+    return cv2.divide(grey, cv2.resize(cv2.blur(paper, (3, 3)), grey.shape[::-1]), scale=235)
+
+
+def usual_stroke(ink: np.ndarray) -> float:
+    """Return the median length of a row's runs of ink, which a few large patches do not sway."""
+    marked = np.pad(ink[:: max(1, len(ink) // 200)] > 0.3, ((0, 0), (1, 1))).ravel()
+    edges = np.flatnonzero(marked[1:] != marked[:-1])
+    return float(np.median(edges[1::2] - edges[::2])) if edges.size else 1.0

@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from htrlib.images import resize, stroke_width
+from htrlib.images import stroke_width
+from htrlib.pixels import resize
 
 _CELL = 8  # columns that are averaged into one, which lifts a faint line out of the grain
 _SHORTEST = 300
@@ -40,8 +41,8 @@ def _without_level_lines(grey: np.ndarray) -> np.ndarray:
     usual = np.zeros(len(stats), np.uint8)
     for rule in np.flatnonzero(is_rule):
         x, y, columns, rows, _ = stats[rule]
-        own = np.s_[y : y + rows, x : x + columns]
-        usual[rule] = np.median((lines[own] * (labels[own] == rule)).max(axis=0))
+        window = np.s_[y : y + rows, x : x + columns]
+        usual[rule] = np.median((lines[window] * (labels[window] == rule)).max(axis=0))
     usual[lengths <= 0.5] = np.minimum(
         usual[lengths <= 0.5], np.median(usual[is_rule & (lengths > 0.5)])
     )

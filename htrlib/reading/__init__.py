@@ -1,6 +1,6 @@
 """From an image to a `Reading`, with any kind of model. Start with `reader.py`."""
 
-from htrlib.reading.by_detector import decode_detections, settle
+from htrlib.reading.letters import decode_detections, settle
 from htrlib.reading.model import load_finder
 from htrlib.reading.reader import Reader
 

@@ -1,20 +1,19 @@
-"""The pages of a PDF or TIFF, one at a time. Any other image is a document of one page."""
+"""The pages of a PDF, TIFF or GIF, one at a time. Any other image is a document of one page."""
 
-import ctypes
 import gc
-import io
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from PIL import ImageSequence
 
-from htrlib.boxes import crop, enclose
 from htrlib.errors import HtrError
-from htrlib.images import ImageLike, count_frames, load_image
+from htrlib.pixels import ImageLike, Source, load_image, open_picture
 
 MAX_PAGES = 2_000
 PDF_DPI = 250
@@ -42,32 +41,27 @@ def load_pages(
 
 
 def count_pages(source: Any, name: str | None = None) -> int:
-    """Return the number of pages of a PDF or TIFF, within the limit, or 1 for any other image."""
+    """Return the number of pages, if it is within the limit."""
     count, name = 1, _named(source, name)
     if is_pdf(source):
-        with _opened_pdf(source, name) as document:
+        with _open_pdf(source, name) as document:
             count = len(document)
-    elif _first_bytes(source)[:2] in (b"II", b"MM"):
-        count = count_frames(source, name, MAX_PAGES + 1)
+    elif _first_bytes(source).startswith((b"II", b"MM", b"GIF")):
+        with open_picture(source, name) as image:
+            count = sum(1 for _ in islice(ImageSequence.Iterator(image), MAX_PAGES + 1))
     if count > MAX_PAGES:
         raise HtrError(f"{name}: over the limit of {MAX_PAGES:,} pages. Split it.")
     return count
 
 
-def load_page(
-    source: Any,
-    name: str | None,
-    number: int,
-    count: int,
-    colour: bool = False,
-    darken_colours: bool = False,
-) -> Scan:
-    """Return one page of `count`, in grey, or in `colour` as (height, width, 3) RGB."""
+def load_page(source: Any, name: str | None, number: int, count: int, **colours: bool) -> Scan:
+    """Return one page of `count`. `colours` are the options of `load_image`."""
     if is_pdf(source):
-        pixels = _pdf_page(source, number - 1, _named(source, name), colour or darken_colours)
-        return Scan(load_image(pixels, None, 0, colour, darken_colours), number, count)
-    pixels = load_image(source, name, number - 1, colour, darken_colours)
-    return Scan(pixels, number if count > 1 else None, count)
+        pixels = draw_pdf_page(source, number, _named(source, name))
+        return Scan(load_image(pixels, None, 0, **colours), number, count)
+    return Scan(
+        load_image(source, name, number - 1, **colours), number if count > 1 else None, count
+    )
 
 
 def is_pdf(source: ImageLike | None) -> bool:
@@ -75,26 +69,38 @@ def is_pdf(source: ImageLike | None) -> bool:
     return _first_bytes(source) == b"%PDF"
 
 
-def open_bytes(source: Any) -> io.BytesIO:
-    """Return a path's or bytes' content as a stream, which holds no file open."""
-    return io.BytesIO(source if isinstance(source, bytes) else Path(source).read_bytes())
+def draw_pdf_page(source: Source, number: int, name: str, with_text: bool = True) -> np.ndarray:
+    """Return a page as a viewer shows it, with its filled fields: (height, width, 3) RGB."""
+    from pypdfium2 import raw
 
-
-def typed_text_mask(source: Any, number: int, shape: tuple[int, ...]) -> np.ndarray:
-    """Return 1 where a PDF's page, drawn at this shape, already has text that can be copied."""
-    import pypdfium2
-
-    mask = np.zeros(shape, np.uint8)
-    with _opened_pdf(source, _named(source, None)) as document:
+    gc.collect(0)  # the last page's objects refer to each other, and hold its pixels
+    # Opened afresh for each page: an open document keeps every image that it has drawn.
+    with _open_pdf(source, name) as document:
+        document.init_forms()
         page = document[number - 1]
-        text = page.get_textpage()
-        for left, bottom, right, top in map(text.get_rect, range(text.count_rects())):
-            x, y, points = ctypes.c_int(), ctypes.c_int(), []
-            for corner in ((left, bottom), (right, top)):
-                pypdfium2.raw.FPDF_PageToDevice(page, 0, 0, *shape[::-1], 0, *corner, x, y)
-                points.append((x.value, y.value) * 2)
-            crop(mask, enclose(points))[:] = 1
-    return mask
+        for part in page.get_objects():
+            if part.type == raw.FPDF_PAGEOBJ_IMAGE:
+                _check_image(part, f"{name}, page {number}")
+            elif part.type == raw.FPDF_PAGEOBJ_TEXT and not with_text:
+                raw.FPDFTextObj_SetTextRenderMode(part, raw.FPDF_TEXTRENDERMODE_INVISIBLE)
+        scale = min(PDF_DPI / 72, (_MOST_PDF_PIXELS / max(np.prod(page.get_size()), 1)) ** 0.5)
+        with closing(page.render(scale, rev_byteorder=True)) as bitmap:
+            return np.array(bitmap.to_numpy()[..., :3])
+
+
+def _check_image(image: Any, place: str) -> None:
+    """PDFium draws nothing, or only the top, of a broken image, and does not say so."""
+    from pypdfium2 import PdfiumError
+
+    try:
+        if image.get_filters(skip_simple=True) == ["DCTDecode"]:
+            with open_picture(bytes(image.get_data(decode_simple=True))) as jpeg:
+                jpeg.draft(None, (1, 1))
+                jpeg.load()
+        else:
+            image.get_bitmap()
+    except (PdfiumError, HtrError) as error:
+        raise HtrError(f"{place}: an image on it is damaged. Scan or copy it again.") from error
 
 
 def _named(source: ImageLike, name: str | None) -> str:
@@ -102,32 +108,14 @@ def _named(source: ImageLike, name: str | None) -> str:
 
 
 def _first_bytes(source: ImageLike | None) -> bytes:
-    if isinstance(source, bytes):
-        return source[:4]
-    try:
-        if isinstance(source, str | os.PathLike) and Path(source).is_file():
-            with open(source, "rb") as stream:
-                return stream.read(4)
-    except OSError:
-        pass  # `load_image` will say what is wrong
-    return b""
-
-
-def _pdf_page(
-    source: bytes | str | os.PathLike[str], index: int, name: str, colour: bool
-) -> np.ndarray:
-    gc.collect(0)  # the last page's objects refer to each other, and hold its pixels
-    # Opened afresh for each page: an open document keeps every image that it has drawn.
-    with _opened_pdf(source, name) as document:
-        page = document[index]
-        scale = min(PDF_DPI / 72, (_MOST_PDF_PIXELS / max(np.prod(page.get_size()), 1)) ** 0.5)
-        with closing(page.render(scale, grayscale=not colour, rev_byteorder=colour)) as bitmap:
-            pixels = np.array(bitmap.to_numpy()).reshape(bitmap.height, bitmap.width, -1)
-    return pixels[..., :3] if colour else pixels[..., 0]
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        with suppress(OSError), open(source, "rb") as stream:  # `load_image` will say what is wrong
+            return stream.read(4)
+    return source[:4] if isinstance(source, bytes) else b""
 
 
 @contextmanager
-def _opened_pdf(source: bytes | str | os.PathLike[str], name: str) -> Iterator[Any]:
+def _open_pdf(source: Source, name: str) -> Iterator[Any]:
     import pypdfium2
 
     try:

@@ -1,30 +1,26 @@
 """A trained model, ready to read with. Exported and shipped ones run without TensorFlow."""
 
-import base64
-import json
 import os
 import re
 import sys
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import cv2
 import numpy as np
 
-from htrlib.data.batches import at_least_two_rows, stack_padded
 from htrlib.decoding.ctc import softmax
-from htrlib.errors import HtrError, ModelError, import_tensorflow_quietly, need_tensorflow
-from htrlib.models.catalog import class_count, look_up
+from htrlib.errors import HtrError, ModelError, cause_of, import_tensorflow_quietly, need_tensorflow
 from htrlib.page.finding import Finder
-from htrlib.preparation.settings import padded_width
-from htrlib.runs.model_file import Description, ModelFile, check_version, read_bytes
-from htrlib.runs.opening import EXPORTED, SHIPPED, locate, open_model
+from htrlib.preparation.strip import Prepared, padded_width
+from htrlib.runs.description import SHIPPED, Description, locate, read_bytes
+from htrlib.runs.model_file import ModelFile
+from htrlib.runs.onnx_file import open_onnx
+from htrlib.runs.opening import EXPORTED, open_model
 
-METADATA_KEY = "htrlib"
-_BATCH_PIXELS = 200_000
 Network: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
@@ -35,18 +31,15 @@ class Model:
     description: Description
     logits: Network
     fingerprint: np.ndarray | None = None  # of its training data, where the file has it
+    keras_network: Any = None  # if it came from `from_keras`
 
     @property
     def task(self) -> str:
-        return look_up(self.description.model).task
-
-    @property
-    def reads_text(self) -> bool:
-        return self.task == "text"
+        return self.description.task
 
     @property
     def takes_strips(self) -> bool:
-        """Whether it reads lines as the finder cuts them, and not their ink."""
+        """Whether its input is a strip as the finder cuts it, and not ink that is normalised."""
         return self.description.preparation.method == "strip"
 
     def probabilities(self, images: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -54,23 +47,26 @@ class Model:
 
         A detector gives (regions, 4 + classes): each region's box comes before its classes.
         """
-        # Only equal widths share a batch, so that no result depends on its neighbours' padding.
-        by_width: dict[int, list[int]] = defaultdict(list)
-        for index, image in enumerate(images):
-            width = image.shape[1]
+        results = []
+        for image in images:  # one by one, so that no result depends on another's padding
             if self.task != "character":
-                width = padded_width(width, self.description.preparation)
-            by_width[width].append(index)
-        results: dict[int, np.ndarray] = {}
-        for width, indices in by_width.items():
-            size = max(1, _BATCH_PIXELS // (width * self.description.preparation.height))
-            for start in range(0, len(indices), size):
-                chosen = indices[start : start + size]
-                batch = stack_padded([images[index] for index in chosen], width)
-                logits = self.logits(batch[..., None].astype(np.float32) / 255)
-                answers = logits if self.task == "detection" else softmax(logits)
-                results.update(zip(chosen, answers, strict=True))
-        return [results[index] for index in range(len(images))]
+                spare = padded_width(image.shape[1], self.description.preparation) - image.shape[1]
+                image = cv2.copyMakeBorder(image, 0, 0, 0, spare, cv2.BORDER_CONSTANT)
+            logits = self.logits(image[None, ..., None] / np.float32(255))[0]
+            results.append(logits if self.task == "detection" else softmax(logits))
+        return results
+
+    def frame_columns(self, prepared: Prepared, frames: int) -> np.ndarray:
+        """Return the column of the original image at the middle of each frame, (frames,)."""
+        description = self.description
+        width = padded_width(prepared.image.shape[1], description.preparation)
+        is_by_rows = (
+            description.model == "resnet-crnn" and description.options.get("frames") != "columns"
+        )
+        in_a_row = width // 16 if is_by_rows else frames
+        return (
+            prepared.left + prepared.step * width * (np.arange(frames) % in_a_row + 0.5) / in_a_row
+        )
 
 
 ModelLike: TypeAlias = str | os.PathLike[str] | Model
@@ -81,12 +77,26 @@ def load_model(model: ModelLike = "line-reader") -> Model:
     if isinstance(model, Model):
         return model
     path = locate(model if isinstance(model, str) else Path(model), ".onnx")
-    if path.suffix.lower() != ".onnx":
-        file = open_model(path)
-        if copy := exported_copy(path, file):
-            return replace(_exported(copy), fingerprint=file.known_samples)
-        return from_file(file)
-    return _shipped(path) if path.parent == SHIPPED else _exported(path)
+    if path.suffix.lower() == ".onnx":
+        return _load_shipped(path) if path.parent == SHIPPED else _load_onnx(path)
+    file = open_model(path)
+    if copy := exported_copy(path, file):
+        return replace(_load_onnx(copy), fingerprint=file.known_samples)
+    need_tensorflow("A run folder or an .h5 file, unlike an .onnx export,")
+    import_tensorflow_quietly()
+    from htrlib.models.build import restore
+    from htrlib.models.custom import as_function
+
+    logits = checked(as_function(restore(file)), file.description, file.name)
+    return Model(file.description, logits, file.known_samples)
+
+
+def load_finder(finder: ModelLike = "line-finder") -> Finder:
+    """Load a model that finds lines, from wherever `load_model` can."""
+    model = load_model(finder)
+    if model.task != "lines":
+        raise HtrError(f"A {model.description.model} finds no lines. Use a line-finder.")
+    return Finder(model.logits, model.description.preparation.height)
 
 
 def exported_copy(run: Path, file: ModelFile) -> Path | None:
@@ -98,118 +108,38 @@ def exported_copy(run: Path, file: ModelFile) -> Path | None:
     return None if custom and custom.can_build(file.description) else copy
 
 
-def load_finder(finder: ModelLike = "line-finder") -> Finder:
-    """Load a model that finds lines, from wherever `load_model` can."""
-    model = load_model(finder)
-    if model.task != "lines":
-        raise HtrError(f"A {model.description.model} finds no lines. Use a line-finder.")
-    return Finder(model.logits, model.description.preparation.height)
+def _load_onnx(path: Path) -> Model:
+    session, description, known = open_onnx(read_bytes(path), str(path))
+    name = session.get_inputs()[0].name
+    logits = checked(lambda batch: session.run(None, {name: batch})[0], description, str(path))
+    return Model(description, logits, known)
 
 
-def from_file(file: ModelFile) -> Model:
-    """Return the model in an opened `.h5` file, run by Keras."""
-    need_tensorflow("A run folder or an .h5 file, unlike an .onnx export,")
-    import_tensorflow_quietly()
-    import tensorflow as tf
-
-    from htrlib.models.build import restore_for_reading
-
-    network = restore_for_reading(file)
-    function = tf.function(lambda image: network(image), autograph=False)
-    traced = function.get_concrete_function(tf.TensorSpec(network.input_shape))
-
-    def logits(batch: np.ndarray) -> np.ndarray:
-        images = tf.constant(batch[at_least_two_rows(len(batch))], tf.float32)
-        return np.asarray(traced(images))[: len(batch)]
-
-    return Model(
-        file.description, _checked(logits, file.description, file.name), file.known_samples
-    )
+_load_shipped = cache(_load_onnx)
 
 
-@cache
-def _shipped(path: Path) -> Model:
-    return _from_onnx(read_bytes(path), path)
-
-
-def _exported(path: Path) -> Model:
-    data = read_bytes(path)
-    # ONNX names another file under the key "location". Without that word, there is none.
-    if b"location" in data and _names_a_file(data):
-        raise HtrError(f"{path}: refers to other files, which is not allowed. Use `htr export`.")
-    return _from_onnx(data, path)
-
-
-def _names_a_file(data: bytes) -> bool:
-    try:
-        import onnx
-
-        return _refers_outside(onnx.load_model_from_string(data))
-    except Exception:  # damaged, or onnx is not installed: either way it cannot be cleared
-        return True
-
-
-def _refers_outside(message: Any) -> bool:
-    for field, value in message.ListFields():
-        if field.name == "external_data":
-            return True
-        if field.message_type and any(
-            map(_refers_outside, [value] if hasattr(value, "ListFields") else value)
-        ):
-            return True
-    return False
-
-
-def _from_onnx(data: bytes, path: Path) -> Model:
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level = 4
-    options.intra_op_num_threads = 1  # the networks are small: it is images that share the cores
-    try:
-        session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])
-        header = json.loads(session.get_modelmeta().custom_metadata_map[METADATA_KEY])
-        description, version = (
-            Description.from_json(header["description"]),
-            int(header["format_version"]),
-        )
-        known = np.frombuffer(base64.b64decode(header.get("samples", "")), "<u4").reshape(-1, 4)
-        name = session.get_inputs()[0].name
-    except Exception as error:  # ONNX Runtime's errors have no common base
-        raise HtrError(
-            f"{path}: not an ONNX file from htrlib, or a damaged one. Make one with `htr export`."
-        ) from error
-    check_version(version, str(path))
-    logits = _checked(lambda batch: session.run(None, {name: batch})[0], description, str(path))
-    return Model(description, logits, known if len(known) else None)
-
-
-def _checked(logits: Network, description: Description, name: str) -> Network:
+def checked(logits: Network, description: Description, name: str) -> Network:
     """Return the network with each way in which it can fail as one line that names its file."""
-    try:
-        task, classes = look_up(description.model).task, class_count(description)
-    except HtrError as error:
-        raise HtrError(f"{name}: {error}") from error
-    axes, last = {"character": 2, "lines": 4}.get(task, 3), classes + 4 * (task == "detection")
+    axes = {"character": 2, "lines": 4}.get(description.task, 3)
+    last = description.classes + 4 * (description.task == "detection")
 
     def run(batch: np.ndarray) -> np.ndarray:
         try:
             found = np.asarray(logits(batch))
         except Exception as error:  # neither runtime's errors share a base
-            cause = " ".join(str(error).split())[:200]
             is_memory = isinstance(error, MemoryError) or re.search(
                 "alloc|OOM|overflow", str(error)
             )
             what = "runs out of memory" if is_memory else "fails"
             raise ModelError(
-                f"{name}: the model {what} on an input of shape {batch.shape} ({cause}). "
+                f"{name}: the model {what} on an input of shape {batch.shape} ({cause_of(error)}). "
                 "Export it again."
             ) from error
-        if (found.ndim, found.shape[:1], found.shape[-1:]) != (
-            axes,
-            batch.shape[:1],
-            (last,),
-        ) or not found.size:
+        if (
+            found.ndim != axes
+            or (len(found), found.shape[-1]) != (len(batch), last)
+            or not found.size
+        ):
             raise ModelError(
                 f"{name}: the model gives the shape {found.shape}, and not {axes} axes that end in "
                 f"{last} classes. Export it again."

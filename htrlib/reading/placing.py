@@ -1,5 +1,6 @@
-"""Where things were read: each word's box in its strip, and each line's place on the page."""
+"""From a decoder's guesses to words: as a person types them, and with their boxes on the page."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from htrlib.blobs import Blobs, find_blobs
 from htrlib.boxes import Box, enclose, ink_box, shift
-from htrlib.page.finding import Look
-from htrlib.preparation.light import darkness_on_paper
-from htrlib.reading.result import Line
+from htrlib.decoding.words import Guess
+from htrlib.page.finding import FoundLines
+from htrlib.preparation.strip import darkness_on_paper
+from htrlib.reading.result import Line, Word
+from htrlib.runs.description import Description
 from htrlib.strips import Points, Strip, Track, as_points, corners, envelope
+from htrlib.text import CLOSING, clean_text, to_visual_order, typed_words
 
 _BASELINE = 0.2  # below a track, in heights
 _BODY, _DOTS = 0.2, 0.6  # how far from a track its small letters reach, and their dots and commas
@@ -22,15 +26,15 @@ _FAINTEST_PEN = 0.1  # so that the grain of bare paper is not taken for strokes
 _FARTHEST_BLOB = 2  # in blob heights from a word's letters: further ones are dirt
 
 
-def own_blobs(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> Blobs:
+def own_blobs(level: np.ndarray, strip: Strip, reach: float, found: FoundLines) -> Blobs:
     """Return the blobs in the grey pixels of a strip that are its line's writing.
 
     This only places the words: the reader never sees it.
     """
     height, middle = len(level) / (2 * reach), len(level) / 2
     darkness = darkness_on_paper(level, round(_WIDEST_STROKE * height))
-    if seen.tracks:  # which leaves out ruling and dust
-        strokes = strip.cut(seen.strokes, seen.scale / 2, outside=0)
+    if found.tracks:  # which leaves out ruling and dust
+        strokes = strip.cut(found.strokes, found.scale / 2, outside=0)
         darkness *= cv2.dilate(strokes, np.ones((3, 3), np.uint8)) > _STROKE
     body = darkness[round(middle - _BODY * height) : round(middle + _BODY * height)]
     blobs = find_blobs(darkness, _PEN * max(body.max(initial=0), _FAINTEST_PEN))
@@ -38,26 +42,27 @@ def own_blobs(level: np.ndarray, strip: Strip, reach: float, seen: Look) -> Blob
     return blobs.only((tops < _BODY) & (bottoms > -_BODY) | (tops > -_DOTS) & (bottoms < _DOTS))
 
 
-def word_boxes(blobs: Blobs, columns: Sequence[np.ndarray]) -> list[Box]:
+def word_boxes(blobs: Blobs, spans: np.ndarray) -> list[Box]:
     """Give each blob to the word whose letters are nearest, and box each word's blobs.
 
+    spans: each word's first and last column, (words, 2).
     A blob that runs through the middles of several words is cut between them.
     """
     height, width = blobs.labels.shape
-    starts, ends = np.array([(word.min(), word.max()) for word in columns]).T
+    starts, ends = spans.T
     x, middles = blobs.centres[:, :1], (starts + ends) / 2
     distances = np.maximum(starts - x, x - ends)  # (blobs, words)
     crosses = (blobs.boxes[:, :1] < middles) & (middles < blobs.boxes[:, 2:3])  # (blobs, words)
     is_shared = crosses.sum(axis=1) > 1
     is_near = distances.min(axis=1) < _FARTHEST_BLOB * (blobs.usual_height if len(x) else 0)
     owners = np.where(is_near & ~is_shared, distances.argmin(axis=1), -1)
-    parts = [blobs.boxes[owners == number].tolist() for number in range(len(columns))]
+    parts = [blobs.boxes[owners == number].tolist() for number in range(len(spans))]
     for blob in np.flatnonzero(is_shared):
         words = np.flatnonzero(crosses[blob])
         gaps = (ends[words[:-1]] + starts[words[1:]]) / 2
         cuts = gaps.round().clip(0, width).astype(int).tolist()
-        own = np.split(blobs.labels == blob + 1, cuts, axis=1)
-        for number, left, ink in zip(words, [0, *cuts], own, strict=True):
+        slices = np.split(blobs.labels == blob + 1, cuts, axis=1)
+        for number, left, ink in zip(words, [0, *cuts], slices, strict=True):
             if box := ink_box(ink):
                 parts[number].append(shift(box, left, 0))
     boxes = []
@@ -107,3 +112,38 @@ def _boxes_within(polygons: np.ndarray, shape: tuple[int, ...]) -> list[Box]:
     return list(
         map(tuple, np.hstack([starts, np.maximum(points.max(axis=1), starts + 1)]).tolist())
     )
+
+
+def make_words(
+    placed: Sequence[tuple[Guess, Box]], description: Description | None
+) -> tuple[Word, ...]:
+    """Return the words of a line's guesses, which run from left to right on the paper."""
+    words = [Word(guess.text, box, guess.confidence, guess.nearest) for guess, box in placed]
+    words = _as_typed(words) if description and description.right_to_left else words
+    words = [replace(word, text=clean_text(word.text)) for word in words]
+    return tuple(_as_people_write(words) if description and description.language else words)
+
+
+def _as_typed(words: list[Word]) -> list[Word]:
+    """Turn words from visual order into typed order. A lexicon's entry may be several."""
+    parts = [replace(word, text=part) for word in words for part in word.text.split()]
+    return [
+        replace(
+            parts[place],
+            text=text,
+            nearest=parts[place].nearest and to_visual_order(str(parts[place].nearest)),
+        )
+        for place, text in typed_words([part.text for part in parts])
+    ]
+
+
+def _as_people_write(words: list[Word]) -> list[Word]:
+    """Join "aid ." and "do n't", however wide the writer's gap."""
+    joined: list[Word] = []
+    for word in words:
+        if joined and re.fullmatch(CLOSING, word.text) and not word.nearest:
+            last = joined.pop()
+            box, confidence = enclose([last.box, word.box]), min(last.confidence, word.confidence)
+            word = Word(last.text + word.text, box, confidence, last.nearest)
+        joined.append(word)
+    return joined

@@ -1,22 +1,54 @@
-"""`read`: from an image to its text. A `Reader` is the same, set up once for many images."""
+"""`read`: the one way from a photo to its text. A `Reader` is the same, set up for many images.
+
+photo -> finder -> tracks -> strips -> reader -> decoder -> words in their places -> Reading
+
+Each line is read once. Whatever is found and gives no text is reported as left out.
+"""
 
 import copy
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from htrlib.decoding.decoders import DECODERS, Sources, make_decoder
-from htrlib.errors import HtrError, check_choice, notice
-from htrlib.images import ImageLike
-from htrlib.reading.by_ink import InkReader
-from htrlib.reading.by_strip import StripReader
-from htrlib.reading.documents import load_pages
+from htrlib.decoding.words import Guess
+from htrlib.errors import HtrError, ModelError, check_choice, notice
+from htrlib.page.finding import (
+    NO_LINES,
+    FoundLines,
+    is_cut_off,
+    is_one_line,
+    lines_of_crop,
+    without_notes,
+)
+from htrlib.pixels import ImageLike
+from htrlib.reading.documents import Scan, load_pages
+from htrlib.reading.letters import spell_by_letter
+from htrlib.reading.lines import (
+    Cut,
+    Spelt,
+    cut_strip,
+    decode_lines,
+    is_upside_down,
+    place_words,
+    run_network,
+)
 from htrlib.reading.model import ModelLike, load_finder, load_model
-from htrlib.reading.result import Reading
+from htrlib.reading.placing import track_box
+from htrlib.reading.result import CUT_OFF, DOUBTFUL, NO_TEXT, OTHER_LINE, LeftOut, Reading
+from htrlib.strips import Track
+from htrlib.workers import map_lines
 
 LEVELS = ("auto", "char", "word", "line", "page")
+_LARGEST_CROP = 320  # pixels high: an image under this may be of one word or line
+_LONG_CROP = 4  # and so may one that is so many times wider than high
+_UPRIGHT_ODDS = 1.4  # turn by 180 degrees only if that gives 1.4 times the confident letters
+ReaderLike: TypeAlias = ModelLike | Callable[[np.ndarray], str]
 
 
 class Reader:
@@ -24,42 +56,158 @@ class Reader:
 
     def __init__(
         self,
-        model: ModelLike = "line-reader",
+        model: ReaderLike = "line-reader",
         decoder: str = "beam",
         lexicon: Sources = None,
         language: Sources = None,
         finder: ModelLike = "line-finder",
     ) -> None:
         check_choice("decoder", decoder, DECODERS)
-        self.model = load_model(model)
-        description = self.model.description
+        if hasattr(model, "layers"):
+            raise HtrError("A Keras network has no alphabet. Pass it through `htrlib.from_keras`.")
+        self.function = model if callable(model) else None
+        self.model = load_model("line-reader" if callable(model) else model)
+        self.finder, description = load_finder(finder), self.model.description
         if self.model.task == "lines":
             raise HtrError(f"A {description.model} only finds lines. Give it as --finder.")
-        self.finder = load_finder(finder)
-        if not self.model.reads_text and (lexicon is not None or language is not None):
-            raise HtrError(f"A {description.model} takes no lexicon or language. Use a crnn.")
-        decoder = decoder if self.model.reads_text else "greedy"
-        self._decoder = make_decoder(description, decoder, lexicon, language)
+        self.uses_ctc = self.model.task == "text" and not self.function
+        self.darkens_colours = self.uses_ctc and self.model.takes_strips
+        if not self.uses_ctc and (lexicon is not None or language is not None):
+            kind = "function" if self.function else description.model
+            raise HtrError(f"A {kind} takes no lexicon or language. Use a crnn.")
+        self._decoder = make_decoder(
+            description, decoder if self.uses_ctc else "greedy", lexicon, language
+        )
         self._character_decoder = self._decoder if lexicon else make_decoder(description, "greedy")
 
     def in_language(self, language: str) -> "Reader":
         """Return a reader with the same models, that decodes with this language."""
         other = copy.copy(self)
-        if self.model.reads_text:
-            other._decoder = make_decoder(self.model.description, "beam", None, language)
+        other._decoder = make_decoder(self.model.description, "beam", None, language)
         return other
 
     def read(self, grey: np.ndarray, level: str = "auto") -> Reading:
         """Return the reading of grey pixels, with boxes in those pixels."""
         check_choice("level", level, LEVELS)
-        decoder = self._character_decoder if level == "char" else self._decoder
-        kind = StripReader if self.model.takes_strips else InkReader
-        return kind(self.model, self.finder, decoder).read(grey, level)
+        if level in ("char", "word", "line"):
+            is_cut = level == "char" and not self.darkens_colours  # it needs no track
+            return self._read_crop(
+                grey, NO_LINES if is_cut else self.finder.find_in_crop(grey), level
+            )
+        may_be_crop = len(grey) < _LARGEST_CROP or grey.shape[1] > _LONG_CROP * len(grey)
+        if may_be_crop and is_one_line(grey.shape, found := self.finder.find_in_crop(grey)):
+            return self._read_crop(grey, found, level)
+        if not (first := self.finder.estimate_scale(grey)).tracks:
+            # The finder takes a lone comma for dust, so in a small image the reader has a say.
+            return (
+                self._read_crop(grey, first, level)
+                if may_be_crop and np.ptp(grey)
+                else Reading((), grey)
+            )
+        if is_one_line(grey.shape, first):
+            return self._read_crop(grey, self.finder.find_in_crop(grey), level)
+        return self._read_page(grey, first, level)
+
+    def _read_page(self, grey: np.ndarray, first: FoundLines, level: str) -> Reading:
+        # Only reading tells up from down. A model that has no CTC leaves that to the shipped one.
+        model = self.model if self.model.task == "text" else load_model()
+        found = self.finder.find_lines(grey, first, int(first.is_on_its_side))
+        for may_turn in (True, False):
+            found, notes = without_notes(grey, first, found, self.finder)
+            tracks = found.lines(self.model.description.right_to_left)
+            cuts = map_lines(partial(cut_strip, grey, found, rows=self._rows), tracks)
+            spelt = map_lines(partial(run_network, model=model), cuts)
+            if not (
+                may_turn and is_upside_down(cuts, spelt, model, 1 if found.turns else _UPRIGHT_ODDS)
+            ):
+                break
+            found = self.finder.run(grey, found.scale, found.turns + 2)
+        for track in notes:
+            cut, note = self._cut_either_way(grey, found, track, None)
+            cuts, spelt = [*cuts, cut], [*spelt, note]
+        return self._reading(grey, found, cuts, spelt, level, [])
+
+    def _read_crop(self, grey: np.ndarray, found: FoundLines, level: str) -> Reading:
+        track, others = lines_of_crop(grey.shape, found)
+        # A model that measures the ink itself was trained on crops as they are.
+        crop = grey if self.function or not (self.model.takes_strips or others) else None
+        if level in ("auto", "page"):
+            cut, spelt = self._cut_either_way(grey, found, track, crop)
+            found = found if cut.track is track else found._replace(turns=2)
+        else:
+            cut = cut_strip(grey, found, track, self._rows)._replace(crop=crop)
+            spelt = run_network(cut, self.model) if self.uses_ctc else None  # type: ignore[assignment]
+        reasons = [CUT_OFF if is_cut_off(line, grey.shape) else OTHER_LINE for line in others]
+        left_out = list(map(LeftOut, (track_box(line, grey.shape) for line in others), reasons))
+        return self._reading(grey, found, [cut], [spelt], level, left_out)
+
+    def _cut_either_way(
+        self, grey: np.ndarray, found: FoundLines, track: Track, crop: np.ndarray | None
+    ) -> tuple[Cut, Spelt]:
+        model = self.model if self.model.task == "text" else load_model()
+        cut = cut_strip(grey, found, track, self._rows)._replace(crop=crop)
+        odds = _UPRIGHT_ODDS if track.direction[0] > abs(track.direction[1]) else 1
+        if is_upside_down([cut], [spelt := run_network(cut, model)], model, odds):
+            cut = cut_strip(grey, found, Track(track.points[::-1], track.height), self._rows)
+            cut = cut._replace(crop=None if crop is None else np.rot90(crop, 2).copy())
+            spelt = run_network(cut, model)
+        return cut, spelt
+
+    def _reading(
+        self,
+        grey: np.ndarray,
+        found: FoundLines,
+        cuts: list[Cut],
+        spelt: list[Spelt],
+        level: str,
+        left_out: list[LeftOut],
+    ) -> Reading:
+        if self.uses_ctc:
+            decoder = self._character_decoder if level == "char" else self._decoder
+            decoded = decode_lines(spelt, self.model, decoder, level)
+        elif self.function:
+            decoded = [spell_with(self.function, cut.picture) for cut in cuts]
+        else:
+            decoded = [spell_by_letter(cut.picture, self.model, level) for cut in cuts]
+        lines, description = [], self.model.description if self.uses_ctc else None
+        for cut, words in zip(cuts, decoded, strict=True):
+            line, struck = (
+                place_words(words, cut, found, grey.shape, description) if words else (None, [])
+            )
+            is_doubtful = line and len(cuts) > 1 and line.confidence < DOUBTFUL
+            if line and is_doubtful and is_cut_off(cut.track, grey.shape):
+                left_out.append(LeftOut(line.box, CUT_OFF))
+            elif line:
+                lines.append(line)
+            elif not struck and found.tracks:
+                left_out.append(LeftOut(track_box(cut.track, grey.shape), NO_TEXT))
+            left_out += struck
+        rotation = -90 * found.turns % 360 if lines else 0
+        return Reading(tuple(lines), grey, rotation=rotation, left_out=tuple(left_out))
+
+    @property
+    def _rows(self) -> int:
+        """The rows to cut a strip for. A model with a smaller input shrinks it itself."""
+        height = self.model.description.preparation.height
+        return height if self.darkens_colours else 64
+
+
+def spell_with(function: Callable[[np.ndarray], str], picture: np.ndarray) -> list[Guess]:
+    """Return the words that a function reads. Their places are guessed from their lengths."""
+    if not isinstance(text := function(picture), str):
+        raise ModelError(
+            f"The function gave a {type(text).__name__}. It must give the text, a str."
+        )
+    text, width = " ".join(text.split()), picture.shape[1]
+    return [
+        Guess(word[0], word.start() * width // len(text), word.end() * width // len(text), 1.0)
+        for word in re.finditer(r"\S+", text)
+    ]
 
 
 def read(
     image: ImageLike,
-    model: ModelLike = "line-reader",
+    model: ReaderLike = "line-reader",
     *,
     level: str = "auto",
     decoder: str = "beam",
@@ -69,8 +217,8 @@ def read(
 ) -> Reading:
     """Read the handwriting in a path, bytes, array or PIL image.
 
-    model: a shipped model's name, a run folder, an `.h5` or `.onnx` file, or what
-        `load_model` gave.
+    model: a shipped model's name, a run folder, an `.h5` or `.onnx` file, what `load_model` or
+        `from_keras` gave, or any function from the grey pixels of one line to its text.
     level: what the image shows. "auto" and "page" look for lines; the others take it as one.
     decoder: "beam" weighs whole texts, with a language model. "greedy" takes each frame's
         likeliest letter.
@@ -79,32 +227,22 @@ def read(
         those to mix. The default is the model's own: for `line-reader`, whichever fits the page.
     finder: the model that finds the lines, given like `model`.
     """
-    check_choice("level", level, LEVELS)
     reader = Reader(model, decoder, lexicon, language, finder)
-    scan = next(load_pages(image, darken_colours=reader.model.takes_strips))
+    scan = next(load_pages(image, darken_colours=reader.darkens_colours))
     if scan.pages > 1:
         notice(f"Reading the first of {scan.pages} pages. `htrlib.read_pages` reads them all.")
-    reading = reader.read(scan.grey, level)
-    return replace(reading, path=_path(image), page=scan.number, source=image)
+    return _read_scan(reader, scan, image, level)
 
 
 def read_pages(
-    document: ImageLike,
-    model: ModelLike = "line-reader",
-    *,
-    level: str = "auto",
-    decoder: str = "beam",
-    lexicon: Sources = None,
-    language: Sources = None,
-    finder: ModelLike = "line-finder",
+    document: ImageLike, model: ReaderLike = "line-reader", *, level: str = "auto", **options: Any
 ) -> Iterator[Reading]:
     """Yield the reading of each page of a PDF or TIFF, holding one at a time. See `read`."""
-    reader = Reader(model, decoder, lexicon, language, finder)
-    for scan in load_pages(document, darken_colours=reader.model.takes_strips):
-        yield replace(
-            reader.read(scan.grey, level), path=_path(document), page=scan.number, source=document
-        )
+    reader = Reader(model, **options)
+    for scan in load_pages(document, darken_colours=reader.darkens_colours):
+        yield _read_scan(reader, scan, document, level)
 
 
-def _path(image: ImageLike) -> str | None:
-    return str(image) if isinstance(image, str | os.PathLike) else None
+def _read_scan(reader: Reader, scan: Scan, source: ImageLike, level: str) -> Reading:
+    path = str(source) if isinstance(source, str | os.PathLike) else None
+    return replace(reader.read(scan.grey, level), path=path, page=scan.number, source=source)

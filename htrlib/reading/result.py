@@ -10,10 +10,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from htrlib.boxes import Box, enclose
+from htrlib.boxes import Box, Piece, enclose
 from htrlib.errors import HtrError
-from htrlib.images import ImageLike, resize
-from htrlib.page.pieces import Piece
+from htrlib.pixels import ImageLike, resize
 from htrlib.reading.documents import load_page
 from htrlib.strips import Points, as_points, box_around, corners, quarter_turn
 
@@ -49,6 +48,12 @@ class Line:
     piece: Piece | None = field(default=None, repr=False, compare=False)
     outline: Points = field(default=(), repr=False)
     baseline: Points = field(default=(), repr=False)
+
+    @property
+    def picture(self) -> np.ndarray:
+        """Its grey pixels, level."""
+        assert self.piece and self.piece.grey is not None
+        return self.piece.grey
 
     @property
     def polygon(self) -> Points:
@@ -117,7 +122,7 @@ class Reading:
             "confidence": round(self.confidence, 4),
             "rotation": self.rotation,
             "lines": lines,
-            "left_out": [{"box": list(one.box), "reason": one.reason} for one in self.left_out],
+            "left_out": [{"box": list(item.box), "reason": item.reason} for item in self.left_out],
         }
 
     def in_colour(self) -> np.ndarray:
@@ -141,12 +146,12 @@ class Reading:
 
         lines = tuple(
             Line(
-                tuple(map(with_turned_box, one.words)),
-                one.piece,
-                turned(one.outline),
-                turned(one.baseline),
+                tuple(map(with_turned_box, line.words)),
+                line.piece,
+                turned(line.outline),
+                turned(line.baseline),
             )
-            for one in self.lines
+            for line in self.lines
         )
         image = np.ascontiguousarray(np.rot90(self.image, turns))
         return replace(
@@ -163,7 +168,7 @@ class Reading:
         scale = min(1.0, width / self.image.shape[1])
         small = resize(self.image, self.image.shape[1] * scale, self.image.shape[0] * scale)
         picture = cv2.cvtColor(small, cv2.COLOR_GRAY2RGB)
-        boxes = [(one.box, LEFT_OUT_COLOUR) for one in self.left_out]
+        boxes = [(item.box, LEFT_OUT_COLOUR) for item in self.left_out]
         for word in (word for line in self.lines for word in line.words):
             boxes.append((word.box, (213, 94, 0) if word.is_doubtful else (0, 114, 178)))
         for box, colour in boxes:

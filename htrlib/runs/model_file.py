@@ -9,47 +9,20 @@ import hashlib
 import io
 import json
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from htrlib.data.fingerprint import IMAGE, NAME, SPLIT
 from htrlib.errors import HtrError
-from htrlib.preparation.settings import Preparation
+from htrlib.runs.description import DamagedFile, Description, read_bytes
+from htrlib.runs.upgrades import FORMAT_VERSION, upgrade
 
-FORMAT_VERSION = 3
-MAX_MODEL_BYTES = 2 * 2**30
 _MAGIC = b"htrlib sha256 "
 _KERAS_GROUP = "model_weights"
 _PREFIX = 512  # HDF5 leaves this many bytes at the start of a file to its user
-
-
-class DamagedFile(HtrError):
-    """The file is missing, empty, cut short or altered."""
-
-
-@dataclass(frozen=True)
-class Description:
-    """All that is needed to build a model and to use it, besides its weights."""
-
-    model: str
-    alphabet: list[str]
-    preparation: Preparation
-    options: dict[str, Any] = field(default_factory=dict)
-    language: str | None = None  # "english" if its training text was; "auto" for whichever fits
-    right_to_left: bool = False  # it spells in visual order, which reading turns round
-    network: dict[str, Any] | None = None  # of a user's own model: see `models/custom.py`
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Description":
-        preparation = Preparation(**fields["preparation"])
-        alphabet = [str(character) for character in fields["alphabet"]]
-        options = dict(fields["options"])
-        language, right_to_left = fields.get("language"), bool(fields.get("right_to_left"))
-        network = fields.get("network") and dict(fields["network"])
-        model = str(fields["model"])
-        return cls(model, alphabet, preparation, options, language, right_to_left, network)
 
 
 class KerasLayout(NamedTuple):
@@ -87,6 +60,17 @@ class ModelFile:
         parts = [self.arrays.get("data", {}).get(name) for name in ("fingerprint", "inherited")]
         found = [part for part in parts if part is not None and part.shape[1:] == (4,)]
         return np.vstack(found) if found else None
+
+    def to_share(self) -> "ModelFile":
+        """Return the model alone: its weights, and only the images' checksums and splits.
+
+        A checksum of a short name or label would give that away. A made image is known by its name.
+        """
+        arrays = {"weights": self.arrays["weights"]}
+        if (known := self.known_samples) is not None:
+            known = known[known[:, IMAGE] != known[:, NAME]] * np.isin(range(4), (IMAGE, SPLIT))
+            arrays["data"] = {"inherited": np.unique(known, axis=0)}
+        return replace(self, arrays=arrays)
 
 
 def numbered(arrays: list[np.ndarray]) -> dict[str, np.ndarray]:
@@ -126,8 +110,8 @@ def _link_for_keras(hdf5: Any, layout: KerasLayout) -> None:
     for name, places in layers:
         group = weights.create_group(name)
         group.attrs["weight_names"] = names = [f"{place:04d}" for place in places]
-        for one in names:
-            group[one] = hdf5[f"weights/{one}"]
+        for weight_name in names:
+            group[weight_name] = hdf5[f"weights/{weight_name}"]
 
 
 def seal(data: bytes) -> bytes:
@@ -149,7 +133,6 @@ def from_bytes(data: bytes, name: str) -> ModelFile:
     try:
         with h5py.File(io.BytesIO(data), "r") as hdf5:
             header = json.loads(_array(hdf5, "header").tobytes())
-            check_version(header["format_version"], name)
             groups = {
                 key: _member(hdf5, key) for key in hdf5 if key not in ("header", _KERAS_GROUP)
             }
@@ -161,20 +144,20 @@ def from_bytes(data: bytes, name: str) -> ModelFile:
             arrays = {
                 key: {n: _array(group, n) for n in sorted(group)} for key, group in groups.items()
             }
+        upgrade(header, arrays, name)
         description = Description.from_json(header["description"])
-        layout = _layout(header.get("keras"), arrays.get("weights", {}))
+        layout = _layout(header["keras"], arrays.get("weights", {}))
         return ModelFile(
             description, arrays, dict(header["training"]), layout, header["format_version"], name
         )
     except (
         OSError,
-        KeyError,
+        LookupError,
         TypeError,
         ValueError,
         AttributeError,
         RuntimeError,
         OverflowError,
-        RecursionError,
     ) as error:
         raise DamagedFile(
             f"{name}: not a valid model file ({error}). Ask for a new copy."
@@ -184,25 +167,6 @@ def from_bytes(data: bytes, name: str) -> ModelFile:
 def load(path: Path) -> ModelFile:
     """Open the model or checkpoint at `path`."""
     return from_bytes(read_bytes(path), str(path))
-
-
-def read_bytes(path: Path) -> bytes:
-    """Return a model file's bytes, within the size limit."""
-    try:
-        if path.stat().st_size > MAX_MODEL_BYTES:
-            raise HtrError(f"{path}: over the limit of {MAX_MODEL_BYTES >> 30} GB for a model.")
-        return path.read_bytes()
-    except OSError as error:
-        raise DamagedFile(f"{path}: {error.strerror}. Check the path.") from error
-
-
-def check_version(version: int, name: str) -> None:
-    """Refuse a file that a later htrlib wrote."""
-    if version > FORMAT_VERSION:
-        raise HtrError(
-            f"{name}: has format {version}, and this htrlib knows up to {FORMAT_VERSION}. "
-            "Update htrlib."
-        )
 
 
 def _h5py(name: str) -> Any:
@@ -221,12 +185,16 @@ def _layout(stored: Any, weights: dict[str, np.ndarray]) -> KerasLayout | None:
         return None
     config, version, layers = stored
     layers = [(str(name), [int(place) for place in places]) for name, places in layers]
-    names, places = [name for name, _ in layers], {place for _, own in layers for place in own}
+    names, places = (
+        [name for name, _ in layers],
+        {place for _, of_layer in layers for place in of_layer},
+    )
     is_sound = len(set(names)) == len(names) and all(
-        re.fullmatch(r"[^/\0]*\w[^/\0]*", one) for one in names
+        re.fullmatch(r"[^/\0]*\w[^/\0]*", name) for name in names
     )
     is_sound &= (
-        all(len(set(own)) == len(own) for _, own in layers) and "\0" not in f"{config}{version}"
+        all(len(set(of_layer)) == len(of_layer) for _, of_layer in layers)
+        and "\0" not in f"{config}{version}"
     )
     is_sound &= all(f"{place:04d}" in weights for place in places)
     return KerasLayout(str(config), str(version), layers) if is_sound else None

@@ -1,19 +1,22 @@
-"""Reading a run folder: its newest good checkpoint, and its best model."""
+"""Reading a run folder: its newest good checkpoint, its best model, and misplaced copies of it."""
 
+import glob
 import json
 import re
+import zipfile
 from pathlib import Path
 
 from htrlib.errors import HtrError, notice
 from htrlib.runs import model_file
-from htrlib.runs.model_file import DamagedFile, ModelFile
-from htrlib.runs.strays import is_zipped_run
+from htrlib.runs.description import DamagedFile, locate
+from htrlib.runs.model_file import ModelFile
 
 BEST = "best.h5"
 EXPORTED = "best.onnx"  # only in the run of a network that has code of its own
 _CHECKPOINT = re.compile(r"checkpoint-(\d+)")
 _LAYERS_TO_AN_ARRAY = 100  # at most, in a user's network. Many layers have no weights
-SHIPPED = Path(__file__).parent.parent / "pretrained"
+_OF_A_RUN = re.compile(r"(checkpoint-\d+|\bbest\b)[^/]*\.h5$")
+_DEEPEST = 3
 
 
 def checkpoint_name(number: int) -> str:
@@ -60,19 +63,6 @@ def best_of(file: ModelFile | None) -> dict[str, float]:
     return dict(file.training.get("progress", {}).get("best", {})) if file else {}
 
 
-def locate(model: str | Path, suffix: str) -> Path:
-    """Return the path that `model` means. A shipped model's name gives its file with `suffix`."""
-    shipped = sorted(path.stem for path in SHIPPED.glob("*.h5"))
-    if isinstance(model, str) and model in shipped:
-        return SHIPPED / f"{model}{suffix}"
-    if not Path(model).expanduser().exists():
-        raise HtrError(
-            f"{model}: no such model. Give a run folder, an .h5 or .onnx file, or one of: "
-            f"{', '.join(shipped)}."
-        )
-    return Path(model).expanduser()
-
-
 def open_model(model: str | Path) -> ModelFile:
     """Open a shipped model by name, an `.h5` file, or the best model of a run folder."""
     path = locate(model, ".h5")
@@ -91,7 +81,7 @@ def open_model(model: str | Path) -> ModelFile:
     best, _ = first_good(list(path.glob(BEST)))
     chosen = best if newest is None or is_better(best_of(best), best_of(newest)) else newest
     if chosen is None:
-        inside = next((one.parent for one in sorted(path.glob(f"*/{BEST}"))), None)
+        inside = next((best_file.parent for best_file in sorted(path.glob(f"*/{BEST}"))), None)
         advice = (
             f"There is a run in {inside}: give that."
             if inside
@@ -107,18 +97,76 @@ def _plausible(file: ModelFile) -> ModelFile:
     if not arrays:
         raise HtrError(f"{file.name}: holds no weights. Ask for a new copy.")
     depths = [] if file.description.network else [options.get("lstm_layers"), options.get("blocks")]
-    counts = [one for depth in depths for one in (depth if isinstance(depth, list) else [depth])]
+    counts = [
+        count for depth in depths for count in (depth if isinstance(depth, list) else [depth])
+    ]
     counts += [
-        len(one)
-        for one in options.values()
-        if isinstance(one, list) and not file.description.network
+        len(option)
+        for option in options.values()
+        if isinstance(option, list) and not file.description.network
     ]
     layers = json.dumps((file.description.network or {}).get("layers")).count('"inbound_nodes"')
     if (
-        any(isinstance(one, int | float) and one > arrays for one in counts)
+        any(isinstance(count, int | float) and count > arrays for count in counts)
         or layers > _LAYERS_TO_AN_ARRAY * arrays
     ):
         raise HtrError(
             f"{file.name}: describes more layers than it has weights for. Ask for a new copy."
         )
     return file
+
+
+def is_zipped_run(path: Path) -> bool:
+    """Tell whether a file is a zip that holds a checkpoint or a best model."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(map(_OF_A_RUN.search, archive.namelist()))
+    except (OSError, zipfile.BadZipFile, ValueError, NotImplementedError):
+        return False
+
+
+def check_is_no_file(run: Path) -> None:
+    """Refuse a checkpoint or a zip that was given as the run folder, and say what to give."""
+    if not run.is_file():
+        return
+    if is_zipped_run(run):
+        raise HtrError(f"{run}: is a zipped run. Unzip it, and give its folder as --run.")
+    if run.suffix.lower() == ".h5":
+        raise HtrError(
+            f"{run}: cannot be a run folder, as it is one file. To resume, give --run "
+            f"{run.parent.absolute()}. To take its weights, give a new --run and --from {run}."
+        )
+
+
+def check_no_misplaced_run(run: Path) -> None:
+    """Refuse to start from nothing if a copy of a run lies in, under or beside the folder."""
+    afresh = "To start from nothing, choose another --run."
+    for path in sorted(run.glob("*.h5")):
+        if _has_progress(path):
+            raise HtrError(
+                f"{run}: holds {path.name}, which comes from a run. To resume from a checkpoint, "
+                f"rename it to checkpoint-000001.h5; else give it as --from. {afresh}"
+            )
+    name = glob.escape(run.name)
+    # "words (1)" is what a browser or Drive calls a second "words".
+    places = [run.glob("*/" * depth + "*.h5") for depth in range(1, _DEEPEST + 1)]
+    places += [run.parent.glob(f"{name} (*)/{deeper}*.h5") for deeper in ("", "*/")]
+    for path in (path for place in places for path in sorted(place)):
+        if _OF_A_RUN.search(path.name):
+            raise HtrError(
+                f"{run}: has no checkpoint, but {path.parent} has {path.name}. To resume, give "
+                f"that folder as --run, or move its files into {run}. {afresh}"
+            )
+    beside = [*run.parent.glob(f"{name}.zip"), *run.parent.glob(f"{name} (*).zip")]
+    for path in filter(is_zipped_run, [*sorted(run.glob("*.zip")), *beside]):
+        raise HtrError(
+            f"{run}: has no checkpoint, but {path} is a zipped run. To resume, unzip its files "
+            f"into {run}. {afresh}"
+        )
+
+
+def _has_progress(path: Path) -> bool:
+    try:
+        return "progress" in model_file.load(path).training
+    except HtrError:
+        return False

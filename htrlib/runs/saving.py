@@ -1,23 +1,24 @@
 """Writing a run folder so that no single failure of the disk loses work."""
 
+import csv
 import hashlib
+import io
 import json
 import shutil
 import tempfile
 import uuid
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from htrlib.errors import HtrError, notice
 from htrlib.files import discard, is_on_drive, make_folder, write_growing, write_new
 from htrlib.runs import model_file
 from htrlib.runs.holder import Holder, describe
-from htrlib.runs.logs import history_csv, tensorboard_events
 from htrlib.runs.model_file import ModelFile
 from htrlib.runs.opening import (
     BEST,
     best_of,
+    check_is_no_file,
+    check_no_misplaced_run,
     checkpoint_name,
     checkpoint_number,
     first_good,
@@ -25,7 +26,6 @@ from htrlib.runs.opening import (
     is_renamed,
     list_checkpoints,
 )
-from htrlib.runs.strays import check_is_no_file, check_no_work_nearby
 
 KEPT = 3
 UPLOAD_SECONDS = 600  # how far behind we allow Drive's uploads to be
@@ -38,7 +38,7 @@ class RunFolder:
         self.path = path
         self.split_table = ""
         self._holder = Holder(path)
-        self._id, self._number = uuid.uuid4().hex, 0
+        self._id, self._number = "", 0
         self._damaged: list[Path] = []
         self._best_written: dict[str, float] = {}
         self._behind = False
@@ -48,7 +48,7 @@ class RunFolder:
         if not list_checkpoints(self.path) and not any(
             (self.path / name).exists() for name in (BEST, "history.csv")
         ):
-            check_no_work_nearby(self.path)
+            check_no_misplaced_run(self.path)
         try:
             make_folder(self.path)
         except OSError as error:
@@ -56,11 +56,17 @@ class RunFolder:
                 f"{self.path}: cannot be a run folder ({error.strerror}). Choose another --run."
             ) from error
         self._holder.__enter__()
-        with suppress(OSError, ValueError, KeyError, TypeError):
+        try:
             record = json.loads((self.path / "run.json").read_text())
             self._id, self._number = str(record["id"]), int(record["newest_checkpoint"])
-        with suppress(OSError):  # the id must be on record before the folder can fail
-            self._write_record(self.path)
+        except (OSError, ValueError, KeyError, TypeError):
+            # The id tells this run's spare folder from that of a deleted run of the same name.
+            # If it cannot be recorded, there is none, so that the spare folder is found again.
+            self._id = "" if self.spare.exists() else uuid.uuid4().hex
+            try:
+                self._write_record(self.path)
+            except OSError:
+                self._id = ""
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -128,7 +134,7 @@ class RunFolder:
         )
         if foreign or self._number > 1:
             if not best:
-                check_no_work_nearby(self.path)
+                check_no_misplaced_run(self.path)
             rescue = f" with --from {self.path / BEST}" if best else ""
             raise HtrError(
                 f"{self.path}: holds earlier work but no checkpoint to resume from. If Drive is "
@@ -163,8 +169,9 @@ class RunFolder:
             self._write_record(folder)
         best = best_of(checkpoint)
         if best and (best != self._best_written or self._behind or not (folder / BEST).exists()):
-            arrays = {group: checkpoint.arrays[group] for group in ("weights", "data")}
-            write_new(folder / BEST, model_file.to_bytes(replace(checkpoint, arrays=arrays)))
+            if is_on_drive(folder):  # or it fills the Trash. The checkpoint has its weights too
+                discard(folder / BEST)
+            write_new(folder / BEST, model_file.to_bytes(checkpoint.to_share()))
             self._best_written = best
         history = checkpoint.training["progress"]["history"]
         write_growing(folder / "history.csv", history_csv(history))
@@ -181,9 +188,8 @@ class RunFolder:
         for path in [*self._damaged, *folder.glob("*.h5.partial")]:
             discard(path)
         self._damaged = []
-        paths = [
-            path for path in list_checkpoints(folder) if not is_renamed(path)
-        ]  # not ours to delete
+        # A renamed copy is not ours to delete.
+        paths = [path for path in list_checkpoints(folder) if not is_renamed(path)]
         kept = paths[:KEPT]
         if is_on_drive(folder):
             # With short epochs the last few may all be still uploading: keep an old one too.
@@ -192,3 +198,30 @@ class RunFolder:
         for path in paths:
             if path not in kept:
                 discard(path)
+
+
+def history_csv(history: list[dict[str, float]]) -> bytes:
+    """Return `history.csv`. Logs are made afresh from the checkpoint, so no epoch stands twice."""
+    names = dict.fromkeys(name for row in history for name in row if name != "time")
+    table, columns = io.StringIO(), list(names) or ["epoch", "loss", "val_loss"]
+    writer = csv.DictWriter(table, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(history)
+    return table.getvalue().encode()
+
+
+def tensorboard_events(history: list[dict[str, float]]) -> bytes:
+    """Return the bytes of a TensorBoard event file, with one point for each epoch."""
+    from tensorboard.compat.proto.event_pb2 import Event
+    from tensorboard.summary.writer.record_writer import RecordWriter
+
+    stream = io.BytesIO()
+    writer = RecordWriter(stream)
+    writer.write(Event(file_version="brain.Event:2").SerializeToString())
+    for row in history:
+        event = Event(wall_time=row["time"], step=int(row["epoch"]))
+        for name, value in row.items():
+            if name not in ("epoch", "time"):
+                event.summary.value.add(tag=name, simple_value=value)
+        writer.write(event.SerializeToString())
+    return stream.getvalue()

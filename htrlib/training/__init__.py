@@ -1,1 +1,1 @@
-"""The one loop, a task for each family of models, status and export. Start with `train.py`."""
+"""From samples to a run folder. `loop.py` shows a training step from top to bottom."""

@@ -7,21 +7,22 @@ import numpy as np
 import tensorflow as tf
 
 from htrlib.boxes import Letter, iou
-from htrlib.data.augment.ink import augment_letters
+from htrlib.data.augment import augment_boxed_word
+from htrlib.data.augment.ink import reshape_letters
 from htrlib.data.batches import Example, bucket_by_width, stack_padded
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
-from htrlib.evaluation.average_precision import mean_average_precision
+from htrlib.evaluation.detection import mean_average_precision
 from htrlib.images import find_ink
 from htrlib.labelling.proposals import propose_letters
 from htrlib.models.detector.anchors import make_anchors
 from htrlib.models.detector.design import Design, make_design
 from htrlib.models.detector.losses import detector_losses
-from htrlib.preparation import padded_width, prepare
-from htrlib.reading.by_detector import decode_detections
-from htrlib.runs.model_file import Description
-from htrlib.training.settings import Settings
-from htrlib.training.task import Batch, Seed, Task
+from htrlib.preparation import prepare
+from htrlib.preparation.strip import padded_width
+from htrlib.reading.letters import decode_detections
+from htrlib.training.devices import Batch
+from htrlib.training.tasks import Draws, Losses, Task
 
 LOW_COVERAGE = 0.8
 
@@ -37,9 +38,9 @@ def anchor_coverage(examples: Sequence[Example], design: Design) -> float:
 class DetectionTask(Task):
     """Faster R-CNN's four losses, with mAP as the score."""
 
-    def __init__(self, description: Description, settings: Settings) -> None:
-        super().__init__(description, settings)
-        self.design = make_design(description.options)
+    @property
+    def design(self) -> Design:
+        return make_design(self.description.options)
 
     def prepare(self, sample: Sample) -> Example:
         grey = sample.load()
@@ -75,48 +76,48 @@ class DetectionTask(Task):
     ) -> list[list[Example]]:
         return bucket_by_width(examples, self.settings.batch_size, rng)
 
-    def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
-        height, varies = self.description.preparation.height, self.augments(seed)
-        seed = seed or (0, 0, 0)
-        stretch = np.random.default_rng(seed).uniform(0.8, 1.25) if varies else 1.0
-        widest = max(example.image.shape[1] for example in examples)
-        width = padded_width(widest * stretch, self.description.preparation)
+    def batch(self, examples: list[Example], draws: Draws | None) -> Batch:
+        preparation, design = self.description.preparation, self.design
+        images, letters = [e.ink for e in examples], [list(e.letters) for e in examples]
+        seeds = draws.examples if draws else [(row,) for row in range(len(examples))]
+        rngs = [np.random.default_rng([*seed, 1]) for seed in seeds]
+        if draws and self.settings.augment and not self.parts.augment:
+            images, letters = map(
+                list, zip(*map(reshape_letters, images, letters, rngs), strict=True)
+            )
+        images = self.augment(images, draws, augment_boxed_word)
+        width = padded_width(max(image.shape[1] for image in images), preparation)
         most = max(len(example.letters) for example in examples)
-        anchors = height * width // self.design.stride**2 * self.design.anchors_in_a_cell
-        images, draws = [], []
-        boxes, labels = np.zeros((len(rows), most, 4), np.float32), np.zeros((len(rows), most), int)
-        for place, row in enumerate(rows):
-            rng = np.random.default_rng([*seed, row + 1])
-            ink, letters = examples[row].ink, list(examples[row].letters)
-            if varies:
-                ink, letters = augment_letters(ink, letters, rng, stretch, width)
-            for number, (label, box) in enumerate(letters):
-                boxes[place, number] = box
-                labels[place, number] = self.description.alphabet.index(label) + 1
-            images.append(ink)
-            draws.append(1 - rng.random((2, anchors + most), np.float32))
-        _, epoch, number = seed
-        rpn_turn = (epoch + number) % 2
+        boxes, labels = (
+            np.zeros((len(images), most, 4), np.float32),
+            np.zeros((len(images), most), np.int32),
+        )
+        for row, word in enumerate(letters):
+            for number, (label, box) in enumerate(word):
+                boxes[row, number], labels[row, number] = (
+                    box,
+                    self.description.alphabet.index(label) + 1,
+                )
+        anchors = preparation.height * width // design.stride**2 * design.anchors_in_a_cell
+        rpn_turn = sum(draws.batch[1:]) % 2 if draws else 0
         turns = [rpn_turn, 1 - rpn_turn] if self.settings.alternating else [1, 1]
         return {
             "image": stack_padded(images, width)[..., None],
             "boxes": boxes,
-            "labels": labels.astype(np.int32),
-            "draws": np.stack(draws),
-            "turns": np.tile(np.array(turns, bool), (len(rows), 1)),
+            "labels": labels,
+            "draws": np.stack([1 - rng.random((2, anchors + most), np.float32) for rng in rngs]),
+            "turns": np.tile(np.array(turns, bool), (len(images), 1)),
         }
 
-    def losses(
-        self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
-    ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
-        parts = detector_losses(model, batch, self.design, training)
+    def losses(self, network: keras.Model, batch: dict[str, tf.Tensor], training: bool) -> Losses:
+        parts = detector_losses(network, batch, self.design, training)
         stages = [parts[f"{name}_class"] + parts[f"{name}_box"] for name in ("rpn", "head")]
         both = tf.stack(stages, axis=1)
         # A stage that waits for its turn still counts in the loss, but gives no gradient.
         loss = tf.reduce_sum(tf.where(batch["turns"], both, tf.stop_gradient(both)), axis=1)
-        return {"loss": loss, **parts}, loss if training else model(batch["image"])
+        return {"loss": loss, **parts}, loss if training else network(batch["image"])
 
     def score(self, examples: list[Example], answers: list[np.ndarray]) -> dict[str, float]:
-        found = [decode_detections(one, self.description.alphabet, 0.05) for one in answers]
+        found = [decode_detections(answer, self.description.alphabet, 0.05) for answer in answers]
         precision = mean_average_precision([example.letters for example in examples], found)
         return {"error": 1 - precision, "val_map": precision}

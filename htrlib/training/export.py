@@ -1,58 +1,69 @@
 """Export a model to ONNX, which reads without TensorFlow, or to a small file for Keras."""
 
-import base64
 import contextlib
 import io
-import json
 import logging
 import os
 import tempfile
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from htrlib.errors import HtrError, import_tensorflow_quietly, need_tensorflow, notice
+from htrlib.errors import HtrError, cause_of, import_tensorflow_quietly, need_tensorflow, notice
 from htrlib.files import write_new
-from htrlib.models.catalog import look_up
-from htrlib.reading.model import METADATA_KEY, exported_copy
+from htrlib.reading.model import Model, ModelLike, exported_copy
 from htrlib.runs import model_file
-from htrlib.runs.model_file import FORMAT_VERSION, ModelFile, read_bytes
-from htrlib.runs.opening import EXPORTED, locate, open_model
-from htrlib.training.onnx_graph import replace_erfc, speed_up_finder
-from htrlib.training.quantise import quantised
+from htrlib.runs.description import locate, read_bytes
+from htrlib.runs.model_file import ModelFile, numbered
+from htrlib.runs.onnx_file import open_onnx, seal_onnx
+from htrlib.runs.opening import EXPORTED, open_model
+from htrlib.training.onnx_graph import quantised, replace_erfc, speed_up_finder
 
 
-def export(model: str | Path, target: str | os.PathLike[str], *, quantise: bool = False) -> Path:
+def export(model: ModelLike, target: str | os.PathLike[str], *, quantise: bool = False) -> Path:
     """Write `model` with its alphabet and image preparation, but no training state, to `target`.
 
+    model: a shipped model's name, a run folder, an `.h5` file, or what `from_keras` gave.
     target: ends in .onnx or .h5; or, for Keras alone and with no alphabet, .keras or .weights.h5.
     quantise: keep an ONNX model's weights as 8-bit integers: smaller and quicker.
     """
-    path = Path(target).expanduser()
+    path, copy = Path(target).expanduser(), None
     if path.suffix not in (".onnx", ".h5", ".keras") or not path.parent.is_dir():
         raise HtrError(
             f"{path}: must end in .onnx, .h5, .keras or .weights.h5, in a folder that exists."
         )
     if quantise and path.suffix != ".onnx":
         raise HtrError(f"{path}: only an .onnx file can be quantised.")
-    file = open_model(model)
-    if (copy := exported_copy(locate(model, ".h5"), file)) and path.suffix == ".onnx":
-        data = read_bytes(copy)
-        write_new(path, quantised(data, file.description) if quantise else data)
+    if isinstance(model, Model) and model.keras_network is None:
+        raise HtrError("A loaded model can only read. Export its name, run folder or .h5 file.")
+    if isinstance(model, Model):
+        file = ModelFile(
+            model.description, {"weights": numbered(model.keras_network.get_weights())}
+        )
+    else:
+        source = locate(model if isinstance(model, str) else Path(model), ".h5")
+        file = replace(open_model(source).to_share(), training={}, keras=None)
+        if path.suffix == ".h5" and (path.resolve() == source.resolve() or _is_in_run(path)):
+            raise HtrError(
+                f"{path}: would replace a file that training needs. Choose another name."
+            )
+        copy = exported_copy(source, file) if path.suffix == ".onnx" else None
+    if not copy:
+        need_tensorflow("Exporting")
+        import_tensorflow_quietly()
+    if path.suffix != ".onnx":
+        write_new(path, _for_keras(file, path.name))
         return path
-    if path.suffix == ".h5" and (
-        path.resolve() == locate(model, ".h5").resolve() or _is_in_run(path)
-    ):
-        raise HtrError(f"{path}: would replace a file that training needs. Choose another name.")
-    need_tensorflow("Exporting")
-    import_tensorflow_quietly()
-    bare = replace(file, arrays={"weights": file.arrays["weights"]}, training={}, keras=None)
-    if (known := file.known_samples) is not None:  # so that they never count as test
-        bare.arrays["data"] = {"inherited": known}
-    data = _to_onnx(bare) if path.suffix == ".onnx" else _for_keras(bare, path.name)
-    write_new(path, quantised(data, file.description) if quantise else data)
+    import onnx
+
+    if copy:
+        open_onnx(data := read_bytes(copy), str(copy))  # a damaged one must not get a new checksum
+    graph = onnx.load_model_from_string(data) if copy else _to_onnx(file)
+    graph = quantised(graph, file.description) if quantise else graph
+    write_new(path, seal_onnx(graph, file.description, file.known_samples))
     return path
 
 
@@ -93,12 +104,13 @@ def _for_keras(file: ModelFile, name: str) -> bytes:
         return portable(path.read_bytes()) if name.endswith(".keras") else path.read_bytes()
 
 
-def _to_onnx(file: ModelFile) -> bytes:
+def _to_onnx(file: ModelFile) -> Any:
+    import keras
     import onnx
     import onnxruntime
     import tensorflow as tf
 
-    from htrlib.models.build import restore_for_reading
+    from htrlib.models.build import restore
     from htrlib.models.keras_internals import all_layers
 
     logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)
@@ -108,7 +120,8 @@ def _to_onnx(file: ModelFile) -> bytes:
         tempfile.TemporaryDirectory() as scratch,
         contextlib.redirect_stdout(io.StringIO()),
     ):
-        network = restore_for_reading(file)
+        whole = restore(file)
+        network = keras.Model(whole.inputs[0], whole.outputs[0])  # without what only training uses
         for layer in all_layers(network):
             if hasattr(layer, "use_cudnn"):
                 layer.use_cudnn = False
@@ -126,20 +139,17 @@ def _to_onnx(file: ModelFile) -> bytes:
     replace_erfc(graph.graph)
     if file.description.model == "line-finder":
         speed_up_finder(graph.graph)
-    header = {"format_version": FORMAT_VERSION, "description": asdict(file.description)}
-    if (known := file.known_samples) is not None:
-        header["samples"] = base64.b64encode(known.astype("<u4").tobytes()).decode()
-    onnx.helper.set_model_props(graph, {METADATA_KEY: json.dumps(header)})
-    data = bytes(graph.SerializeToString())
     with _refusing():
-        session = onnxruntime.InferenceSession(data, providers=["CPUExecutionProvider"])
-        found = [session.run(None, {session.get_inputs()[0].name: one})[0] for one in probes]
-    is_detector = look_up(file.description.model).task == "detection"
+        session = onnxruntime.InferenceSession(
+            graph.SerializeToString(), providers=["CPUExecutionProvider"]
+        )
+        found = [session.run(None, {session.get_inputs()[0].name: probe})[0] for probe in probes]
+    is_detector = file.description.task == "detection"
     if not all(_agree(*pair, is_detector) for pair in zip(found, expected, strict=True)):
         raise HtrError(
             "The ONNX model gave other results than Keras, so it was not saved. Use the .h5 file."
         )
-    return data
+    return graph
 
 
 def _agree(found: np.ndarray, expected: np.ndarray, is_detector: bool) -> bool:
@@ -156,8 +166,7 @@ def _refusing() -> Iterator[None]:
     try:
         yield
     except Exception as error:  # neither the converter's errors nor the runtime's share a base
-        cause = " ".join(str(error).split())[:200]
         raise HtrError(
-            f"This network does not work as ONNX, so it was not saved ({cause}). Replace the "
-            "layer that is named, or use the .h5 file."
+            f"This network does not work as ONNX, so it was not saved ({cause_of(error)}). "
+            "Replace the layer that is named, or use the .h5 file."
         ) from error

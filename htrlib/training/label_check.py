@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from htrlib.data.formats.class_folders import FOLDER_NAMES
+from htrlib.data.formats.folders import FOLDER_NAMES
 from htrlib.data.sample import Sample
 from htrlib.data.splits import shuffled
 from htrlib.errors import HtrError, notice
@@ -27,16 +27,21 @@ _UNLIKE = 0.2  # texts that have nothing to do with each other share about a ten
 
 def check_labels(samples: Sequence[Sample], task: str, start_from: ModelLike | None) -> None:
     """Print the labels' files and a few labels, and a warning for each sign that they are wrong."""
-    samples = shuffled(one for one in samples if one.source)  # not those that a program made
+    samples = shuffled(
+        sample for sample in samples if sample.source
+    )  # not those that a program made
     if not samples or task == "lines":
         return
-    sources = sorted({one.source for one in samples})
+    sources = sorted({sample.source for sample in samples})
     named = (
         ", ".join(sources)
         if len(sources) <= _SHOWN
         else f"{len(sources):,} files such as {sources[0]}"
     )
-    shown = [f'  {printable(one.name)}: "{printable(one.text)[:80]}"' for one in samples[:_SHOWN]]
+    shown = [
+        f'  {printable(sample.name)}: "{printable(sample.text)[:80]}"'
+        for sample in samples[:_SHOWN]
+    ]
     notice("\n".join([f"The labels come from {named}. For example:", *shown]))
     for sign in warning_signs(samples, task, start_from):
         notice(f"Warning: {sign} docs/data.md lists the layouts that are known.")
@@ -48,7 +53,7 @@ def warning_signs(
     """Return a sentence for each way in which the labels are implausible as the images' texts."""
     if len(samples) < _FEWEST:
         return []
-    text, count = Counter(one.text for one in samples).most_common(1)[0]
+    text, count = Counter(sample.text for sample in samples).most_common(1)[0]
     if count >= _NEARLY_ALL * len(samples):
         return [
             f'{count:,} of {len(samples):,} labels are "{printable(text)[:80]}". Is that a '
@@ -58,7 +63,7 @@ def warning_signs(
     for sample in samples[:_TRIED]:
         with suppress(HtrError):  # it is reported when it is prepared
             tried.append((sample, sample.load()))
-    shapes = [grey.shape[1] / len(grey) for one, grey in tried if one.source == FOLDER_NAMES]
+    shapes = [grey.shape[1] / len(grey) for sample, grey in tried if sample.source == FOLDER_NAMES]
     if shapes and np.median(shapes) > _WORD_SHAPED:
         return [
             "the labels are the folders' names, but the images are shaped like whole words. Unless "
@@ -74,12 +79,16 @@ def _unlike_the_images(
     letters = "".join(labels)
     # The shipped reader is asked first: a model of one's own may not have learnt much yet.
     for model in map(load_model, filter(None, ["line-reader", start_from])):
-        if sum(one in model.description.alphabet for one in letters) > _NEARLY_ALL * len(letters):
+        if sum(letter in model.description.alphabet for letter in letters) > _NEARLY_ALL * len(
+            letters
+        ):
             break
     else:
         return []
     reader = Reader(model, "greedy")
-    pairs = [(one.text, text) for one, grey in tried if (text := reader.read(grey, "line").text)]
+    pairs = [
+        (sample.text, text) for sample, grey in tried if (text := reader.read(grey, "line").text)
+    ]
     likeness = [Levenshtein.normalized_similarity(a.casefold(), b.casefold()) for a, b in pairs]
     if len(pairs) < _FEWEST or np.mean(likeness) > _UNLIKE:
         return []

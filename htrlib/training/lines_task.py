@@ -1,24 +1,23 @@
 """Training a finder to map the lines of a page."""
 
-from collections.abc import Sequence
-
 import cv2
 import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.augment.pages import PageExample, View, plain_view, random_view
+from htrlib.data.augment import Augmenter
+from htrlib.data.augment.pages import PageExample, plain_view, random_view
 from htrlib.data.batches import Example
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
-from htrlib.evaluation.line_matching import line_figures
-from htrlib.images import resize
+from htrlib.evaluation.detection import line_figures
 from htrlib.models.line_finder import finder_losses
-from htrlib.page.flat_ink import flat_ink
 from htrlib.page.line_map import draw_map, finder_input, trace_map
-from htrlib.page.outlines import line_polygons, page_tracks
+from htrlib.page.outlines import flat_ink, line_polygons, page_tracks
+from htrlib.pixels import resize
 from htrlib.strips import Track, strip_along
-from htrlib.training.task import Batch, Seed, Task
+from htrlib.training.devices import Batch
+from htrlib.training.tasks import Draws, Losses, Task, logits_of
 
 VIEWS_IN_AN_EPOCH = 8  # of each page
 _KEPT_HEIGHT = 44  # pages with larger lines are scaled down to this, to save memory
@@ -44,7 +43,7 @@ class LinesTask(Task):
             raise HtrError(f"{sample.name}: its lines lie outside the image. Was it resized?")
         size = float(np.median([track.height for track in tracks]))
         inside = np.zeros_like(grey)
-        for polygon in (one for line in line_polygons(sample.lines, whole) for one in line):
+        for polygon in (shape for line in line_polygons(sample.lines, whole) for shape in line):
             cv2.fillPoly(inside, [np.round(polygon * scale).astype(np.int32)], (255,))
         strokes = ink * cv2.dilate(inside, np.ones((round(size / 4) | 1,) * 2, np.uint8))
         parts = tuple(part for track in tracks for part in _split_at_gaps(track, inside, ink))
@@ -66,43 +65,45 @@ class LinesTask(Task):
         parts = np.array_split(order, -(-len(order) // self.settings.batch_size))
         return [[examples[index] for index in part] for part in parts]
 
-    def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
-        images, maps = [], []
-        for row in rows:
-            view = self._view(examples[row], seed and (*seed, row + 1))
-            images.append(image := finder_input(view.grey))
+    def batch(self, examples: list[Example], draws: Draws | None) -> Batch:
+        size, images, maps = self.description.preparation.height, [], []
+        is_varied = self.settings.augment and not self.parts.augment
+        for row, page in enumerate(examples):
+            assert isinstance(page, PageExample)
+            rng = draws and np.random.default_rng([*draws.examples[row], 1])
+            view = random_view(page, size, rng, is_varied) if rng else plain_view(page, size)
+            images.append(image := finder_input(view.grey) / np.float32(255))
             spare = [(0, extra) for extra in np.subtract(image.shape, view.ink.shape)]
             maps.append(draw_map(view.tracks, np.pad(view.ink, spare)))
-        return {"image": np.stack(images)[..., None] / np.float32(255), "map": np.stack(maps)}
+        images = self.augment(images, draws, usual=Augmenter([]))  # ours is in the view
+        return {"image": np.stack(images)[..., None], "map": np.stack(maps)}
 
-    def losses(
-        self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
-    ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
-        logits = self.logits(model, batch["image"], training)[0]
+    def losses(self, network: keras.Model, batch: dict[str, tf.Tensor], training: bool) -> Losses:
+        logits = logits_of(network, batch["image"], training)[0]
+        if self.parts.loss:
+            return {"loss": self.parts.loss(batch["map"], logits)}, logits
         parts = finder_losses(batch["map"], logits)
         return {"loss": tf.add_n(list(parts.values())), **parts}, logits
 
     def score(self, examples: list[Example], answers: list[np.ndarray]) -> dict[str, float]:
-        truths = [self._view(example, None).tracks for example in examples]
+        size = self.description.preparation.height
+        truths = [
+            plain_view(page, size).tracks for page in examples if isinstance(page, PageExample)
+        ]
         figures = line_figures(truths, list(map(trace_map, answers)))
         return {"error": 1 - figures["f1"]} | {f"val_{key}": figures[key] for key in figures}
-
-    def _view(self, page: Example, seed: Seed | None) -> View:
-        assert isinstance(page, PageExample)
-        size = self.description.preparation.height
-        if seed is None:
-            return plain_view(page, size)
-        return random_view(page, size, np.random.default_rng(seed), self.augments(seed))
 
 
 def _split_at_gaps(track: Track, inside: np.ndarray, ink: np.ndarray) -> list[Track]:
     """A gap that wide could as well lie between two columns. Reading order decides that later."""
     strip = strip_along(track, 0.4)
-    own = strip.cut(ink) * (strip.cut(inside) > 0)
-    inked = np.flatnonzero(own.sum(axis=0) > 0.3)
+    line_ink = strip.cut(ink) * (strip.cut(inside) > 0)
+    inked = np.flatnonzero(line_ink.sum(axis=0) > 0.3)
     runs = np.split(inked, np.flatnonzero(np.diff(inked) > _WIDEST_GAP * track.height) + 1)
     if len(runs) == 1:
         return [track]
     knots = [np.linspace(run[0], run[-1], 2 + int(np.ptp(run) / track.height)) for run in runs]
-    parts = [Track(strip.centres[own.astype(int)].astype(float), track.height) for own in knots]
+    parts = [
+        Track(strip.centres[columns.astype(int)].astype(float), track.height) for columns in knots
+    ]
     return [part for part in parts if part.length > 0.2 * track.height]

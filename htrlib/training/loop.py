@@ -1,236 +1,179 @@
-"""The one training loop.
+"""The training loop, from top to bottom. Every model goes through it.
 
-Every random choice is drawn from the seed, the epoch and the batch's place in it. So the
-weights, the optimiser and that place are all it takes to go on exactly where a run stopped.
+examples -> augment -> batch -> network -> loss -> gradients -> optimizer -> checkpoint
+
+Every random choice is drawn from the seed and the place in the run. So the weights, the
+optimiser and that place are all it takes to go on exactly where a run stopped.
 """
 
-import json
-import math
-import signal
-import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import tensorflow as tf
-from tqdm import tqdm
 
 from htrlib.data.batches import Example, at_least_two_rows, draw_epoch
-from htrlib.errors import HtrError, notice, progress_bar
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.runs.opening import is_better
-from htrlib.training.learner import Learner
-from htrlib.training.progress import Progress, format_figures
+from htrlib.training.callbacks import Callbacks
+from htrlib.training.devices import Batch, Devices, DistributedStep
+from htrlib.training.progress import Monitor, Progress, deferred_signals
 from htrlib.training.settings import scheduled_rate
-from htrlib.training.task import Batch, Task
-from htrlib.training.team import Team
+from htrlib.training.state import TrainState
+from htrlib.training.tasks import Draws, Task
 from htrlib.workers import on_all_cores, prefetch, usable_cores
 
-OnEpoch = Callable[[list[dict[str, float]]], object]
-_READ_SECONDS = 0.5  # between readings of the loss, which is as often as it is shown
-_MOST_SKIPPED = 5  # after this many NaN or infinite losses in a row, training has diverged
-_AFTER_DIVERGING = (
-    "The checkpoints are unharmed: start a new run --from this one, with a lower learning_rate."
-)
+Tensors = dict[str, tf.Tensor]
 
 
 class Loop:
-    """Trains from the checkpoint `start`, handing each new checkpoint to `save`."""
+    """Trains from the checkpoint `start`, and hands each new checkpoint to `save`."""
 
     def __init__(
-        self, task: Task, team: Team, start: ModelFile, save: Callable[[ModelFile], None]
+        self, task: Task, devices: Devices, start: ModelFile, save: Callable[[ModelFile], None]
     ) -> None:
-        self.task, self.team, self.start, self.save = task, team, start, save
-        self.settings = task.settings
-        self.learner = Learner(task, team, start)
-        self.progress = Progress(**start.training["progress"])
+        self.task, self.devices, self.start, self.save = task, devices, start, save
+        self.settings, self.progress = task.settings, Progress(**start.training["progress"])
+        self.state = TrainState(task, devices, start)  # the network, its optimiser and its average
         self.best_weights = start.arrays["weights"] if self.progress.best else None
-        self.last_save = self.last_tick = self._last_read = time.monotonic()
-        self._unread: list[dict[str, tf.Tensor]] = []
+        self.callbacks = Callbacks(task.parts.callbacks, self.state, self.progress)
+        self.monitor = Monitor(self.progress, self.settings, is_shown=devices.is_chief)
+        # `train_step` as one compiled graph, on each device. It undoes a step that went wrong.
+        self.take_step = DistributedStep(self.train_step, self.update_average, self.state, devices)
 
-    def run(self, train: list[Example], val: list[Example], on_epoch: OnEpoch | None) -> Progress:
-        """Train until a limit is reached or a signal comes."""
-        progress = self.progress
-        with deferred_signals() as signals:
+    def train_step(self, batch: Tensors) -> Tensors:
+        """Move the weights a little, against the gradient of one batch's loss."""
+        network, optimizer = self.state.network, self.state.optimizer
+        with tf.GradientTape() as tape:  # it records the sums, so that it can differentiate them
+            per_sample, _ = self.task.losses(network, batch, training=True)  # each is (batch,)
+            losses = {
+                name: tf.reduce_sum(loss * batch["weight"]) for name, loss in per_sample.items()
+            }
+            for penalty in network.losses:  # of regularisers. Each device adds its share
+                losses["loss"] += tf.cast(penalty, tf.float32) / self.devices.replicas
+            loss = optimizer.scale_loss(losses["loss"])  # does nothing, but in half precision
+        weights = network.trainable_variables  # a frozen layer's are not among them
+        gradients = tape.gradient(loss, weights, unconnected_gradients="zero")
+        optimizer.apply(gradients, weights)
+        return losses
+
+    def update_average(self, step: tf.Tensor) -> None:
+        """Keep a running mean of the weights. It smooths out the jitter of single steps."""
+        # Early on the mean forgets quickly, or the random first weights would linger in it.
+        age = tf.cast(step, tf.float32)
+        keep = tf.minimum(self.settings.averaging, age / (age + 10))
+        for mean, weight in zip(self.state.average, self.state.network.weights, strict=True):
+            mean.assign(weight.value + keep * (mean - weight.value))
+
+    def run(
+        self, train: list[Example], val: list[Example], on_epoch: Callable[[], object]
+    ) -> Progress:
+        """Train and validate, epoch after epoch, until a limit is reached or a signal comes."""
+        progress, settings = self.progress, self.settings
+        with deferred_signals() as signals, self.callbacks:
             if self.start.training["parent"] and not progress.step and not progress.best:
                 # The starting model is the one to beat, so fine-tuning cannot end worse.
-                figures = format_figures(self._validate(val))
-                progress.best["epoch"] = 0
-                if self.team.worker == 0:
-                    notice(f"Before training: {figures}")
-            while not self._agreed(lambda: bool(signals or progress.stop_reason(self.settings))):
-                rate, finished = self._train_epoch(train, signals)
-                if finished:
-                    progress.end_epoch(self._validate(val), rate, self.settings)
-                elif not self._agreed(self._is_out_of_time):
-                    self._checkpoint()
-                    notice(
-                        f"Stopped and saved at step {progress.step}. Run the same command to go on."
-                    )
-                    break
-                else:
-                    self._validate(val)  # the unfinished epoch may hold the best model
-                self._checkpoint()
-                if finished and self.team.worker == 0:
-                    notice(_summary(progress))
-                    if on_epoch:
-                        on_epoch([dict(row) for row in progress.history])
+                self.monitor.say_start(self.validate(val, epoch=0))
+            while not self.devices.agree(bool(signals or progress.stop_reason(settings))):
+                done = self.train_epoch(train, signals)
+                if done == 1:
+                    validation = self.validate(val, progress.epoch + 1)
+                    progress.end_epoch(validation, self.state.learning_rate, settings)
+                    self.callbacks.end_epoch()
+                elif self.devices.agree(bool(progress.stop_reason(settings))):
+                    self.validate(val, progress.epoch + done)  # a part may give the best weights
+                self.checkpoint()
+                self.monitor.say_epoch()
+                if done == 1 and self.devices.is_chief:
+                    on_epoch()
         return progress
 
-    def _train_epoch(self, examples: list[Example], signals: list[int]) -> tuple[float, bool]:
-        """Train on the rest of the epoch. Return the last rate, and whether it got to the end."""
-        progress, settings = self.progress, self.settings
-        groups = plan_epoch(self.task, examples, progress.epoch)
-        batches = epoch_batches(self.task, self.team, groups, progress.epoch, progress.batch)
-        rate = 0.0
-        title = f"Epoch {progress.epoch + 1}" + (f"/{settings.epochs}" if settings.epochs else "")
-        place = {"initial": progress.batch, "total": len(groups), "disable": self.team.worker > 0}
-        with progress_bar(None, title, "batch", **place) as bar:
-            for shards in batches:
-                done = progress.epoch + progress.batch / len(groups)
-                rate = scheduled_rate(settings, progress.step, done) * progress.rate_factor
-                must_stop = bool(signals) or (self.team.worker == 0 and self._is_out_of_time())
-                losses, must_stop = self.learner.train(shards, progress.step, rate, must_stop)
-                self._unread.append(losses)
+    def train_epoch(self, examples: list[Example], signals: list[int]) -> float:
+        """Train on the rest of the epoch. Return the share of it that is done."""
+        progress, settings, last_save = self.progress, self.settings, time.monotonic()
+        plan = plan_epoch(self.task, examples, progress.epoch)
+        self.callbacks.begin_epoch(steps=len(plan))
+        with self.monitor.epoch(len(plan)):
+            for batch in make_batches(self.task, plan[progress.batch :]):
+                self.callbacks.begin_batch()
+                epochs_done = progress.epoch + progress.batch / len(plan)
+                rate = scheduled_rate(settings, progress.step, epochs_done)
+                self.callbacks.set_rate(rate * progress.rate_factor)
+                must_stop = bool(signals or progress.stop_reason(settings))
+                losses, must_stop = self.take_step(batch, progress.step, must_stop)
                 progress.step, progress.batch = progress.step + 1, progress.batch + 1
-                self._tick()
-                if must_stop or time.monotonic() - self._last_read > _READ_SECONDS:
-                    left = self._time_left(len(groups))
-                    bar.set_postfix_str(f"loss {self._read_losses():.3f}, {left}", refresh=False)
-                bar.update()
-                if progress.batch < len(groups):
-                    if must_stop:
-                        return rate, False
-                    if time.monotonic() - self.last_save > 60 * settings.save_minutes:
-                        self._checkpoint()
-        self._read_losses()
-        return rate, True
+                self.monitor.add_step(losses)
+                self.callbacks.end_batch(losses)
+                if must_stop or progress.is_stopped:
+                    break
+                is_due = time.monotonic() - last_save > 60 * settings.save_minutes
+                if is_due and progress.batch < len(plan):
+                    self.checkpoint()
+                    last_save = time.monotonic()
+        return progress.batch / len(plan)
 
-    def _read_losses(self) -> float:
-        """Fetch the losses of the steps since the last time, add them up, and return the last."""
-        loss = math.nan
-        for step, tensors in enumerate(self._unread, self.progress.step - len(self._unread)):
-            losses = {name: float(tensor) for name, tensor in tensors.items()}
-            self.progress.add_losses(losses)
-            if not math.isfinite(loss := losses["loss"]) and self.team.worker == 0:
-                notice(
-                    f"Skipped step {step}: its loss was {loss} ({self.progress.skipped} so far)."
-                )
-            if self.progress.skipped_in_a_row >= _MOST_SKIPPED:
-                raise HtrError(
-                    f"The loss became {loss} in {_MOST_SKIPPED} steps in a row, up to step {step}. "
-                    f"{_AFTER_DIVERGING}"
-                )
-        self._unread, self._last_read = [], time.monotonic()
-        return loss
-
-    def _validate(self, examples: list[Example]) -> dict[str, float]:
-        validation: dict[str, float] = json.loads(
-            self.team.from_chief(lambda: json.dumps(self.learner.validate(examples)).encode())
-        )
+    def validate(self, examples: list[Example], epoch: float) -> dict[str, float]:
+        """Score the weights that would be kept, and remember them if they are the best so far."""
+        weights = self.state.weights_to_keep()
+        validation = self.devices.from_chief_as_json(lambda: self._scores(weights, examples))
         if is_better(validation, self.progress.best):
-            self.progress.best = {**validation, "epoch": self.progress.epoch + 1}
-            self.best_weights = numbered(self.learner.average.get_weights())
-        self._tick()
+            self.progress.best = {**validation, "epoch": epoch}
+            self.best_weights = numbered(weights)
+        self.monitor.tick()
         return validation
 
-    def _checkpoint(self) -> None:
-        self._read_losses()
-        if self.team.worker == 0:
-            state = self.learner.state()
-            if not all(
-                np.isfinite(one).all() for group in state.values() for one in group.values()
-            ):
-                raise HtrError(f"The weights are no longer finite. {_AFTER_DIVERGING}")
-            arrays = {
-                **state,
-                "weights": self.best_weights or state["average"],
-                "data": self.start.arrays["data"],
-            }
-            training = {**self.start.training, "progress": asdict(self.progress)}
-            self.save(ModelFile(self.start.description, arrays, training, self.learner.layout))
-        self.last_save = time.monotonic()
+    def checkpoint(self) -> None:
+        """Save all that the next step depends on, with the best weights so far."""
+        self.monitor.read_losses()
+        self.callbacks.remember()
+        if self.devices.is_chief:
+            weights = self.best_weights or numbered(self.state.weights_to_keep())
+            arrays = self.start.arrays | self.state.arrays() | {"weights": weights}
+            training = self.start.training | {"progress": asdict(self.progress)}
+            self.save(
+                replace(self.start, arrays=arrays, training=training, keras=self.state.layout)
+            )
 
-    def _agreed(self, decide: Callable[[], bool]) -> bool:
-        """Let worker 0 decide for all: if only some workers stopped, the rest would hang."""
-        return self.team.from_chief(lambda: bytes([decide()])) == b"\1"
-
-    def _tick(self) -> None:
-        now = time.monotonic()
-        self.progress.seconds += now - self.last_tick
-        self.last_tick = now
-
-    def _is_out_of_time(self) -> bool:
-        return self.progress.seconds >= 60 * (self.settings.minutes or math.inf)
-
-    def _time_left(self, batches: int) -> str:
-        progress, settings = self.progress, self.settings
-        done = progress.epoch + progress.batch / batches
-        by_epochs = progress.seconds / done * ((settings.epochs or math.inf) - done)
-        left = min(by_epochs, 60 * (settings.minutes or math.inf) - progress.seconds)
-        return f"run ends within {tqdm.format_interval(max(left, 0))}"
+    def _scores(self, weights: list[np.ndarray], examples: list[Example]) -> dict[str, float]:
+        self.state.validated.set_weights(weights)
+        total, seen, answers = 0.0, [], []
+        for group in self.task.group(examples, None):
+            rows = at_least_two_rows(len(group))
+            batch = self.task.batch([group[row] for row in rows], None)
+            losses, outputs = self.state.validation_step(batch)
+            mean = losses["loss"].numpy()[: len(group)] @ self.task.weights(group)
+            total += len(group) * float(mean)
+            seen += group
+            answers += list(outputs.numpy()[: len(group)])
+        return {"val_loss": total / len(seen), **self.task.score(seen, answers)}
 
 
-def plan_epoch(task: Task, examples: list[Example], epoch: int) -> list[list[Example]]:
-    """Return the batches of an epoch, in order."""
-    rng = np.random.default_rng([task.settings.seed, epoch])
-    return task.group(draw_epoch(examples, rng), rng)
+def plan_epoch(
+    task: Task, examples: list[Example], epoch: int
+) -> list[tuple[list[Example], Draws]]:
+    """Return the examples of each batch of an epoch, in order, with the seeds that augment them."""
+    seed, times_drawn, plan = task.settings.seed, Counter[int](), []
+    rng = np.random.default_rng([seed, epoch])
+    for place, group in enumerate(task.group(draw_epoch(examples, rng), rng), start=1):
+        group, seeds = [group[row] for row in at_least_two_rows(len(group))], []
+        for example in group:  # one that is drawn twice in an epoch is augmented in two ways
+            times_drawn[example.seed] += 1
+            seeds.append((seed, epoch, example.seed, times_drawn[example.seed]))
+        plan.append((group, Draws((seed, epoch, place), seeds)))
+    return plan
 
 
-def epoch_batches(
-    task: Task, team: Team, groups: list[list[Example]], epoch: int, first: int = 0
-) -> Iterator[list[Batch]]:
-    """Yield each batch from `first` on, as one part (shard) per device (replica) of this worker."""
+def make_batches(task: Task, plan: list[tuple[list[Example], Draws]]) -> Iterator[Batch]:
+    """Yield each batch as arrays, with what each of its rows counts for in the loss."""
 
-    def shards(place: int) -> list[Batch]:
-        group, made = [groups[place][row] for row in at_least_two_rows(len(groups[place]))], []
-        seed = (task.settings.seed, epoch, place + 1)
-        weights = task.weights(group)
-        for replica in team.my_replicas:
-            rows = range(replica, len(group), team.replicas)
-            # Every replica must take every step: one with no rows gets a row that counts for 0.
-            weight = weights[rows] if rows else np.zeros(1, np.float32)
-            made.append({**task.batch(group, rows or [0], seed), "weight": weight})
-        return made
+    def make(place: int) -> Batch:
+        examples, draws = plan[place]
+        return {**task.batch(examples, draws), "weight": task.weights(examples)}
 
-    places = range(first, len(groups))
-    # A GPU waits for its batches, so they get every core. On a CPU the network needs those.
-    return (
-        on_all_cores(shards, places, True, usable_cores(most=32))
-        if task.on_gpu
-        else prefetch(shards, places)
-    )
-
-
-def _summary(progress: Progress) -> str:
-    figures, clock = format_figures(progress.history[-1]), tqdm.format_interval(progress.seconds)
-    star = "  (best so far)" if progress.best["epoch"] == progress.epoch else ""
-    return f"Epoch {progress.epoch}: {figures}  {clock}{star}"
-
-
-@contextmanager
-def deferred_signals() -> Iterator[list[int]]:
-    """Collect signals in the list yielded, and act on the first when the block ends.
-
-    A second Ctrl-C acts at once.
-    """
-    received: list[int] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield received
-        return
-
-    def collect(number: int, _frame: object) -> None:
-        if number == signal.SIGINT and number in received:
-            raise KeyboardInterrupt
-        received.append(number)
-
-    before = {number: signal.signal(number, collect) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-    if received:
-        raise KeyboardInterrupt if received[0] == signal.SIGINT else SystemExit(128 + received[0])
+    # A GPU waits for its batches, so they get every core. On a CPU the network needs those, and a
+    # user's own function may run TensorFlow, which does not survive a fork.
+    if task.on_gpu and not task.parts.augment:
+        return on_all_cores(make, range(len(plan)), forks=True, cores=usable_cores(most=32))
+    return prefetch(make, range(len(plan)))

@@ -1,11 +1,12 @@
 """The optimisers: Keras's Adam and SGD, and Muon."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import keras
 import tensorflow as tf
 
-from htrlib.models.keras_internals import place_of
+from htrlib.models.keras_internals import copy_of, place_of, rate_of
 from htrlib.training.settings import Settings
 
 _MOMENTUM, _SQUARES_MOMENTUM = 0.95, 0.999
@@ -13,8 +14,10 @@ _ADAMS_STEP = 0.2  # the usual size of Adam's steps, so that both take the same 
 _QUINTIC = (3.4445, -4.775, 2.0315)  # brings small singular values near to 1 in five rounds
 
 
-def make_optimizer(settings: Settings) -> keras.optimizers.Optimizer:
-    """Return the optimiser that the settings name."""
+def make_optimizer(settings: Settings, given: Any = None) -> keras.optimizers.Optimizer:
+    """Return the optimiser that the settings name, or a fresh copy of the one that was `given`."""
+    if given:
+        return copy_of(given, rate_of(given))
     rate, decay = float(settings.learning_rate), settings.weight_decay or None
     if settings.optimizer == "sgd":
         return keras.optimizers.SGD(rate, momentum=0.9, weight_decay=decay)
@@ -36,12 +39,14 @@ class Muon(keras.optimizers.Optimizer):
         if self.built:
             return
         super().build(variables)
-        self.means = [self.add_variable_from_reference(one, "momentum") for one in variables]
+        self.means = [
+            self.add_variable_from_reference(variable, "momentum") for variable in variables
+        ]
         self.squares = [
             None
-            if len(one.shape) > 1 and "logits" not in one.path
-            else self.add_variable_from_reference(one, "velocity")
-            for one in variables
+            if len(variable.shape) > 1 and "logits" not in variable.path
+            else self.add_variable_from_reference(variable, "velocity")
+            for variable in variables
         ]
 
     def update_step(self, gradient: tf.Tensor, variable: tf.Variable, rate: tf.Tensor) -> None:
@@ -67,10 +72,8 @@ def orthogonalised(matrix: tf.Tensor) -> tf.Tensor:
         return tf.transpose(orthogonalised(tf.transpose(matrix)))
     linear, cubic, quintic = _QUINTIC
     matrix /= tf.norm(matrix) + 1e-12
-    # Each round multiplies by a small square matrix, so the rounds can be worked out on those.
-    identity, gram = tf.eye(matrix.shape[1]), tf.matmul(matrix, matrix, transpose_a=True)
-    product = identity
     for _ in range(5):
-        factor = linear * identity + cubic * gram + quintic * gram @ gram
-        product, gram = product @ factor, factor @ gram @ factor
-    return matrix @ product
+        # Afresh in each round, or a GPU's rounding (TF32) would grow from one to the next.
+        gram = tf.matmul(matrix, matrix, transpose_a=True)
+        matrix = linear * matrix + matrix @ (cubic * gram + quintic * gram @ gram)
+    return matrix

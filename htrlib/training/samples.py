@@ -4,16 +4,17 @@ import os
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from htrlib.data import fingerprint as prints
-from htrlib.data.datasets import for_task, load_dataset
+from htrlib.data.datasets import for_task, load_samples
 from htrlib.data.fingerprint import IMAGE, LABEL, SPLIT, TRAIN
 from htrlib.data.sample import Sample
-from htrlib.data.splits import SPLITS, assign_splits, select
+from htrlib.data.splits import SPLITS, select, split_together
 from htrlib.data.synthetic.compose import favour_rare_letters, for_detector, letter_samples
 from htrlib.errors import HtrError, notice
 from htrlib.page.outlines import line_samples
@@ -23,11 +24,11 @@ Data: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str] | Sam
 _MOST_NAME_BYTES = 2**28
 
 
-class Offer(NamedTuple):
+class TrainingData(NamedTuple):
     """The data that a command names, as a model of this `task` takes it.
 
     has_own_splits: the caller gave each sample's split.
-    pages: that were divided into lines. The first release took them whole.
+    pages: that were divided into lines. A run may have begun with them whole.
     """
 
     task: str
@@ -37,7 +38,7 @@ class Offer(NamedTuple):
     pages: list[Sample]
 
 
-class Picked(NamedTuple):
+class RunSamples(NamedTuple):
     """A run's samples, or why they cannot be had, and what else the user should know."""
 
     samples: list[Sample]
@@ -46,15 +47,15 @@ class Picked(NamedTuple):
     moved: int = 0
 
 
-def gather(data: Data, task: str) -> Offer:
+def gather(data: Data, task: str) -> TrainingData:
     """Return all the samples, each with a split and a name of its own, in a fixed order."""
     parts = [data] if isinstance(data, str | os.PathLike) else list(data)
     given = [part for part in parts if isinstance(part, Sample)]
     has_splits = all(sample.split for sample in given)
-    sets = [given if has_splits else assign_splits(given)]
-    sets += [load_dataset(for_task(part, task)) for part in parts if not isinstance(part, Sample)]
+    sets = [load_samples(for_task(part, task)) for part in parts if not isinstance(part, Sample)]
+    sets = [given, *split_together(sets)] if has_splits else split_together([given, *sets])
     convert = {"detection": for_detector, "text": line_samples}.get(task, list)
-    samples = [sample for one in sets for sample in convert(one)]
+    samples = [sample for data_set in sets for sample in convert(data_set)]
     if not select(samples, "train"):
         raise HtrError(_why_nothing_to_train_on(samples))
     seen: Counter[str] = Counter()
@@ -65,23 +66,25 @@ def gather(data: Data, task: str) -> Offer:
     samples.sort(key=lambda sample: sample.name)
     if task == "character" and all(sample.letters for sample in samples):
         samples = letter_samples(samples)
-    pages = [replace(page, lines=()) for one in sets for page in one if page.lines]
-    return Offer(task, samples, prints.fingerprint(samples), has_splits and len(sets) == 1, pages)
+    pages = [replace(page, lines=()) for data_set in sets for page in data_set if page.lines]
+    return TrainingData(
+        task, samples, prints.fingerprint(samples), has_splits and len(sets) == 1, pages
+    )
 
 
 def for_new_run(
-    offer: Offer, parent: ModelFile | None
+    data: TrainingData, parent: ModelFile | None
 ) -> tuple[list[Sample], dict[str, np.ndarray]]:
     """Return the samples of a new run, and the arrays by which its files will remember them."""
-    samples, images = offer.samples, offer.fingerprint[:, IMAGE].tolist()
+    samples, images = data.samples, data.fingerprint[:, IMAGE].tolist()
     arrays, known = {}, parent.known_samples if parent else None
     if known is not None:
         trained = known[known[:, SPLIT] == TRAIN]
         samples = prints.with_recorded_splits(
-            samples, trained if offer.has_own_splits else known, images
+            samples, trained if data.has_own_splits else known, images
         )
         if not select(samples, "train"):  # all were held out before, and may be learnt from now
-            samples = prints.with_recorded_splits(offer.samples, trained, images)
+            samples = prints.with_recorded_splits(data.samples, trained, images)
         new = np.count_nonzero(~np.isin(images, known[:, IMAGE]))
         if new < len(samples):
             notice(
@@ -89,8 +92,10 @@ def for_new_run(
                 "are new. None that it was trained on is in val or test."
             )
         arrays["inherited"] = trained[~np.isin(trained[:, IMAGE], images)]
-    samples = _weighted(samples, offer.task)
-    names = zlib.compress("\0".join(one.name for one in samples).encode(errors="surrogatepass"))
+    samples = _weighted(samples, data.task)
+    names = zlib.compress(
+        "\0".join(sample.name for sample in samples).encode(errors="surrogatepass")
+    )
     arrays |= {
         "fingerprint": prints.fingerprint(samples, images),
         "names": np.frombuffer(names, np.uint8),
@@ -98,45 +103,43 @@ def for_new_run(
     return samples, arrays
 
 
-def of_run(offer: Offer, start: ModelFile) -> Picked:
+def of_run(data: TrainingData, start: ModelFile) -> RunSamples:
     """Return the samples that a run began with, under the names and in the splits they had then."""
     then, names = start.arrays["data"]["fingerprint"], _names(start)
-    offered, now = offer.samples, offer.fingerprint
-    places = prints.recognise(offered, now, then)
-    if len(places) < len(then) and offer.pages:
-        offered, now = offered + offer.pages, np.vstack([now, prints.fingerprint(offer.pages)])
-        places = prints.recognise(offered, now, then)
+    candidates, now = data.samples, data.fingerprint
+    places = prints.recognise(candidates, now, then)
+    if len(places) < len(then) and data.pages:
+        candidates, now = candidates + data.pages, np.vstack([now, prints.fingerprint(data.pages)])
+        places = prints.recognise(candidates, now, then)
     if missing := [row for row in range(len(then)) if row not in places]:
-        first = f" (first: {names[missing[0]]})" if names else ""
-        return Picked(
+        first = f" (first: {names[missing[0]]})" if names[missing[0]] else ""
+        return RunSamples(
             [], [f"the data lacks {len(missing):,} of the run's {len(then):,} samples{first}"]
         )
     samples, images = [], []
     for row, facts in enumerate(then):
-        sample = offered[places[row]]
+        sample = candidates[places[row]]
         images.append(
             facts[IMAGE] if prints.is_known_by_name(sample, facts) else now[places[row], IMAGE]
         )
         # The order of an epoch is drawn from the names.
-        name, split = (
-            names[row] if names else prints.recorded_name(sample, facts),
-            SPLITS[facts[SPLIT]],
-        )
         samples.append(
-            sample
-            if (name, split) == (sample.name, sample.split)
-            else replace(sample, name=name, split=split)
+            replace(
+                sample,
+                name=names[row] or prints.recorded_name(sample, facts),
+                split=SPLITS[facts[SPLIT]],
+            )
         )
-    samples = _weighted(samples, offer.task)
+    samples = _weighted(samples, data.task)
     differs = prints.fingerprint(samples, images) != then
     changes = [
         f"the data has {changed.size:,} changed {what} (first: {samples[changed[0]].name})"
         for column, what in [(IMAGE, "images"), (LABEL, "labels")]
         if (changed := np.flatnonzero(differs[:, column])).size
     ]
-    new = len(offer.samples) - sum(place < len(offer.samples) for place in places.values())
+    new = len(data.samples) - sum(place < len(data.samples) for place in places.values())
     moved = sum(now[place, SPLIT] != then[row, SPLIT] for row, place in places.items())
-    return Picked(samples, changes, new, int(moved))
+    return RunSamples(samples, changes, new, int(moved))
 
 
 def _weighted(samples: list[Sample], task: str) -> list[Sample]:
@@ -144,15 +147,15 @@ def _weighted(samples: list[Sample], task: str) -> list[Sample]:
 
 
 def _names(file: ModelFile) -> list[str]:
-    """Return the names of a run's samples. A run that began before format 3 has none."""
-    if (packed := file.arrays["data"].get("names")) is None:
-        return []
-    try:
-        text = zlib.decompressobj().decompress(packed.tobytes(), _MOST_NAME_BYTES)
-        names = text.decode(errors="surrogatepass").split("\0")
-    except (zlib.error, UnicodeError):
-        return []
-    return names if len(names) == len(file.arrays["data"]["fingerprint"]) else []
+    """Return the name of each of a run's samples, or "" where it is not known."""
+    data = file.arrays["data"]
+    with suppress(zlib.error, UnicodeError, KeyError):
+        text = zlib.decompressobj().decompress(data["names"].tobytes(), _MOST_NAME_BYTES)
+        if len(names := text.decode(errors="surrogatepass").split("\0")) == len(
+            data["fingerprint"]
+        ):
+            return names
+    return [""] * len(data["fingerprint"])
 
 
 def _why_nothing_to_train_on(samples: list[Sample]) -> str:

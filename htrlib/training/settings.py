@@ -36,6 +36,7 @@ class Settings:
     alternating: bool = False
     scenery: bool = False
     rehearse: bool = False
+    interpolation: float = 0.0
     few_shapes: bool = False
     fixed_statistics: bool = False
 
@@ -47,7 +48,10 @@ class Settings:
         for name in ("save_minutes", "weight_decay", "warmup_steps", "cooldown_start"):
             _require(getattr(self, name) >= 0, name, getattr(self, name), "0 or more")
         _require(0 <= self.seed < 2**31, "seed", self.seed, f"from 0 to {2**31 - 1}")
-        _require(0 <= self.averaging < 1, "averaging", self.averaging, "at least 0 and under 1")
+        for name in ("averaging", "interpolation"):
+            _require(
+                0 <= getattr(self, name) < 1, name, getattr(self, name), "at least 0 and under 1"
+            )
         _require(0 < self.plateau_factor <= 1, "plateau_factor", self.plateau_factor, "in (0, 1]")
         end = self.cooldown_end
         _require(end is None or end > self.cooldown_start, "cooldown_end", end, "after its start")
@@ -78,7 +82,10 @@ def sized_for_gpus(training: dict[str, Any], samples: int, devices: int) -> dict
     The usual batches are a CPU's. A GPU takes eight times as much in about the same time, unless
     that would leave an epoch too few steps. The rate goes up by the square root, to double at most.
     """
-    settings, given = training["settings"], training["given"]
+    settings, given = (
+        training["settings"],
+        training["given"] + ["learning_rate"] * ("optimizer" in training["parts"]),
+    )
     most = min(8 * devices, samples // (200 * settings["batch_size"]))
     factor = 1 if "batch_size" in given else max(1, most)
     changes = {

@@ -1,12 +1,10 @@
 """Training a CRNN to spell words and lines."""
 
-from collections.abc import Sequence
-
 import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.augment.ink import augment_text
+from htrlib.data.augment import SCENERY, augment_strip, augment_text
 from htrlib.data.batches import (
     ROOM_TO_STRETCH,
     Example,
@@ -19,11 +17,17 @@ from htrlib.data.sample import Sample
 from htrlib.decoding.ctc import greedy_decode
 from htrlib.errors import HtrError
 from htrlib.evaluation import metrics
-from htrlib.models.catalog import frame_columns
-from htrlib.models.crnn import as_blank, ctc_loss
-from htrlib.preparation import find_marks, padded_width, prepare
+from htrlib.models.catalog import frame_count
+from htrlib.models.crnn import ctc_loss, move_to_blank
+from htrlib.page.finding import NO_LINES, lines_of_crop
+from htrlib.pixels import resize
+from htrlib.preparation import prepare_grey
+from htrlib.preparation.strip import padded_width
+from htrlib.reading.lines import cut_strip
+from htrlib.reading.model import load_finder
 from htrlib.text import encode, frames_needed, to_visual_order
-from htrlib.training.task import Batch, Seed, Task
+from htrlib.training.devices import Batch
+from htrlib.training.tasks import Draws, Losses, Task, logits_of
 
 SHORTCUT_WEIGHT = 0.3
 _LONGEST_ON_A_GPU = 255  # cuDNN's limit for CTC
@@ -33,37 +37,22 @@ class TextTask(Task):
     """CTC loss for each character, with the character error rate as the score."""
 
     def prepare(self, sample: Sample) -> Example:
-        return self.example_of(sample, sample.load())
-
-    def example_of(self, sample: Sample, grey: np.ndarray) -> Example:
-        """Return the example of a sample whose pixels are at hand."""
-        preparation = self.description.preparation
-        return self.labelled(sample, prepare(find_marks(grey, preparation), preparation).image)
-
-    def labelled(self, sample: Sample, image: np.ndarray) -> Example:
-        """Return the example of a sample and its prepared image, if CTC can learn from them."""
         if "\n" in sample.text:
             raise HtrError(f"{sample.name}: has several lines. Train on single lines or words.")
-        if not image.any() or not sample.text:
+        image, is_paper = self._image_of(sample), self.settings.scenery and not sample.text
+        if not (is_paper or (image.any() and sample.text)):
             raise HtrError(f"{sample.name}: the image or its label is blank.")
         text = to_visual_order(sample.text) if self.description.right_to_left else sample.text
-        needed, frames = frames_needed(text), self._frames(image.shape[1])
-        if needed > frames:
+        if (needed := frames_needed(text)) > (frames := self._frames(image.shape[1])):
             raise HtrError(
                 f"{sample.name}: its label is too long for CTC ({needed} frames, and the "
                 f"image gives {frames})."
             )
         if len(text) > _LONGEST_ON_A_GPU and self.on_gpu:
             raise HtrError(
-                f"{sample.name}: a GPU takes labels of up to {_LONGEST_ON_A_GPU} characters."
+                f"{sample.name}: a GPU takes labels of {_LONGEST_ON_A_GPU} characters at most."
             )
         return Example(image, text, sample.share, unlabelled=sample.unlabelled)
-
-    def augmented(
-        self, example: Example, rng: np.random.Generator, stretch: float, width: int
-    ) -> tuple[np.ndarray, str]:
-        """Return a random variation of the example's ink, at most `width` wide, and its text."""
-        return augment_text(example.ink, rng, stretch, width), example.text
 
     def group(
         self, examples: list[Example], rng: np.random.Generator | None
@@ -71,33 +60,30 @@ class TextTask(Task):
         bucket = bucket_by_fixed_width if self.settings.few_shapes else bucket_by_width
         return bucket(examples, self.settings.batch_size, rng)
 
-    def batch(self, examples: list[Example], rows: Sequence[int], seed: Seed | None) -> Batch:
-        seed = seed if self.augments(seed) else None
-        widths = np.array([example.image.shape[1] for example in examples])
-        stretches = np.ones(len(examples))
-        if seed:
-            # Mostly one stretch for the whole batch, or its widths would drift apart again.
-            rng = np.random.default_rng(seed)
-            stretches = rng.uniform(0.8, 1.2) * rng.uniform(0.95, 1.05, len(examples))
-            stretches *= np.minimum(np.median(widths) / widths, 1).clip(0.92)
-            if self._frames(min(widths * stretches)) < max(frames_needed(e.text) for e in examples):
-                stretches = np.maximum(stretches, 1)
-        width = padded_width(max(widths * stretches), self.description.preparation)
+    def batch(self, examples: list[Example], draws: Draws | None) -> Batch:
+        alphabet, preparation = self.description.alphabet, self.description.preparation
+        usual = augment_strip if preparation.method == "strip" else augment_text
+        usual = usual + SCENERY if self.settings.scenery else usual
+        images = self.augment([example.ink for example in examples], draws, usual)
+        if (
+            draws
+            and self.settings.augment
+            and (most := getattr(self.parts.augment or usual, "stretch", 0))
+        ):
+            images = _stretched(images, most, np.random.default_rng(draws.batch))
+        widest = max(example.image.shape[1] for example in examples)
+        width = padded_width(max(image.shape[1] for image in images), preparation)
+        if self._frames(width) < max(frames_needed(example.text) for example in examples):
+            width = padded_width(widest, preparation)  # CTC may spell on into the padding
         if self.settings.few_shapes:
-            width = max(width, bucket_width(ROOM_TO_STRETCH * widths.max(), len(examples[0].image)))
-        alphabet, images, labels = self.description.alphabet, [], []
-        for row in rows:
-            ink, text = examples[row].ink, examples[row].text
-            if seed:
-                rng = np.random.default_rng([*seed, row + 1])
-                ink, text = self.augmented(examples[row], rng, stretches[row], width)
-            images.append(ink)
-            labels.append(np.array(encode(text, alphabet), np.int32))
-        free = [np.isin(["", *alphabet], list(examples[row].unlabelled)) for row in rows]
+            width = max(width, bucket_width(ROOM_TO_STRETCH * widest, preparation.height))
+        labels = [np.array(encode(example.text, alphabet), np.int32) for example in examples]
         return {
             "image": stack_padded(images, width)[..., None],
             "label": stack_padded(labels, max(1, *map(len, labels))),
-            "unlabelled": np.stack(free),
+            "unlabelled": np.stack(
+                [np.isin(["", *alphabet], list(e.unlabelled)) for e in examples]
+            ),
         }
 
     def weights(self, examples: list[Example]) -> np.ndarray:
@@ -105,15 +91,11 @@ class TextTask(Task):
         characters = sum(max(len(example.text), 1) for example in examples)
         return np.full(len(examples), 1 / characters, np.float32)
 
-    def losses(
-        self, model: keras.Model, batch: dict[str, tf.Tensor], training: bool
-    ) -> tuple[dict[str, tf.Tensor], tf.Tensor]:
-        outputs = self.logits(model, batch["image"], training)
-        logits, *shortcuts = (as_blank(one, batch["unlabelled"]) for one in outputs)
-        loss = ctc_loss(batch["label"], logits)
-        for shortcut in shortcuts:
-            loss += SHORTCUT_WEIGHT * ctc_loss(batch["label"], shortcut)
-        return {"loss": loss}, logits
+    def losses(self, network: keras.Model, batch: dict[str, tf.Tensor], training: bool) -> Losses:
+        outputs, loss = logits_of(network, batch["image"], training), self.parts.loss or ctc_loss
+        logits, *shortcuts = (move_to_blank(output, batch["unlabelled"]) for output in outputs)
+        extra = sum(SHORTCUT_WEIGHT * loss(batch["label"], shortcut) for shortcut in shortcuts)
+        return {"loss": loss(batch["label"], logits) + extra}, logits
 
     def score(self, examples: list[Example], answers: list[np.ndarray]) -> dict[str, float]:
         truths = [example.text for example in examples]
@@ -121,7 +103,21 @@ class TextTask(Task):
         cer = metrics.cer(truths, readings)
         return {"error": cer, "val_cer": cer, "val_wer": metrics.wer(truths, readings)}
 
+    def _image_of(self, sample: Sample) -> np.ndarray:
+        if (preparation := self.description.preparation).method != "strip":
+            return prepare_grey(sample.load(), preparation).image
+        grey, found = sample.load(darken_colours=True), NO_LINES
+        if sample.text and not sample.track:
+            found = load_finder().find_in_crop(grey)
+        track = sample.track or lines_of_crop(grey.shape, found)[0]
+        return cut_strip(grey, found, track, preparation.height).prepared(preparation).image
+
     def _frames(self, width: float) -> int:
-        return len(
-            frame_columns(self.description, padded_width(width, self.description.preparation))
-        )
+        return frame_count(self.description, padded_width(width, self.description.preparation))
+
+
+def _stretched(images: list[np.ndarray], most: float, rng: np.random.Generator) -> list[np.ndarray]:
+    widths = np.array([image.shape[1] for image in images])
+    stretches = rng.uniform(1 - most, 1 + most) * rng.uniform(0.95, 1.05, len(images))
+    stretches *= np.minimum(np.median(widths) / widths, 1).clip(0.92)  # the widest sets the padding
+    return list(map(resize, images, widths * stretches, map(len, images)))

@@ -1,1 +1,1 @@
-"""The web page: `app.py` has its routes, `server.py` runs them, and `static/` is the page."""
+"""The web page: `app.py` has its routes and its server, and `static/` is the page."""

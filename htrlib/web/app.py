@@ -1,7 +1,8 @@
-"""The routes of the web page. Nothing is kept between requests: each one brings its image."""
+"""The routes of the web page, and its server. Nothing is kept between requests."""
 
 import base64
 import json
+import logging
 import threading
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,13 +10,13 @@ from pathlib import Path
 from typing import IO, Any
 from urllib.parse import urlsplit
 
+import waitress
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from htrlib.data.formats.pairs import save_pair
-from htrlib.decoding.corpora import LANGUAGES
-from htrlib.errors import HtrError, check_choice
-from htrlib.labelling.copied_text import line_image
+from htrlib.data.formats.folders import save_pair
+from htrlib.decoding.languages import LANGUAGES
+from htrlib.errors import HtrError, check_choice, notice
 from htrlib.labelling.corrections import correct_line, corrected
 from htrlib.outputs.formats import FORMATS
 from htrlib.outputs.pictures import to_jpeg
@@ -28,6 +29,7 @@ MAX_DOWNLOAD_PAGES = 100
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
 # Not guessed from the ending: on Windows the registry may call a script plain text.
 _FILES = {"index.html": "text/html", "style.css": "text/css"}
+_AT_ONCE = 2  # further requests wait their turn, which caps the memory
 _FILES |= dict.fromkeys(("app.js", "picture.js", "storage.js"), "text/javascript")
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
@@ -46,7 +48,7 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
         if language := request.args.get("language"):  # a name only: never a file of this machine
             check_choice("language", language, (*LANGUAGES, "none"))
             chosen = reader.in_language(language)
-        for scan in load_pages(data, name, first, chosen.model.takes_strips):
+        for scan in load_pages(data, name, first, chosen.darkens_colours):
             reading = chosen.read(scan.grey, request.args.get("level", "auto"))
             yield replace(reading, path=name, page=scan.number, source=data), scan.pages
 
@@ -114,9 +116,7 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
             lines = zip(reading.lines, texts, strict=True)
             checked += [correct_line(line, text) for line, text in lines if text]
         with saving:
-            saved = [
-                save_pair(line_image(line), line.text, pairs) for line in checked if line.words
-            ]
+            saved = [save_pair(line.picture, line.text, pairs) for line in checked if line.words]
         return {"saved": len(saved), "folder": str(pairs)}
 
     @app.after_request
@@ -169,3 +169,31 @@ def _error(error: Exception) -> tuple[dict[str, str], int]:
     if isinstance(error, OSError):
         return {"error": f"The server cannot save ({error.strerror}). Check its --pairs."}, 500
     return {"error": str(error)}, 400
+
+
+def make_server(
+    reader: Reader, pairs: Path, host: str = "127.0.0.1", port: int = 0, proxied: bool = False
+) -> tuple[Any, str]:
+    """Return a server that listens but waits for `.run()`, and its address.
+
+    proxied: it is reached through another name than localhost, as on Colab.
+    """
+    host = "127.0.0.1" if host == "localhost" else host
+    is_loopback = host in ("127.0.0.1", "::1")
+    app = create_app(reader, pairs.expanduser(), loopback_only=is_loopback and not proxied)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    if not 0 <= port < 2**16:
+        raise HtrError(f"There is no port {port}. Choose one from 0 to 65535.")
+    try:
+        # Above the app's own limit, whose message is clearer.
+        server = waitress.create_server(
+            app, host=host, port=port, threads=_AT_ONCE, max_request_body_size=4 * MAX_UPLOAD_BYTES
+        )
+    except (OSError, ValueError) as error:
+        raise HtrError(
+            f"Cannot listen on {host}:{port} ({error}). Choose another --port or --host."
+        ) from error
+    if not is_loopback:
+        notice("Warning: anyone who can reach this machine can use the page. It has no password.")
+    name = f"[{host}]" if ":" in host else host
+    return server, f"http://{name}:{getattr(server, 'effective_port', port)}/"

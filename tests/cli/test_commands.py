@@ -12,11 +12,11 @@ import htrlib
 from htrlib.cli import main
 from htrlib.data.synthetic.layouts import synthetic_pages
 from htrlib.data.synthetic.writing import write
-from htrlib.evaluation.line_matching import line_figures
+from htrlib.evaluation.detection import line_figures
 from htrlib.images import find_ink
 from htrlib.preparation import prepare
 from htrlib.reading.model import load_finder
-from htrlib.runs.opening import SHIPPED
+from htrlib.runs.description import SHIPPED
 from tests.helpers import ROOT, characters, encoded, write_files, write_pairs
 
 

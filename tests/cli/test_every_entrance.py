@@ -9,9 +9,10 @@ import pytest
 import htrlib
 from htrlib.cli import main
 from htrlib.data.datasets import load_samples
-from htrlib.data.formats.voc import Annotation, VocObject, write_voc
+from htrlib.data.formats.boxed import Annotation, VocObject
+from htrlib.data.formats.voc import write_voc
 from htrlib.data.synthetic.writing import Style, write
-from htrlib.images import load_image
+from htrlib.pixels import load_image
 from htrlib.reading.reader import Reader
 from htrlib.web.app import create_app
 from tests.helpers import encoded, write_files

@@ -46,8 +46,8 @@ def test_each_file_gets_one_result_and_a_second_run_does_only_the_rest(folder, c
     write_files(folder, {"in/broken.png": "no image", "in/out/a.png.txt": "done before"})
     assert main(["read", "in", "--output-dir", "in/out"]) == 1
     results = {
-        one.relative_to("in/out").as_posix(): one.read_text()
-        for one in type(folder)("in/out").rglob("*.*")
+        path.relative_to("in/out").as_posix(): path.read_text()
+        for path in type(folder)("in/out").rglob("*.*")
     }
     assert results == {
         "a.png.txt": "done before",

@@ -57,7 +57,9 @@ def test_words_named_like_iams_keep_the_lists_that_come_with_them(tmp_path):
     forms = {"z01-000": "train", "z01-001": "val", "z01-002": "test"}
     lists = {f"splits/aachen/{split}.txt": form for form, split in forms.items()}
     rows = "\n".join(f"{form}-00-00 ok 1 2 3 4 5 NN word" for form in forms)
-    write_files(tmp_path, lists | {"words.txt": rows} | {f"{one}-00-00.png": None for one in forms})
+    write_files(
+        tmp_path, lists | {"words.txt": rows} | {f"{form}-00-00.png": None for form in forms}
+    )
     assert {sample.form: sample.split for sample in load_dataset(tmp_path)} == forms
 
 
@@ -155,7 +157,7 @@ def test_one_folder_for_each_class(tmp_path):
     write_files(
         tmp_path, {"train/a_upper/1.png": None, "train/b/1.png": None, "test/b/2.png": None}
     )
-    assert {(one.text, one.split) for one in load_samples(tmp_path)} == {
+    assert {(sample.text, sample.split) for sample in load_samples(tmp_path)} == {
         ("A", "train"),
         ("b", "train"),
         ("b", "test"),
@@ -299,6 +301,6 @@ def test_the_folders_around_a_label_file_are_not_taken_for_classes(tmp_path):
 def test_real_data_sets_load_whole(real_data, name, counts):
     samples = load_samples(real_data(name))
     assert (
-        len(samples) if isinstance(counts, int) else Counter(one.split for one in samples)
+        len(samples) if isinstance(counts, int) else Counter(sample.split for sample in samples)
     ) == counts
     assert samples[-1].load().ndim == 2

@@ -203,7 +203,7 @@ def test_of_the_capitals_only_200_test_names_are_fetched(kaggle):
     kaggle.archive = f"FILENAME,IDENTITY\n{rows}".encode()  # the stand-in sends it for any file
     samples = load_dataset("capitals#test")
     assert len(kaggle.files) == 201 and None not in kaggle.files
-    assert [(one.text, one.split) for one in samples] == [("ANNA", "test")] * 200
+    assert [(sample.text, sample.split) for sample in samples] == [("ANNA", "test")] * 200
     assert (download("capitals#test") / kaggle.files[0]).read_text().count("\n") == 201
 
 

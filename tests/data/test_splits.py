@@ -18,8 +18,8 @@ def splits(samples):
 @pytest.mark.parametrize("group, notice", [("writer", ""), ("form", "by form")])
 def test_no_writer_or_form_is_in_two_splits(capsys, group, notice):
     samples = assign_splits([replace(one, **{group: str(int(one.name) % 20)}) for one in PLAIN])
-    assert len({(getattr(one, group), one.split) for one in samples}) == 20
-    assert Counter(one.split for one in samples) == {"train": 160, "val": 20, "test": 20}
+    assert len({(getattr(sample, group), sample.split) for sample in samples}) == 20
+    assert Counter(sample.split for sample in samples) == {"train": 160, "val": 20, "test": 20}
     said = capsys.readouterr().err
     assert notice in said if notice else not said
 
@@ -32,7 +32,7 @@ def test_the_split_depends_on_the_seed_and_not_on_the_order():
 def test_a_given_test_split_is_kept_and_validation_comes_out_of_training():
     given = [replace(one, split="test" if int(one.name) < 50 else "train") for one in PLAIN]
     samples = assign_splits(given)
-    assert {one.name for one in select(samples, "test")} == {one.name for one in given[:50]}
+    assert {sample.name for sample in select(samples, "test")} == {one.name for one in given[:50]}
     assert len(select(samples, "val")) == 15
 
 
@@ -40,13 +40,13 @@ def test_characters_are_split_class_by_class():
     samples = assign_splits(
         [replace(one, text="abcde"[int(one.name) % 5]) for one in PLAIN], test=0.15
     )
-    assert Counter(one.text for one in select(samples, "test")) == dict.fromkeys("abcde", 6)
+    assert Counter(sample.text for sample in select(samples, "test")) == dict.fromkeys("abcde", 6)
 
 
 def test_real_words_and_lines_share_one_split_by_writer(real_data):
     samples = load_dataset(real_data("iam-lines")) + load_dataset(real_data("iam-words"))
     assert (
-        len({(one.writer, one.split) for one in samples})
-        == len({one.writer for one in samples})
+        len({(sample.writer, sample.split) for sample in samples})
+        == len({sample.writer for sample in samples})
         == 252
     )

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from htrlib.data.augment.lines import _along_a_ruler
 from hypothesis import given
 from hypothesis import strategies as st
 
 from htrlib.boxes import Letter, crop, ink_box
 from htrlib.data import augment
-from htrlib.data.augment.lines import _along_a_ruler
 from htrlib.data.batches import Example, bucket_by_width, draw_epoch
 from htrlib.data.sample import Sample
 from htrlib.data.synthetic.compose import compose_words, favour_rare_letters, letter_samples
@@ -131,7 +131,7 @@ def test_composed_words_have_exact_boxes_and_letters_in_their_places():
     assert_boxes_fit(255 - word.load(), word.letters)
     b, a, g, c = (letter.box for letter in word.letters)
     assert b[1] < a[1] - 8 and g[3] > a[3] + 8 and c[1] > b[1] + 8
-    assert [one.load().shape for one in letter_samples([word])] == [
+    assert [sample.load().shape for sample in letter_samples([word])] == [
         (y1 - y0, x1 - x0) for x0, y0, x1, y1 in (b, a, g, c)
     ]
 
@@ -141,7 +141,7 @@ def test_rare_letters_are_drawn_more_often_in_training_only():
     *common, rare, held_out = favour_rare_letters([*samples, replace(samples[-1], split="test")])
     assert (common[0].share, rare.share, held_out.share) == (1, 5, 1)
     drawn = draw_epoch(
-        [Example(np.zeros(1), one.text, one.share) for one in (*common, rare)],
+        [Example(np.zeros(1), sample.text, sample.share) for sample in (*common, rare)],
         np.random.default_rng(0),
     )
     assert [one.text for one in drawn].count("ez") == 5
@@ -156,7 +156,7 @@ def test_buckets_hold_every_example_once_with_little_padding():
     batches = bucket_by_width(examples, 8, rng)
     assert sorted(int(one.text) for batch in batches for one in batch) == list(range(2000))
     padded = sum(len(batch) * max(one.image.size for one in batch) for batch in batches)
-    assert padded < 1.1 * sum(one.image.size for one in examples)
+    assert padded < 1.1 * sum(example.image.size for example in examples)
 
 
 @pytest.mark.parametrize("slope", [-0.05, 0, 0.05])

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from htrlib.decoding.corpora import LANGUAGES, fitting_language, named_language
 from htrlib.decoding.decoders import make_decoder
+from htrlib.decoding.languages import LANGUAGES, fitting_language, named_language
 from htrlib.errors import HtrError
 from htrlib.preparation import Preparation
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 
 SENTENCES = {
     "en": "the train was late this morning again",

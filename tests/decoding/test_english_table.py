@@ -1,7 +1,6 @@
 """The shipped table of English holds what a speaker would expect."""
 
 import pytest
-
 from htrlib.decoding.english_table import english_followers, english_shares
 
 

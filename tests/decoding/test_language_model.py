@@ -3,8 +3,8 @@ import string
 import numpy as np
 import pytest
 
-from htrlib.decoding.corpora import english, language_from_text, language_of, mix
 from htrlib.decoding.ctc import greedy_decode
+from htrlib.decoding.languages import english, language_from_text, language_of, mix
 from htrlib.decoding.lexicon import Lexicon
 from htrlib.decoding.words import beam_words
 

@@ -5,8 +5,8 @@ from pycocotools.cocoeval import COCOeval
 
 from htrlib.boxes import Detection, Letter
 from htrlib.errors import HtrError
-from htrlib.evaluation.average_precision import class_precisions, mean_average_precision
-from htrlib.reading.by_detector import decode_detections, settle
+from htrlib.evaluation.detection import class_precisions, mean_average_precision
+from htrlib.reading.letters import decode_detections, settle
 
 LABELS = "abcd"
 A, FAR = (0, 0, 10, 10), (50, 0, 60, 10)
@@ -20,10 +20,10 @@ def by_pycocotools(truths, detections):
             "images": [{"id": image} for image in range(len(images))],
             "categories": [{"id": number} for number in range(len(LABELS))],
             "annotations": [
-                {"id": number + 1, "image_id": image, "category_id": LABELS.index(one.label)}
-                | {"bbox": [*one.box[:2], *np.subtract(one.box[2:], one.box[:2])]}
-                | {"area": 1, "iscrowd": 0, "score": getattr(one, "score", 1)}
-                for number, (image, one) in enumerate(rows)
+                {"id": number + 1, "image_id": image, "category_id": LABELS.index(letter.label)}
+                | {"bbox": [*letter.box[:2], *np.subtract(letter.box[2:], letter.box[:2])]}
+                | {"area": 1, "iscrowd": 0, "score": getattr(letter, "score", 1)}
+                for number, (image, letter) in enumerate(rows)
             ],
         }
         coco.createIndex()
@@ -76,5 +76,9 @@ def test_regions_become_one_detection_for_each_class_and_then_one_for_each_place
         [[*A, 0, 0.7, 0.3], [0, 0, 10, 11, 0.4, 0.6, 0], [*FAR, 0, 0, 1], [*FAR, 0, 0, 0]]
     )
     found = decode_detections(answers, "ab", 0)
-    assert [(one.label, one.score) for one in found] == [("b", 1), ("a", 0.7), ("b", 0.3)]
-    assert [one.label for one in settle(found)] == ["a", "b"]
+    assert [(detection.label, detection.score) for detection in found] == [
+        ("b", 1),
+        ("a", 0.7),
+        ("b", 0.3),
+    ]
+    assert [letter.label for letter in settle(found)] == ["a", "b"]

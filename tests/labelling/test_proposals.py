@@ -22,9 +22,12 @@ def test_proposals_are_marked_and_never_overwrite_a_label(tmp_path):
     propose_folder([sample], tmp_path)
     (xml,) = tmp_path.glob("*.xml")
     objects = read_voc(xml).objects
-    assert {one.proposed_by for one in objects} == {"crnn"}
+    assert {item.proposed_by for item in objects} == {"crnn"}
     assert (
-        np.diag(iou([one.box for one in objects], [one.box for one in PRINTED.letters])).min() > 0.5
+        np.diag(
+            iou([item.box for item in objects], [letter.box for letter in PRINTED.letters])
+        ).min()
+        > 0.5
     )
     xml.write_text("corrected")
     propose_folder([sample], tmp_path)

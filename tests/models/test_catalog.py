@@ -6,11 +6,11 @@ import pytest
 
 import htrlib
 from htrlib.data.splits import select, shuffled
-from htrlib.models import transfer
 from htrlib.models.build import build
 from htrlib.models.catalog import CATALOG, frame_columns
+from htrlib.models.classifiers import transfer
 from htrlib.models.crnn import ctc_loss, resnet_crnn
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from tests.helpers import characters, newest, tiny_words
 
 
@@ -67,8 +67,10 @@ def test_classifiers_give_a_logit_for_each_class(name):
 def test_the_seed_decides_every_random_first_weight(name):
     def random_weights(seed):
         keras.utils.set_random_seed(seed)
-        kernels = [one.numpy() for one in built(name, 5).weights if one.name.endswith("kernel")]
-        return [one for one in kernels if one.any()]  # a frame block's last starts at zero
+        kernels = [
+            weight.numpy() for weight in built(name, 5).weights if weight.name.endswith("kernel")
+        ]
+        return [kernel for kernel in kernels if kernel.any()]  # a frame block's last starts at zero
 
     first, again, other = map(random_weights, (1, 1, 2))
     assert first and all(map(np.array_equal, first, again))

@@ -7,6 +7,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from htrlib.training.learner import Learner
 
 import htrlib
 from htrlib.boxes import iou
@@ -14,16 +15,15 @@ from htrlib.data.splits import assign_splits, select, shuffled
 from htrlib.data.synthetic.compose import for_detector
 from htrlib.data.synthetic.writing import synthetic_boxed_words
 from htrlib.errors import HtrError
-from htrlib.models import transfer
 from htrlib.models.build import build
 from htrlib.models.catalog import CATALOG
+from htrlib.models.classifiers import transfer
 from htrlib.models.detector import anchors, nms, roi, targets
 from htrlib.models.detector.design import REFERENCE, Design
 from htrlib.models.detector.losses import smooth_l1
 from htrlib.preparation import Preparation
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.training.detection_task import DetectionTask, anchor_coverage
-from htrlib.training.learner import Learner
 from htrlib.training.settings import Settings
 from tests.helpers import TINY_DETECTOR, assert_same_run, characters, tiny_words
 
@@ -200,7 +200,7 @@ def test_the_reference_set_up_takes_imagenet_weights(monkeypatch):
     monkeypatch.setattr(transfer, "is_offline", lambda: False)
     transfer.load_imagenet(model, "VGG16")
     np.testing.assert_array_equal(model.get_weights()[24], downloaded.get_weights()[24])
-    assert [one.shape[-1] for one in model.get_layer("rpn").weights[::2]] == [512, 9, 36]
+    assert [weight.shape[-1] for weight in model.get_layer("rpn").weights[::2]] == [512, 9, 36]
 
 
 class Learnt(Exception):

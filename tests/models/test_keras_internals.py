@@ -16,7 +16,8 @@ def small():
 
 def test_layer_flatten_layers():
     assert (
-        sum(isinstance(one, keras.layers.LSTM) for one in keras_internals.all_layers(small())) == 2
+        sum(isinstance(layer, keras.layers.LSTM) for layer in keras_internals.all_layers(small()))
+        == 2
     )
 
 

@@ -11,10 +11,10 @@ def drawn(model, shape, monkeypatch):
     draw_network(model, shape)
     axes = plt.gca()
     plt.close()
-    arrows = [one for one in axes.patches if isinstance(one, FancyArrowPatch)]
-    bends = [one.get_connectionstyle() for one in arrows]
-    arcs = sum(isinstance(one, ConnectionStyle.Arc3) and one.rad != 0 for one in bends)
-    return [one.get_text() for one in axes.texts if "×" in one.get_text()], arcs
+    arrows = [patch for patch in axes.patches if isinstance(patch, FancyArrowPatch)]
+    bends = [arrow.get_connectionstyle() for arrow in arrows]
+    arcs = sum(isinstance(bend, ConnectionStyle.Arc3) and bend.rad != 0 for bend in bends)
+    return [text.get_text() for text in axes.texts if "×" in text.get_text()], arcs
 
 
 def test_a_network_is_drawn_with_its_real_shapes_and_its_skip(monkeypatch):

@@ -12,7 +12,8 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from htrlib.data.formats.voc import Annotation, VocObject, read_voc, write_voc
+from htrlib.data.formats.boxed import Annotation, VocObject
+from htrlib.data.formats.voc import read_voc, write_voc
 from htrlib.data.synthetic.writing import write
 from htrlib.notebook.labeller import Labeller
 from tests.helpers import encoded, wait_for, write_files

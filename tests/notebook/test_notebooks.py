@@ -46,11 +46,13 @@ def test_a_notebook_runs_alone_with_no_data_and_says_so(path, outputs_of):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "path", [one for one in NOTEBOOKS if b"solved(" in one.read_bytes()], ids=lambda one: one.stem
+    "path",
+    [notebook for notebook in NOTEBOOKS if b"solved(" in notebook.read_bytes()],
+    ids=lambda one: one.stem,
 )
 def test_a_solved_exercise_has_its_effect_measured(path, outputs_of):
     notebook = nbformat.read(path, 4)
-    (cell,) = (one for one in notebook.cells if one.source.startswith("if solved("))
+    (cell,) = (cell for cell in notebook.cells if cell.source.startswith("if solved("))
     cell.source = (ROOT / f"solutions/{path.name[:2]}.py").read_text() + cell.source
     outputs_of(notebook)
-    assert any("%" in one.text for one in cell.outputs if one.get("name") == "stdout")
+    assert any("%" in output.text for output in cell.outputs if output.get("name") == "stdout")

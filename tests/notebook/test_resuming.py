@@ -75,7 +75,7 @@ def install_probe(log, kills):
     apply = keras.optimizers.Optimizer.apply
 
     def total(tensors):
-        return sum(tf.reduce_sum(tf.abs(tf.cast(one, tf.float64))) for one in tensors)
+        return sum(tf.reduce_sum(tf.abs(tf.cast(tensor, tf.float64))) for tensor in tensors)
 
     def logged_apply(self, gradients, weights):
         def record(number, state, gradient):
@@ -115,8 +115,8 @@ def code_of(number):
     epochs, solutions = TRAININGS[number].epochs, (ROOT / f"solutions/{number}.py").read_text()
     place = next(place for place, source in enumerate(cells) if epochs in source)
     cells[place] = cells[place].replace(epochs, epochs.replace("1", "3"))
-    cells = [solutions + one if one.startswith("if solved(") else one for one in cells]
-    return [re.sub("(?m)^%.*tensorboard.*", "", one) for one in cells]  # it outlives its kernel
+    cells = [solutions + cell if cell.startswith("if solved(") else cell for cell in cells]
+    return [re.sub("(?m)^%.*tensorboard.*", "", cell) for cell in cells]  # it outlives its kernel
 
 
 def leave_saves_cut_short(second):
@@ -136,7 +136,7 @@ def steps_of(tmp_path, monkeypatch):
         log = tmp_path / "steps.jsonl"
         log.write_text("")
         probe = f"{inspect.getsource(install_probe)}\n_enter = install_probe({str(log)!r}, {kills})"
-        sources = [f"_enter({place}, {place == main})\n{one}" for place, one in enumerate(cells)]
+        sources = [f"_enter({place}, {place == main})\n{cell}" for place, cell in enumerate(cells)]
         notebook = nbformat.v4.new_notebook()
         notebook.cells = [nbformat.v4.new_code_cell(one) for one in [probe, *sources]]
         client = NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}})

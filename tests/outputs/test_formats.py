@@ -11,6 +11,7 @@ from importlib.resources import files
 import numpy as np
 import pypdfium2
 import pytest
+from htrlib.outputs.alto import SCHEMA_LOCATION
 from lxml import etree
 from PIL import Image
 
@@ -20,7 +21,6 @@ from htrlib.cli import main
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.evaluation.scoring import Evaluation
 from htrlib.labelling.corrections import corrected
-from htrlib.outputs.alto import SCHEMA_LOCATION
 from htrlib.outputs.report import marked_differences
 from tests.helpers import encoded, write_files
 
@@ -39,7 +39,7 @@ def alto_schema():
         def resolve(self, url, _, context):
             wanted = b'targetNamespace="http://www.w3.org/1999/xlink"'
             xlink = next(
-                one for one in folder.iterdir() if one.is_file() and wanted in one.read_bytes()
+                path for path in folder.iterdir() if path.is_file() and wanted in path.read_bytes()
             )
             return self.resolve_string(xlink.read_bytes(), context)
 
@@ -57,7 +57,7 @@ def test_alto_is_valid_against_its_schema(pages, tmp_path, capsys):
     assert tree.getroot().get(SCHEMA_LOCATION).split()[0] == tree.getroot().nsmap[None]
     assert "several pages" in capsys.readouterr().err
     strings = tree.findall(".//{*}String")
-    assert " ".join(one.get("CONTENT") for one in strings) == f"Bread and apples {ODD}"
+    assert " ".join(string.get("CONTENT") for string in strings) == f"Bread and apples {ODD}"
     assert int(strings[1].get("HPOS")) == pages[0].lines[0].words[1].box[0]
     strings[0].set("WC", "2")
     assert not schema.validate(tree)
@@ -85,7 +85,7 @@ def test_word_has_the_text_and_a_break_between_pages(pages, tmp_path):
     body = etree.fromstring(
         zipfile.ZipFile(htrlib.save(pages, tmp_path / "a.docx")).read("word/document.xml")
     )
-    assert ["".join(one.itertext()) for one in body.findall(".//{*}p")] == [
+    assert ["".join(element.itertext()) for element in body.findall(".//{*}p")] == [
         "Bread and apples",
         ODD,
         "",

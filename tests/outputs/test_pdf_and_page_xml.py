@@ -8,6 +8,7 @@ import numpy as np
 import pikepdf
 import pypdfium2
 import pytest
+from htrlib.outputs.alto import SCHEMA_LOCATION
 from lxml import etree
 from PIL import Image
 from reportlab.lib.utils import ImageReader
@@ -16,7 +17,6 @@ from reportlab.pdfgen.canvas import Canvas
 import htrlib
 from htrlib.cli import main
 from htrlib.labelling.corrections import corrected
-from htrlib.outputs.alto import SCHEMA_LOCATION
 from tests.helpers import PAGE, ROWS, encoded, write_files
 
 TYPED = "Worksheet seven for the class"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from htrlib.evaluation.line_matching import line_figures
+from htrlib.evaluation.detection import line_figures
 from htrlib.page.line_map import CORE, draw_map, trace_map
 from htrlib.strips import Track, quarter_turn, strip_along
 
@@ -13,7 +13,7 @@ WAVES = [Track(np.stack([X, y + 12 * np.sin(X / 90)], axis=1), 26.0) for y in (1
 
 @pytest.mark.parametrize("turns", range(4))
 def test_tight_curved_lines_come_back_from_their_map(turns):
-    tracks = [Track(quarter_turn(one.points, (512, 512), turns), 26.0) for one in WAVES]
+    tracks = [Track(quarter_turn(wave.points, (512, 512), turns), 26.0) for wave in WAVES]
     logits = draw_map(tracks, np.zeros((512, 512), np.float32))
     logits[..., CORE] = 12 * logits[..., CORE] - 6
     found = trace_map(logits)
@@ -46,14 +46,14 @@ def test_a_merged_a_missed_and_an_invented_line_all_count():
 @pytest.mark.parametrize("turns", range(4))
 def test_lines_whose_cores_touch_are_still_traced_one_by_one(turns):
     lines = [Track(WAVES[0].points + (0, 24 * row), 26.0) for row in range(3)]
-    tracks = [Track(quarter_turn(one.points, (512, 512), turns), 26.0) for one in lines]
+    tracks = [Track(quarter_turn(line.points, (512, 512), turns), 26.0) for line in lines]
     logits = draw_map(tracks, np.zeros((512, 512), np.float32))
     for upper, lower, place in [(0, 1, 5), (1, 2, 14)]:
         ends = [tracks[row].points[place] // 4 for row in (upper, lower)]
         (left, top), (right, bottom) = np.sort(ends, axis=0).astype(int)
         logits[top : bottom + 1, left : right + 1] = logits[top, left]
     logits[..., CORE] = 12 * logits[..., CORE] - 6
-    found = [one for one in trace_map(logits) if one.length > 26]
+    found = [track for track in trace_map(logits) if track.length > 26]
     assert line_figures([tracks], [found])["f1"] == 1
     for track in found:
         nearest = min(np.abs(one.points.mean(0) - track.points.mean(0)).max() for one in tracks)

@@ -5,13 +5,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from htrlib.page.finding import Look
-from htrlib.page.margins import without_notes
+from htrlib.page.finding import FoundLines, without_notes
 from htrlib.strips import Track
 
 
-def look(*ends):
-    return Look([Track(np.array(one, float), 30.0) for one in ends], np.zeros((4, 4)), 1.0, 0)
+def run(*ends):
+    return FoundLines([Track(np.array(end, float), 30.0) for end in ends], np.zeros((4, 4)), 1.0, 0)
 
 
 @pytest.mark.parametrize("drift", [-3, 0, 3])

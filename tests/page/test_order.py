@@ -43,7 +43,7 @@ def test_a_heading_then_each_column_then_the_foot(degrees):
 
 def test_three_columns_and_from_the_right_for_arabic():
     columns = [column(name, 12 * place, 12 * place + 10) for place, name in enumerate("abc")]
-    rows = [row for one in columns for row in one]
+    rows = [row for column in columns for row in column]
     assert read(rows) == names(rows)
     assert read(rows, right_to_left=True) == names(columns[2] + columns[1] + columns[0])
 

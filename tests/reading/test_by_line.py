@@ -1,13 +1,13 @@
 """Stored readers of shade keep their rules. The writing here is synthetic."""
 
 import pytest
+from htrlib.page.cutting import crop_versions
+from htrlib.reading.by_line import read_by_line
 
 import htrlib
 from htrlib.boxes import enclose, iou
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.decoding.words import Guess
-from htrlib.page.cutting import crop_versions
-from htrlib.reading.by_line import read_by_line
 from htrlib.reading.model import load_finder
 from htrlib.runs import open_model
 from tests.helpers import PAGE, ROWS, tiny_words

@@ -10,7 +10,7 @@ from htrlib.data.synthetic import Style, write
 from htrlib.outputs import overlay
 from htrlib.preparation import Preparation
 from htrlib.reading.model import Model
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.text import STRUCK
 from tests.helpers import PAGE
 
@@ -91,4 +91,4 @@ def test_the_neighbours_in_a_loose_crop_are_reported():
     crop = write("name\ngarden\ndate of birth", Style(grain=0))
     reading = htrlib.read(crop.image, reader(lambda _: "ab")[0], level="line")
     assert iou([reading.lines[0].box], crop.lines[1:2]).item() > 0.7
-    assert [one.reason for one in reading.left_out] == ["beside the line that was asked for"] * 2
+    assert [item.reason for item in reading.left_out] == ["beside the line that was asked for"] * 2

@@ -10,7 +10,7 @@ from htrlib.boxes import Detection, Letter, shift
 from htrlib.cli import main
 from htrlib.data.formats.voc import read_voc
 from htrlib.data.synthetic.writing import Style, write
-from htrlib.evaluation.average_precision import mean_average_precision
+from htrlib.evaluation.detection import mean_average_precision
 from htrlib.evaluation.metrics import cer
 from tests.helpers import encoded, write_files
 
@@ -49,7 +49,7 @@ def test_the_command_prints_json_proposes_labels_and_overwrites_none(tmp_path, c
     printed = json.loads(capsys.readouterr().out)
     assert min(Detection(**box).score for box in printed["boxes"]) >= 0.3
     labels = tmp_path / "voc" / "wörd.1.xml"
-    assert {one.proposed_by for one in read_voc(labels).objects} == {"faster-rcnn"}
+    assert {item.proposed_by for item in read_voc(labels).objects} == {"faster-rcnn"}
     assert [sample.text for sample in htrlib.load_dataset(tmp_path / "voc")] == ["Bright"]
     labels.write_text("corrected")
     main([*command, "--voc", str(tmp_path / "voc")])

@@ -11,7 +11,7 @@ from PIL import Image
 
 import htrlib
 from htrlib.boxes import iou
-from htrlib.data.synthetic.photos import RULINGS, photograph
+from htrlib.data.synthetic.layouts import RULINGS, photograph
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
 from htrlib.evaluation.metrics import cer
@@ -88,7 +88,7 @@ def test_real_photos_give_one_line_for_each_written_line(real_data):
 @pytest.mark.parametrize("form", ["PDF", "TIFF"])
 def test_a_document_is_read_page_by_page(form, capsys, monkeypatch):
     data = document(form, ["first page", "second page"])
-    assert [(one.page, one.text) for one in htrlib.read_pages(data)] == [
+    assert [(page.page, page.text) for page in htrlib.read_pages(data)] == [
         (1, "first page"),
         (2, "second page"),
     ]

@@ -9,7 +9,7 @@ import pytest
 import htrlib
 from htrlib.boxes import crop, iou
 from htrlib.cli import main
-from htrlib.data.augment import scenery
+from htrlib.data.augment import backgrounds
 from htrlib.data.splits import select
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
@@ -61,7 +61,7 @@ def test_a_turned_page_is_read_upright_with_places_in_its_own_pixels(turns):
     turned = np.ascontiguousarray(np.rot90(PAGE.image, turns))
     reading = htrlib.read(turned)
     assert (reading.text, reading.rotation) == (PAGE.text, 90 * turns)
-    assert np.diag(iou([one.box for one in reading.upright().lines], PAGE.lines)).min() > 0.85
+    assert np.diag(iou([line.box for line in reading.upright().lines], PAGE.lines)).min() > 0.85
     inside = np.zeros_like(turned)
     for line in reading.to_dict()["lines"]:
         cv2.fillPoly(inside, [np.array(line["polygon"])], 1)
@@ -74,7 +74,7 @@ def test_one_turned_line_is_read_upright(turns):
 
 
 def test_pictures_with_no_writing_give_no_text_and_a_notice(tmp_path, capsys):
-    desks = [scenery.desk((700, 900), np.random.default_rng(seed)) for seed in range(900, 904)]
+    desks = [backgrounds.desk((700, 900), np.random.default_rng(seed)) for seed in range(900, 904)]
     for picture in [BEHIND, dotted(np.full((900, 700), 255, np.uint8)), *desks]:
         (tmp_path / "a.png").write_bytes(encoded(htrlib.images.load_image(picture)))
         assert main(["read", str(tmp_path / "a.png"), "--format", "json"]) == 0
@@ -117,7 +117,7 @@ def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):
     note = np.vstack([PAGE.image] * 12)
     assert cer([" ".join(ROWS * 12)], [htrlib.read(note).text]) < 0.01
     finder = load_finder()
-    whole = finder.look(note, 0.4, 0)
+    whole = finder.run(note, 0.4, 0)
     monkeypatch.setattr("htrlib.page.finding._MOST_PIXELS", 400_000)
     sizes = []
     counted = finder._replace(logits=lambda part: sizes.append(part.size) or finder.logits(part))

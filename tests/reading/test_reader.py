@@ -70,7 +70,9 @@ def test_real_lines_read_as_well_on_grey_paper_with_white_patches(real_data):
         return np.where(patches & (grey > 128), 255, 70 + 0.63 * grey).astype(np.uint8)
 
     clean = htrlib.evaluate("crnn", lines).figures["cer"]
-    grey = htrlib.evaluate("crnn", [replace(one, image=as_downloaded(one.load())) for one in lines])
+    grey = htrlib.evaluate(
+        "crnn", [replace(line, image=as_downloaded(line.load())) for line in lines]
+    )
     assert clean < 0.09
     assert grey.figures["cer"] < clean + 0.01
 
@@ -102,5 +104,5 @@ def test_only_one_line_of_a_scan_gets_a_low_first_look(rows, paper, is_low):
     text = "\n".join(["we went down to the river and sat there until the sun had set"] * rows)
     strip = np.minimum(write(text, Style("Kalam", grain=0)).image, paper)
     strip = strip[:, : 11 * len(strip)]
-    assert (load_finder().first_look(strip).scale * len(strip) < 33) == is_low
+    assert (load_finder().estimate_scale(strip).scale * len(strip) < 33) == is_low
     assert [line.text[:19] for line in htrlib.read(strip).lines] == [text[:19]] * rows

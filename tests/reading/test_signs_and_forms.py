@@ -35,4 +35,4 @@ def test_a_struck_line_is_left_out():
     struck = cv2.line(PAGE.image.copy(), (left, middle), (right, middle), 0, 4)
     reading = htrlib.read(struck)
     assert reading.text.splitlines() == [*ROWS[:2], ROWS[3]]
-    assert iou([one.box for one in reading.left_out], PAGE.lines[2:3]).item() > 0.5
+    assert iou([item.box for item in reading.left_out], PAGE.lines[2:3]).item() > 0.5

@@ -8,7 +8,7 @@ import pytest
 
 from htrlib.cli import main
 from htrlib.runs import model_file
-from htrlib.runs.opening import SHIPPED
+from htrlib.runs.description import SHIPPED
 from tests.helpers import PAGE, encoded, tiny_words, write_pairs
 
 GRAPHS = {
@@ -22,7 +22,7 @@ GRAPHS = {
 
 def one_line(capsys, *command):
     assert main(list(map(str, command))) == 1
-    (line,) = (one for one in capsys.readouterr().err.splitlines() if one.startswith("htr: "))
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if line.startswith("htr: "))
     return line
 
 

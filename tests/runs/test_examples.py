@@ -5,8 +5,8 @@ import zipfile
 
 import htrlib
 from htrlib.runs import examples
-from htrlib.runs.examples import FILE_NAME
 from htrlib.training import session
+from htrlib.training.examples import FILE_NAME
 from tests.helpers import assert_same_run, characters, write_pairs
 
 

@@ -14,7 +14,8 @@ import htrlib
 from htrlib.data.synthetic import synthetic_pages
 from htrlib.models import load_network
 from htrlib.runs import model_file
-from htrlib.runs.opening import SHIPPED, list_checkpoints
+from htrlib.runs.description import SHIPPED
+from htrlib.runs.opening import list_checkpoints
 from tests.helpers import tiny_words
 
 PLAIN = """

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from htrlib.errors import HtrError
 from htrlib.preparation import Preparation
 from htrlib.runs import model_file
-from htrlib.runs.model_file import DamagedFile, Description, ModelFile, from_bytes, seal, to_bytes
+from htrlib.runs.description import DamagedFile, Description
+from htrlib.runs.model_file import ModelFile, from_bytes, seal, to_bytes
 
 FILE = ModelFile(
     Description("crnn", ["a", "é", "字"], Preparation(), {"units": 8}),

@@ -18,7 +18,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 from htrlib.data.synthetic import Style, write
 from htrlib.notebook.exercises import EXERCISES
 from htrlib.runs import model_file
-from htrlib.runs.opening import SHIPPED
+from htrlib.runs.description import SHIPPED
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.skipif(not (ROOT / "solutions").is_dir(), reason="the student edition")
@@ -87,8 +87,8 @@ def test_grading_goes_on_past_broken_and_endless_submissions(tmp_path):
 
     solved = (ROOT / "solutions/11.py").read_text(encoding="utf-8")
     checks = "from htrlib.notebook import check\n" + "".join(
-        f"check('{number}', {one.variable})\n"
-        for number, one in EXERCISES.items()
+        f"check('{number}', {exercise.variable})\n"
+        for number, exercise in EXERCISES.items()
         if number[:2] == "11"
     )
     submit(

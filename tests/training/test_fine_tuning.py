@@ -7,8 +7,9 @@ import pytest
 import tensorflow as tf
 
 import htrlib
+from htrlib.decoding.ctc import as_blank
 from htrlib.models.build import build
-from htrlib.models.crnn import as_blank, ctc_loss
+from htrlib.models.crnn import ctc_loss
 from htrlib.runs import model_file, open_model
 from htrlib.runs.opening import list_checkpoints
 from htrlib.training.samples import gather
@@ -17,8 +18,8 @@ from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
 
 
 def test_a_run_that_only_harms_keeps_the_model_it_started_from(tmp_path, capsys):
-    words = [replace(one, split="val") for one in tiny_words()[:6]]
-    words += [replace(one, split="train", text="zqxj") for one in tiny_words()[6:14]]
+    words = [replace(word, split="val") for word in tiny_words()[:6]]
+    words += [replace(word, split="train", text="zqxj") for word in tiny_words()[6:14]]
     htrlib.train("crnn", words, tmp_path, start_from="crnn", epochs=1, learning_rate=1.0)
     said = capsys.readouterr().err
     assert "Before training: val_loss" in said and "will decode with no language" in said
@@ -27,7 +28,7 @@ def test_a_run_that_only_harms_keeps_the_model_it_started_from(tmp_path, capsys)
 
 def test_scenes_with_bare_paper_resume_exactly(tmp_path):
     paper = htrlib.Sample("paper", "", np.full((40, 90), 200, np.uint8), split="train")
-    samples = [replace(one, split="train") for one in tiny_words()[:12]] + [paper]
+    samples = [replace(word, split="train") for word in tiny_words()[:12]] + [paper]
     for run, epochs in [("whole", 2), ("parts", 1), ("parts", 2)]:
         htrlib.train("line-reader", samples, tmp_path / run, options=TINY_CRNN, epochs=epochs)
     assert_same_run(tmp_path / "parts", tmp_path / "whole")
@@ -57,14 +58,14 @@ def test_a_line_that_is_all_struck_out_is_taught_as_blanks():
     ],
 )
 def test_only_a_new_script_is_learnt_at_the_full_rate_with_new_statistics(text, given, expected):
-    samples = [replace(one, split="train", text=text) for one in tiny_words()[:2]]
+    samples = [replace(word, split="train", text=text) for word in tiny_words()[:2]]
     request = Request("line-reader", gather(samples, "text"), given, {}, "line-reader")
     settings = new_run(request)[0].training["settings"]
     assert (settings["learning_rate"], settings["fixed_statistics"]) == expected
 
 
 def test_fixed_statistics_stay_while_all_else_learns_and_resumes(tmp_path):
-    samples = [replace(one, split="train") for one in tiny_words()[:12]]
+    samples = [replace(word, split="train") for word in tiny_words()[:12]]
     htrlib.train("line-reader", samples, tmp_path / "first", options=TINY_CRNN, epochs=1)
     tuning = {"start_from": tmp_path / "first", "rehearse": False}
     for run, epochs in [("whole", 2), ("parts", 1), ("parts", 2)]:

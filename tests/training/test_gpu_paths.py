@@ -9,7 +9,7 @@ import htrlib
 from htrlib.data.batches import Example
 from htrlib.errors import HtrError
 from htrlib.preparation import Preparation
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.training import learner
 from htrlib.training.loop import plan_epoch
 from htrlib.training.settings import Settings, sized_for_gpus
@@ -82,7 +82,8 @@ def test_words_and_lines_of_any_width_make_about_a_dozen_shapes():
     )
     groups = plan_epoch(task, examples, 0)
     shapes = {
-        (len(one), task.batch(one, [0], (0, 0, n))["image"].shape) for n, one in enumerate(groups)
+        (len(group), task.batch(group, [0], (0, 0, n))["image"].shape)
+        for n, group in enumerate(groups)
     }
     assert len(shapes) <= 12
     assert {id(one) for group in groups for one in group} == set(map(id, examples))

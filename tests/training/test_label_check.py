@@ -30,7 +30,7 @@ IMAGES = [encoded(write(word, random_style(place)).image) for place, word in enu
 def listed(folder, labels):
     rows = "".join(f"./1/{place}.png {label}\n" for place, label in enumerate(labels))
     return write_files(
-        folder, {f"1/{n}.png": one for n, one in enumerate(IMAGES)} | {"list.txt": rows}
+        folder, {f"1/{n}.png": image for n, image in enumerate(IMAGES)} | {"list.txt": rows}
     )
 
 
@@ -58,7 +58,7 @@ def test_implausible_labels_get_a_warning(tmp_path, labels, sign):
 
 
 def test_folder_names_are_suspect_on_words_and_not_on_characters(tmp_path):
-    days = {f"{('monday', 'friday')[n % 2]}/{n}.png": one for n, one in enumerate(IMAGES)}
+    days = {f"{('monday', 'friday')[n % 2]}/{n}.png": image for n, image in enumerate(IMAGES)}
     (found,) = warning_signs(htrlib.load_dataset(write_files(tmp_path / "a", days)), "text")
     assert "folders' names" in found
     letters = {
@@ -71,7 +71,7 @@ def test_folder_names_are_suspect_on_words_and_not_on_characters(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", sorted(one.stem for one in Path(REAL_DATA or "none").glob("*.zip"))
+    "name", sorted(path.stem for path in Path(REAL_DATA or "none").glob("*.zip"))
 )
 def test_no_real_set_gets_a_warning(real_data, name):
     if name == "phone-photos":

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tensorflow as tf
+from htrlib.training.learner import Learner
 
 import htrlib
 from htrlib.data.batches import Example
@@ -10,22 +11,21 @@ from htrlib.data.splits import assign_splits
 from htrlib.errors import HtrError
 from htrlib.models.catalog import frame_columns
 from htrlib.preparation import Preparation
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.text import frames_needed, make_alphabet
-from htrlib.training.character_task import CharacterTask
-from htrlib.training.learner import Learner
+from htrlib.training.devices import Devices
+from htrlib.training.examples import prepare_examples
 from htrlib.training.loop import epoch_batches
 from htrlib.training.progress import Progress
-from htrlib.training.session import prepare_examples
 from htrlib.training.settings import Settings, make_settings, scheduled_rate
-from htrlib.training.team import Team
+from htrlib.training.tasks import CharacterTask
 from htrlib.training.text_task import TextTask
 from tests.helpers import characters, history_of, tiny_words
 
 
 def text_task():
     return TextTask(
-        Description("crnn", make_alphabet(one.text for one in tiny_words()), Preparation()),
+        Description("crnn", make_alphabet(word.text for word in tiny_words()), Preparation()),
         Settings(),
     )
 
@@ -68,7 +68,7 @@ def test_shards_divide_a_batch_and_a_replica_without_rows_counts_for_nothing():
     shards = [
         shard
         for worker in (0, 1)
-        for shard in next(epoch_batches(task, Team(Replicas, worker, 2), [group], 0))
+        for shard in next(epoch_batches(task, Devices(Replicas, worker, 2), [group], 0))
     ]
     np.testing.assert_array_equal(np.concatenate([shard["image"] for shard in shards[:3]]), whole)
     assert [bool(shard["weight"].sum()) for shard in shards] == [True, True, True, False]

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from htrlib.training.learner import Learner
 
 import htrlib
 from htrlib.errors import HtrError
 from htrlib.runs.opening import list_checkpoints, open_model
-from htrlib.training.learner import Learner
 from tests.helpers import (
     ROOT,
     TINY_CRNN,
@@ -133,7 +133,10 @@ def relabelled(samples):
         ({"model": "lenet"}, "model was small-cnn and is lenet"),
         ({"data": characters("ab")}, "lacks 10 of the run's 30 samples"),
         ({"data": relabelled(characters())}, "1 changed labels .first: synthetic-000000-97"),
-        ({"data": [replace(one, image=one.load()) for one in characters()]}, "30 changed images"),
+        (
+            {"data": [replace(character, image=character.load()) for character in characters()]},
+            "30 changed images",
+        ),
     ],
 )
 def test_a_change_is_named_with_the_choices_and_harms_nothing(
@@ -150,7 +153,10 @@ def test_a_change_is_named_with_the_choices_and_harms_nothing(
 def test_a_run_keeps_its_own_split(tmp_path, classifier_run, capsys):
     run = shutil.copytree(classifier_run, tmp_path / "run")
     htrlib.train(
-        "small-cnn", [replace(one, split="train") for one in characters()], run, **SETTINGS
+        "small-cnn",
+        [replace(character, split="train") for character in characters()],
+        run,
+        **SETTINGS,
     )
     assert "differs from the run's in 6 samples" in capsys.readouterr().err
     assert (run / "split.csv").read_text() == (classifier_run / "split.csv").read_text()

@@ -49,7 +49,10 @@ def test_a_run_resumes_exactly_on_the_samples_that_it_had(grown, capsys, is_rena
 def test_what_was_trained_on_never_lands_in_val_or_test(grown, capsys):
     before = splits_by_name(grown / "run")
     trained = {name for name, split in before.items() if split == "train"}
-    drawn = {one.name.rpartition("/")[2]: one.split for one in htrlib.load_dataset(grown / "data")}
+    drawn = {
+        sample.name.rpartition("/")[2]: sample.split
+        for sample in htrlib.load_dataset(grown / "data")
+    }
     assert any(drawn[name] != "train" for name in trained)  # as the grown data would have it
     exports = [htrlib.export(grown / "run", grown / f"a{end}") for end in (".h5", ".onnx")]
     for model in [grown / "run", *exports]:
@@ -72,39 +75,41 @@ def test_a_model_remembers_what_its_parent_was_trained_on(grown):
 
 
 def test_a_new_sample_goes_where_its_writer_is():
-    old = [replace(one, split="train") for one in LETTERS[:2]]
-    now = [replace(one, split="val") for one in LETTERS[:4]]
-    assert [one.split for one in with_recorded_splits(now, fingerprint(old))] == ["train"] * 3 + [
-        "val"
-    ]
+    old = [replace(letter, split="train") for letter in LETTERS[:2]]
+    now = [replace(letter, split="val") for letter in LETTERS[:4]]
+    assert [split.split for split in with_recorded_splits(now, fingerprint(old))] == [
+        "train"
+    ] * 3 + ["val"]
 
 
 def test_the_lines_of_a_page_are_known_by_the_page_and_not_its_name():
-    pages = [replace(one, image=one.load(), split="train") for one in synthetic_pages(2)]
+    pages = [replace(page, image=page.load(), split="train") for page in synthetic_pages(2)]
     samples, arrays = for_new_run(gather(pages, "text"), None)
     start = ModelFile(None, {"data": arrays})
-    renamed = [replace(one, name=f"other-{9 - place}") for place, one in enumerate(pages)]
+    renamed = [replace(page, name=f"other-{9 - place}") for place, page in enumerate(pages)]
     picked = of_run(gather(renamed, "text"), start)
-    assert not picked.changes and [one.text for one in picked.samples] == [
-        one.text for one in samples
+    assert not picked.changes and [sample.text for sample in picked.samples] == [
+        sample.text for sample in samples
     ]
-    redrawn = [replace(one, image=255 - one.image) for one in pages]
+    redrawn = [replace(page, image=255 - page.image) for page in pages]
     assert "changed images" in of_run(gather(redrawn, "text"), start).changes[0]
 
 
 def test_a_run_from_before_format_3_finds_its_samples_under_longer_names():
-    pages = [replace(one, image=one.load(), split="train") for one in synthetic_pages(2)]
+    pages = [replace(page, image=page.load(), split="train") for page in synthetic_pages(2)]
     lines = gather(pages[:1], "text").samples
     old = fingerprint(lines)
     old[:, 1] = old[:, 0]  # a line's checksum was its name's
-    moved = [replace(one, name=f"week1/{one.name}") for one in pages]
+    moved = [replace(page, name=f"week1/{page.name}") for page in pages]
     picked = of_run(gather(moved, "text"), ModelFile(None, {"data": {"fingerprint": old}}))
     assert not picked.changes and picked.new
-    assert [one.name for one in picked.samples] == [one.name for one in lines]
+    assert [sample.name for sample in picked.samples] == [line.name for line in lines]
 
 
 def test_data_with_only_a_test_list_is_told_how_to_train_on_it(tmp_path):
-    files = {f"image/{place}.png": encoded(one.load()) for place, one in enumerate(LETTERS[:6])}
+    files = {
+        f"image/{place}.png": encoded(letter.load()) for place, letter in enumerate(LETTERS[:6])
+    }
     write_files(tmp_path, files | {"gt_test.txt": "".join(f"{n}.png\tword{n}\n" for n in range(6))})
     with pytest.raises(HtrError, match=r"all 6 are marked test.*gt_test\.txt.*labels\.txt"):
         htrlib.train("crnn", tmp_path, tmp_path / "run")

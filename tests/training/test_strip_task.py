@@ -1,16 +1,16 @@
 from itertools import groupby
 
 import numpy as np
+from htrlib.data.augment.lines import LineExample
+from htrlib.training.strip_task import StripTask
 
 import htrlib
-from htrlib.data.augment.lines import LineExample
 from htrlib.data.augment.strips import _frame, reshaped
 from htrlib.data.synthetic import Style, write
 from htrlib.preparation import Preparation
-from htrlib.runs.model_file import Description
+from htrlib.runs.description import Description
 from htrlib.text import STRUCK
 from htrlib.training.settings import Settings
-from htrlib.training.strip_task import StripTask
 from tests.helpers import TINY_CRNN, assert_same_run, tiny_words
 from tests.reading.test_by_strip import reader
 

@@ -10,7 +10,7 @@ import pytest
 from htrlib.data.synthetic import Style, write
 from htrlib.reading import Reader
 from htrlib.web import app
-from htrlib.web.server import make_server
+from htrlib.web.app import make_server
 from tests.helpers import PAGE, ROWS, encoded, write_files
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")

@@ -14,6 +14,7 @@ from htrlib.boxes import Box, Letter, crop, ink_box
 
 # For each pixel of the result, the column and the row of the source that it is taken from.
 Grid: TypeAlias = tuple[np.ndarray, np.ndarray]
+_CROSS = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
 
 
 def affine_grid(
@@ -62,23 +63,19 @@ def with_letters(
     moved = []
     for label, box in letters:
         # After a shear, a box around the moved corners is too large. So we box the moved ink.
-        own = np.zeros_like(ink)
-        crop(own, box)[:] = crop(ink, box)
-        if new_box := ink_box(change(own)):
+        if new_box := ink_box(change(_only(ink, box))):
             moved.append(Letter(label, new_box))
     return change(ink), moved
 
 
 def dilate(ink: np.ndarray, amount: float) -> np.ndarray:
     """Broaden the pen: an `amount` of 1 adds a pixel on each side."""
-    return ink + amount * (
-        cv2.dilate(ink, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))) - ink
-    )
+    return ink + amount * (cv2.dilate(ink, _CROSS) - ink)
 
 
 def erode(ink: np.ndarray, amount: float) -> np.ndarray:
     """Narrow the pen: an `amount` of 1 takes a pixel from each side."""
-    return ink + amount * (cv2.erode(ink, cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))) - ink)
+    return ink + amount * (cv2.erode(ink, _CROSS) - ink)
 
 
 def brightness(ink: np.ndarray, factor: float) -> np.ndarray:
@@ -101,45 +98,23 @@ def paper(ink: np.ndarray, grain: float, rng: np.random.Generator) -> np.ndarray
     return np.clip(grey, 0, 255).round().astype(np.uint8)
 
 
-def vary_pen(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Apply a random choice of the changes that leave the writing where it is."""
-    pen, focus, fading, dirt = rng.random(4)
-    if pen < 0.25:
-        ink = dilate(ink, rng.uniform(0.1, 0.6))
-    elif pen < 0.5:
-        ink = brightness(erode(ink, rng.uniform(0.2, 0.6)), 1.3)
-    if focus < 0.4:
-        ink = sharpen(ink, rng.uniform(-0.7, 2))
-    if fading < 0.3:
-        ink = brightness(ink, rng.uniform(0.6, 1.5))
-    if dirt < 0.15:
-        ink = 1 - paper(ink, rng.uniform(0.1, 0.6), rng).astype(np.float32) / 255
-    return ink
-
-
-def augment_text(
-    ink: np.ndarray, rng: np.random.Generator, stretch: float = 1.0, width: int | None = None
-) -> np.ndarray:
-    """Return a random variation of a prepared word or line, on a canvas `width` columns wide."""
-    height, natural = ink.shape[0], ink.shape[1] * stretch
-    width = width or int(np.ceil(natural))
-    scale = rng.uniform(0.8, 1.12)
-    slack = max(width - natural, 0)
+def reshape_line(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shear, scale, tilt and bend a word or line, within its own width."""
+    (height, width), scale = ink.shape, rng.uniform(0.8, 1.12)
     grid = affine_grid(
         ink.shape,
-        (height, width),
+        ink.shape,
         shear=rng.uniform(-0.3, 0.3),
-        stretch=stretch / scale,
+        stretch=1 / scale,
         scale=scale,
-        degrees=rng.uniform(-1, 1) * min(4, 5 * height / natural),
-        offset=(rng.uniform(0, min(slack, height / 8)) - slack / 2, rng.normal(0, height / 32)),
+        degrees=rng.uniform(-1, 1) * min(4, 5 * height / width),
+        offset=(rng.uniform(0, height / 16), rng.normal(0, height / 32)),
     )
-    grid = elastic(grid, rng.uniform(0, height / 34), height // 3, rng)
-    return vary_pen(warp(ink, grid), rng)
+    return warp(ink, elastic(grid, rng.uniform(0, height / 34), height // 3, rng))
 
 
-def augment_character(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return a random variation of a prepared character, the same size."""
+def reshape_character(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shear, stretch, scale, turn, move and bend one character."""
     size = len(ink)
     grid = affine_grid(
         ink.shape,
@@ -150,7 +125,29 @@ def augment_character(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         degrees=rng.uniform(-12, 12),
         offset=(rng.normal(0, size / 36), rng.normal(0, size / 36)),
     )
-    return vary_pen(warp(ink, elastic(grid, rng.uniform(0, size / 32), size // 3, rng)), rng)
+    return warp(ink, elastic(grid, rng.uniform(0, size / 32), size // 3, rng))
+
+
+def other_pen(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Make the strokes broader or finer."""
+    if rng.random() < 0.5:
+        return dilate(ink, rng.uniform(0.1, 0.6))
+    return brightness(erode(ink, rng.uniform(0.2, 0.6)), 1.3)
+
+
+def other_focus(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Blur or sharpen."""
+    return sharpen(ink, rng.uniform(-0.7, 2))
+
+
+def other_darkness(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Fade or deepen the ink."""
+    return brightness(ink, rng.uniform(0.6, 1.5))
+
+
+def grainy_paper(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Leave some of the paper's shading and noise."""
+    return 1 - paper(ink, rng.uniform(0.1, 0.6), rng).astype(np.float32) / 255
 
 
 def stray_lines(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -165,37 +162,35 @@ def stray_lines(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.maximum(ink, lines)
 
 
-def augment_letters(
-    ink: np.ndarray,
-    letters: Sequence[Letter],
-    rng: np.random.Generator,
-    stretch: float = 1.0,
-    width: int | None = None,
+def reshape_letters(
+    ink: np.ndarray, letters: Sequence[Letter], rng: np.random.Generator
 ) -> tuple[np.ndarray, list[Letter]]:
-    """Return a random variation of a prepared word, `width` columns wide, and its boxes."""
-    height, natural = ink.shape[0], ink.shape[1] * stretch
-    width = width or int(np.ceil(natural))
+    """Like `reshape_line`, for a word whose letters have boxes: those move with their ink."""
+    height, width = ink.shape
     _, top, _, bottom = ink_box(ink) or (0, 0, 0, height)
     room = height / 2 / max(height / 2 - top, bottom - height / 2, 1)
     scale = min(rng.uniform(0.78, 1.15), room)
     grid = affine_grid(
         ink.shape,
-        (height, width),
+        ink.shape,
         shear=rng.uniform(-0.3, 0.3),
-        stretch=stretch * rng.uniform(0.9, 1) / scale,
+        stretch=rng.uniform(0.9, 1) / scale,
         scale=scale,
-        degrees=rng.uniform(-1, 1) * min(4, 6 * height / natural),
-        offset=(rng.uniform(-0.5, 0.5) * max(width - natural, 0), rng.normal(0, height / 48)),
+        degrees=rng.uniform(-1, 1) * min(4, 6 * height / width),
+        offset=(0, rng.normal(0, height / 48)),
     )
     grid = elastic(grid, rng.uniform(0, height / 45), height // 3, rng)
     moved = []
     for label, box in letters:
-        whole: Box = tuple(map(round, box))  # type: ignore[assignment]
-        own = np.zeros_like(ink)
-        crop(own, whole)[:] = crop(ink, whole)
-        before, after = ink_box(own, 0.2), ink_box(warp(own, grid), 0.2)
-        if before and after:  # move the box with its ink, and keep its margin around the ink
+        letter_ink = _only(ink, tuple(map(round, box)))  # type: ignore[arg-type]
+        before, after = ink_box(letter_ink, 0.2), ink_box(warp(letter_ink, grid), 0.2)
+        if before and after:  # the box keeps its margin around the ink
             edges = (np.add(box, after) - before).clip(0, (width, height) * 2)
             moved.append(Letter(label, tuple(edges.tolist())))  # type: ignore[arg-type]
-    ink = warp(ink, grid)
-    return vary_pen(stray_lines(ink, rng) if rng.random() < 0.25 else ink, rng), moved
+    return warp(ink, grid), moved
+
+
+def _only(ink: np.ndarray, box: Box) -> np.ndarray:
+    inside = np.zeros_like(ink)
+    crop(inside, box)[:] = crop(ink, box)
+    return inside

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from htrlib.data.augment import scenery
+from htrlib.data.augment import backgrounds
 from htrlib.data.batches import Example
-from htrlib.images import resize
+from htrlib.pixels import resize
 from htrlib.strips import Track, downwards, quarter_turn
 
 SIDE = 256
@@ -55,11 +55,11 @@ def random_view(page: PageExample, usual: float, rng: np.random.Generator, varie
     elif page.tracks:
         light = _marked(light, ink, size, degrees, 0.5, rng)
     if not on_page.all() and rng.random() < 0.6:
-        light = np.where(on_page, light, scenery.desk(light.shape, rng))
+        light = np.where(on_page, light, backgrounds.desk(light.shape, rng))
     if rng.random() < 0.06:  # chalk on a board
         light = np.clip(light.max() - light, 0, 1) * rng.uniform(0.7, 1.2) + rng.uniform(0.05, 0.3)
     is_clean = rng.random() < 0.25
-    grey = (255 * light).clip(0, 255) if is_clean else scenery.through_camera(light, size, rng)
+    grey = (255 * light).clip(0, 255) if is_clean else backgrounds.through_camera(light, size, rng)
     view = view._replace(grey=grey.astype(np.uint8))
     view = _curled(view, size, rng) if rng.random() < 0.3 else view
     return _turned(view, int(rng.choice(4, p=[0.79, 0.07, 0.07, 0.07])))
@@ -126,14 +126,16 @@ def _on_new_paper(
     if chance < 0.2:
         view = View(view.grey, np.zeros_like(behind), [])
     if chance < 0.03:
-        return view, scenery.desk(shape, rng)
-    light = scenery.blank_paper(shape, rng) if rng.random() < 0.7 else np.ones(shape, np.float32)
+        return view, backgrounds.desk(shape, rng)
+    light = (
+        backgrounds.blank_paper(shape, rng) if rng.random() < 0.7 else np.ones(shape, np.float32)
+    )
     strength = rng.triangular(0.2, 0.9, 1)
     if chance < 0.17 or rng.random() < 0.25:
         light *= 1 - strength * _show_through(behind, size, rng)
     if view.tracks and rng.random() < 0.3:
         light *= 1 - _rules_under(view.tracks, rng)
-    ink = scenery.pen_strokes(view.ink, size, rng)
+    ink = backgrounds.pen_strokes(view.ink, size, rng)
     return view, _marked(light, None, size, degrees, 1, rng) * (1 - strength * ink)
 
 
@@ -163,11 +165,11 @@ def _marked(
 ) -> np.ndarray:
     """Add ruling, dust, doodles and the ink `behind`, each at `odds` times its usual chance."""
     if rng.random() < 0.45 * odds:
-        light = light * (1 - scenery.ruling(light.shape, size, degrees + rng.normal(), rng))
+        light = light * (1 - backgrounds.ruling(light.shape, size, degrees + rng.normal(), rng))
     if rng.random() < 0.3 * odds:
-        light = light * (1 - scenery.dust(light.shape, size, rng))
+        light = light * (1 - backgrounds.dust(light.shape, size, rng))
     if rng.random() < 0.3 * odds:
-        light = light * (1 - scenery.doodles(light.shape, size, rng))
+        light = light * (1 - backgrounds.doodles(light.shape, size, rng))
     if behind is not None and rng.random() < 0.3 * odds:
         light = light * (1 - 0.4 * _show_through(behind, size, rng))
     return light

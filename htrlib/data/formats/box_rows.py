@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 from htrlib.data.archives import File, comparable
 from htrlib.data.formats.boxed import Annotation, Boxed, VocObject, boxed_samples
-from htrlib.data.formats.csv_rows import Row, read_rows
 from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import read_text
+from htrlib.data.formats.label_text import Row, find_split_column, read_rows, read_text
 from htrlib.data.sample import Sample
-from htrlib.data.splits import split_in, split_named
+from htrlib.data.splits import split_named, split_of
 from htrlib.errors import HtrError
 from htrlib.files import write_new
-from htrlib.images import stored_shape
+from htrlib.pixels import stored_shape
 
 HEADER = ("image", "x1", "y1", "x2", "y2", "class")
 # The names that other tools give these columns, without spaces and underscores.
@@ -29,23 +28,23 @@ _SIZES = ("x y width height", "x y w h", "left top width height")
 
 
 class _Columns(NamedTuple):
-    """The places of `HEADER`'s columns, of a `total`. The last two numbers may be sizes."""
+    """The places of `HEADER`'s columns in a table's `header`. The last two numbers may be sizes."""
 
     places: list[int]
     has_sizes: bool
-    total: int
+    header: list[str]
 
 
-_PLAIN = _Columns(list(range(len(HEADER))), False, len(HEADER))
+_PLAIN = _Columns(list(range(len(HEADER))), False, list(HEADER))
 
 
 def write_box_rows(annotations: Iterable[Annotation], path: str | os.PathLike[str]) -> None:
     """Write every box as a row. Rows have no place for VOC's other fields."""
     table = io.StringIO()
     rows = [
-        (annotation.filename, *one.box, one.label)
+        (annotation.filename, *item.box, item.label)
         for annotation in annotations
-        for one in annotation.objects
+        for item in annotation.objects
     ]
     csv.writer(table, lineterminator="\n").writerows([HEADER, *rows])
     write_new(Path(path), table.getvalue().encode())
@@ -75,35 +74,48 @@ def load_box_rows(files: list[File], problems: list[str]) -> list[Sample]:
             for _, cells in rows[:3]
         ):
             continue
-        own, faults = [], list[str]()
+        in_table, faults, splits = [], list[str](), {}
+        if columns and (column := find_split_column(table, columns.header, rows)) >= 0:
+            splits = {
+                comparable(cells[columns.places[0]]): cells[column]
+                for _, cells in rows
+                if cells[max(column, *columns.places) :]
+            }
         for annotation in _annotations(rows, columns or _PLAIN, table.path, faults):
             try:
                 image = images.named(annotation.filename, table)
             except HtrError as error:
                 faults.append(f"{table.path}: {error}")
                 continue
-            split = split_in(table.stem) or split_named(f"{table.folder}/{image.folder}")
-            own.append(Boxed(table.path, image, annotation, split))
-        if _are_boxes_on_the_images(own):
-            if max(edge for one in own for box in one.annotation.objects for edge in box.box) <= 1:
+            split = split_named(splits.get(annotation.filename, "")) or split_of(table, image)
+            in_table.append(Boxed(table.path, image, annotation, split))
+        if _are_boxes_on_the_images(in_table):
+            if (
+                max(
+                    edge
+                    for boxed in in_table
+                    for box in boxed.annotation.objects
+                    for edge in box.box
+                )
+                <= 1
+            ):
                 raise HtrError(f"{table.path}: its boxes are shares of the image. Give pixels.")
-            found += own
+            found += in_table
             problems += faults
     if not (samples := boxed_samples(found, problems)) and found:  # it is no table of whole images
-        raise HtrError(
-            f"No usable sample. {next(one for one in problems if found[0].source in one)}"
-        )
+        first = next(problem for problem in problems if found[0].source in problem)
+        raise HtrError(f"No usable sample. {first}")
     return samples
 
 
 def _are_boxes_on_the_images(images: list[Boxed]) -> bool:
     """A table of words that are cut out already may still say where on their page they stood."""
-    if any(len(one.annotation.objects) > 1 for one in images):
+    if any(len(image.annotation.objects) > 1 for image in images):
         return True
-    for one in images[:20]:
+    for boxed in images[:20]:
         with suppress(HtrError):
-            width, height, _ = stored_shape(one.image.read(), one.image.path)
-            _, _, right, bottom = one.annotation.letters[0].box
+            width, height, _ = stored_shape(boxed.image.read(), boxed.image.path)
+            _, _, right, bottom = boxed.annotation.letters[0].box
             if right > width + 1 or bottom > height + 1:
                 return False
     return bool(images)
@@ -115,9 +127,12 @@ def _take_header(rows: list[Row]) -> tuple[_Columns | None, list[Row]]:
         names = [re.sub(r"[\s_-]|bbox", "", cell.lower()) for cell in cells]
         for edges in (*_CORNERS, *_SIZES):
             wanted = (_IMAGES, *((edge,) for edge in edges.split()), _LABELS)
-            places = [next((names.index(one) for one in own if one in names), -1) for own in wanted]
+            places = [
+                next((names.index(name) for name in choices if name in names), -1)
+                for choices in wanted
+            ]
             if min(places) >= 0:
-                return _Columns(places, edges in _SIZES, len(cells)), rows[index + 1 :]
+                return _Columns(places, edges in _SIZES, names), rows[index + 1 :]
     return None, rows
 
 
@@ -127,7 +142,7 @@ def _annotations(
     annotations: dict[str, Annotation] = {}
     spoilt: set[str] = set()
     lengths = [len(cells) for _, cells in rows if len(cells) > max(columns.places)]
-    width = max(columns.total, min(lengths, default=0))
+    width = max(len(columns.header), min(lengths, default=0))
     for number, cells in rows:
         try:
             image, *edges, label = (cells[column] for column in columns.places)

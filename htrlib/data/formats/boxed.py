@@ -4,16 +4,18 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from htrlib.boxes import Letter, crop, enclose, shift
+from htrlib.boxes import Box, Letter, crop, enclose, shift, split_at_gaps
 from htrlib.data.archives import File, comparable
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
-from htrlib.images import find_ink, load_image, stored_shape
+from htrlib.images import find_ink
+from htrlib.pixels import load_image, stored_shape
 from htrlib.text import clean_text
 
 _NAMES_A_TEXT = re.compile(r"(?i)text|transcri|^(ocr|content|string|word|value|label|utf8_string)$")
@@ -37,7 +39,7 @@ class VocObject:
         """What CVAT stores of a box beside its name."""
         found = [] if self.element is None else self.element.findall("attributes/attribute")
         return {
-            one.findtext("name", "").strip(): one.findtext("value", "").strip() for one in found
+            tag.findtext("name", "").strip(): tag.findtext("value", "").strip() for tag in found
         }
 
     @property
@@ -61,7 +63,10 @@ class Annotation:
     def letters(self) -> tuple[Letter, ...]:
         """The objects from left to right."""
         return tuple(
-            sorted((one.letter for one in self.objects), key=lambda one: one.box[0] + one.box[2])
+            sorted(
+                (item.letter for item in self.objects),
+                key=lambda letter: letter.box[0] + letter.box[2],
+            )
         )
 
 
@@ -73,44 +78,40 @@ class Boxed(NamedTuple):
     annotation: Annotation
     split: str | None = None
     attributes: Sequence[Mapping[str, str]] = ()
+    is_as_shown: bool = False  # its tool is known to follow the image's EXIF rotation
 
 
 def boxed_samples(images: Sequence[Boxed], problems: list[str]) -> list[Sample]:
-    """Return each image cropped to its boxed letters, or if the boxes are words, each word."""
+    """Return a sample for each word, whether the boxes are on words or on their letters."""
     attribute = _text_attribute(images)
-    images = [one._replace(annotation=_with_attributes(one, attribute)) for one in images]
-    names = [box.label for one in images for box in one.annotation.objects if box.label]
+    images = [image._replace(annotation=_with_attributes(image, attribute)) for image in images]
+    names = [box.label for image in images for box in image.annotation.objects if box.label]
     are_words, samples, turned = sum(len(name) > 1 for name in names) > len(names) / 2, [], 0
-    for source, image, annotation, split, _ in images:
+    for source, image, annotation, split, _, is_as_shown in images:
         try:
-            letters = _as_shown(annotation, image)
+            letters = annotation.letters if is_as_shown else _as_shown(annotation, image)
         except HtrError:  # a broken image is reported, once, when it is loaded
             letters = annotation.letters
         turned += letters != annotation.letters
         sound = [
-            one
-            for one in letters
-            if one.label and one.box[0] < one.box[2] and one.box[1] < one.box[3]
+            letter
+            for letter in letters
+            if letter.label and letter.box[0] < letter.box[2] and letter.box[1] < letter.box[3]
         ]
         if not letters or len(sound) < len(letters):
             problems.append(f"{source}: {image.name} has no boxes, or an empty or unnamed one.")
         name = comparable(image.path)
+        page = Sample(name, "", image, form=name, split=split, source=source)
         if are_words:
             samples += [
-                Sample(
-                    f"{name}#{number}",
-                    clean_text(one.label),
-                    image,
-                    form=name,
-                    split=split,
-                    region=one.box,
-                    source=source,
-                )
-                for number, one in enumerate(letters, start=1)
-                if one in sound
+                replace(page, name=f"{name}#{number}", text=clean_text(word.label), region=word.box)
+                for number, word in enumerate(letters, start=1)
+                if word in sound
             ]
         elif letters and len(sound) == len(letters):
-            samples.append(_word_of(letters, Sample(name, "", image, split=split, source=source)))
+            words = [word for line in _lines_of(letters) for word in split_at_gaps(line)]
+            pages = [replace(page, name=f"{name}#{number + 1}") for number in range(len(words))]
+            samples += map(_word_of, words, pages if words[1:] else [replace(page, form=None)])
     if turned:
         notice(
             f"{turned:,} images were labelled without their EXIF rotation: their boxes are turned."
@@ -118,21 +119,50 @@ def boxed_samples(images: Sequence[Boxed], problems: list[str]) -> list[Sample]:
     return samples
 
 
+def _lines_of(letters: Sequence[Letter]) -> list[list[Letter]]:
+    """Group letters, given from left to right, into lines from the top down."""
+    height, lines = np.median([box[3] - box[1] for _, box in letters]), list[list[Letter]]()
+
+    def gap(box: Box, line: list[Letter]) -> float:
+        """The rows between a box and the end of a line, negative where they overlap."""
+        _, top, _, bottom = enclose(letter.box for letter in line[-3:])
+        return float(max(top, box[1]) - min(bottom, box[3]))
+
+    for letter in letters:
+        line = min(lines, key=partial(gap, letter.box), default=None)
+        # A comma or an apostrophe may miss the rows of its neighbours, but a letter does not.
+        if (
+            line
+            and gap(letter.box, line)
+            < (-0.2 if letter.label.isalnum() and line[-1].label.isalnum() else 0.4) * height
+        ):
+            line.append(letter)
+        else:
+            lines.append([letter])
+    return sorted(lines, key=lambda line: line[0].box[1] + line[0].box[3])
+
+
 def _word_of(letters: Sequence[Letter], sample: Sample) -> Sample:
     """Neighbouring words may have no boxes, so they are cropped away."""
     x0, y0, x1, y1 = enclose(letter.box for letter in letters)
     margin = (y1 - y0) // 12
     region = (max(0, x0 - margin), max(0, y0 - margin), x1 + margin, y1 + margin)
-    moved = tuple(Letter(one.label, shift(one.box, -region[0], -region[1])) for one in letters)
-    return replace(sample, text="".join(one.label for one in letters), letters=moved, region=region)
+    moved = tuple(
+        Letter(letter.label, shift(letter.box, -region[0], -region[1])) for letter in letters
+    )
+    return replace(
+        sample, text="".join(letter.label for letter in letters), letters=moved, region=region
+    )
 
 
 def _text_attribute(images: Sequence[Boxed]) -> str | None:
     """Return the attribute that holds the boxes' texts. In CVAT, a box's name is only its kind."""
-    pairs = [pair for one in images for own in one.attributes for pair in own.items()]
+    pairs = [
+        pair for image in images for attributes in image.attributes for pair in attributes.items()
+    ]
     filled = (name for name, value in pairs if value and value.lower() not in ("true", "false"))
     names = [name for name in dict.fromkeys(filled) if name not in _CVATS_OWN]
-    kinds = {box.label for one in images for box in one.annotation.objects}
+    kinds = {box.label for image in images for box in image.annotation.objects}
     are_kinds = len(kinds) <= _FEW_CLASSES and all(len(kind) > 1 for kind in kinds)
     likely = [name for name in names if name.lower() == "text"]
     likely = likely or list(filter(_NAMES_A_TEXT.search, names)) or names * are_kinds
@@ -146,21 +176,21 @@ def _text_attribute(images: Sequence[Boxed]) -> str | None:
 
 def _with_attributes(boxed: Boxed, text: str | None) -> Annotation:
     objects = []
-    for place, one in enumerate(boxed.annotation.objects):
-        own = boxed.attributes[place] if boxed.attributes else {}
-        one = replace(one, label=clean_text(own.get(text, ""))) if text else one
-        is_rotated = re.fullmatch(r"-?\d{1,3}(\.\d*)?", own.get("rotation", ""))
-        objects.append(_upright(one, float(own["rotation"])) if is_rotated else one)
+    for place, item in enumerate(boxed.annotation.objects):
+        attributes = boxed.attributes[place] if boxed.attributes else {}
+        item = replace(item, label=clean_text(attributes.get(text, ""))) if text else item
+        is_rotated = re.fullmatch(r"-?\d{1,3}(\.\d*)?", attributes.get("rotation", ""))
+        objects.append(_upright(item, float(attributes["rotation"])) if is_rotated else item)
     return replace(boxed.annotation, objects=objects)
 
 
-def _upright(one: VocObject, degrees: float) -> VocObject:
+def _upright(item: VocObject, degrees: float) -> VocObject:
     """Return the upright box around one that is turned about its middle."""
     cosine, sine = abs(math.cos(math.radians(degrees))), abs(math.sin(math.radians(degrees)))
-    start, end = np.reshape(one.box, (2, 2))
+    start, end = np.reshape(item.box, (2, 2))
     half = np.array([[cosine, sine], [sine, cosine]]) @ np.abs(end - start) / 2
     middle = (start + end) / 2
-    return replace(one, box=tuple(np.concatenate([middle - half, middle + half]).clip(0).tolist()))
+    return replace(item, box=tuple(np.concatenate([middle - half, middle + half]).clip(0).tolist()))
 
 
 def _as_shown(annotation: Annotation, image: File) -> tuple[Letter, ...]:
@@ -170,12 +200,12 @@ def _as_shown(annotation: Annotation, image: File) -> tuple[Letter, ...]:
     if orientation == 1:
         return annotation.letters
 
-    def shown(one: VocObject) -> VocObject:
-        x, y = np.reshape(one.box, (2, 2)).T
+    def shown(item: VocObject) -> VocObject:
+        x, y = np.reshape(item.box, (2, 2)).T
         x = width - x if orientation in (2, 3, 7, 8) else x
         y = height - y if orientation in (3, 4, 6, 7) else y
         return replace(
-            one, box=tuple(np.transpose((y, x) if orientation > 4 else (x, y)).ravel().tolist())
+            item, box=tuple(np.transpose((y, x) if orientation > 4 else (x, y)).ravel().tolist())
         )
 
     turned = replace(annotation, objects=list(map(shown, annotation.objects))).letters
@@ -184,6 +214,7 @@ def _as_shown(annotation: Annotation, image: File) -> tuple[Letter, ...]:
         return turned if stated == (width, height) else annotation.letters
     ink = find_ink(load_image(data, image.path))  # the size cannot tell, so the ink must
     as_given, as_turned = (
-        sum(crop(ink, box).sum() for _, box in one) for one in (annotation.letters, turned)
+        sum(crop(ink, box).sum() for _, box in letters_given)
+        for letters_given in (annotation.letters, turned)
     )
     return turned if as_turned > 1.1 * as_given else annotation.letters

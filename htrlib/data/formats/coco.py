@@ -7,17 +7,18 @@ from typing import Any
 from htrlib.data.archives import File
 from htrlib.data.formats.boxed import Annotation, Boxed, VocObject, boxed_samples
 from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import mentions, read_text
-from htrlib.data.formats.lists import parse_json
+from htrlib.data.formats.label_text import mentions, parse_json, read_text
 from htrlib.data.sample import Sample
-from htrlib.data.splits import split_in, split_named
+from htrlib.data.splits import split_of
 from htrlib.errors import HtrError
 
 
 def load_coco(files: list[File], problems: list[str]) -> list[Sample]:
     """Return the samples of each COCO file. `boxed_samples` says what a box becomes."""
     labels = [
-        one for one in files if one.suffix == "json" and mentions(one, "categories", "category_id")
+        file
+        for file in files
+        if file.suffix == "json" and mentions(file, "categories", "category_id")
     ]
     images, found = ImageIndex(files if labels else []), dict[str, Boxed]()
     for label in labels:
@@ -34,10 +35,11 @@ def load_coco(files: list[File], problems: list[str]) -> list[Sample]:
 
 def _read(label: File, images: ImageIndex, problems: list[str]) -> list[Boxed]:
     content, by_image = parse_json(read_text(label), label.path), defaultdict(list)
-    names = {one["id"]: str(one["name"]).strip() for one in content["categories"]}
+    names = {category["id"]: str(category["name"]).strip() for category in content["categories"]}
     for box in content["annotations"]:
         by_image[box["image_id"]].append(box)
-    found = []
+    # Label Studio gives a photo's size as it is stored, but its boxes as the browser showed it.
+    found, is_as_shown = [], "Label Studio" in str(content.get("info"))
     for entry in content["images"]:
         boxes = by_image.pop(entry["id"], [])
         try:
@@ -46,10 +48,18 @@ def _read(label: File, images: ImageIndex, problems: list[str]) -> list[Boxed]:
             problems.append(f"{label.path}: {error}")
             continue
         objects = [VocObject(names[box["category_id"]], _corners(box["bbox"])) for box in boxes]
-        size = (int(_number(entry.get(side) or 0)) for side in ("width", "height"))
-        split = split_in(label.stem) or split_named(f"{label.folder}/{image.folder}")
-        annotation = Annotation(image.name, next(size), next(size), objects)
-        found.append(Boxed(label.path, image, annotation, split, list(map(_attributes, boxes))))
+        size = [int(_number(entry.get(side) or 0)) for side in ("width", "height")]
+        annotation = Annotation(image.name, size[0], size[1], objects)
+        found.append(
+            Boxed(
+                label.path,
+                image,
+                annotation,
+                split_of(label, image),
+                list(map(_attributes, boxes)),
+                is_as_shown,
+            )
+        )
     problems += [
         f"{label.path}: has boxes for the image {key}, which it does not list." for key in by_image
     ]
@@ -68,6 +78,6 @@ def _number(value: Any) -> float:
 
 
 def _attributes(box: dict[str, Any]) -> dict[str, str]:
-    own = {key: box[key] for key in ("text", "transcription", "utf8_string") if key in box}
-    pairs = (own | (box.get("attributes") or {})).items()
+    texts = {key: box[key] for key in ("text", "transcription", "utf8_string") if key in box}
+    pairs = (texts | (box.get("attributes") or {})).items()
     return {name: str(value) for name, value in pairs if isinstance(value, str | bool)}

@@ -1,19 +1,27 @@
-"""IAM words, lines and sentences, with their writers and the standard lists of forms."""
+"""IAM words, lines, sentences and pages, with their writers and the standard lists of forms."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
 
-from htrlib.boxes import Box
+import numpy as np
+
+from htrlib.boxes import Box, crop, enclose, shift
 from htrlib.data.archives import File
 from htrlib.data.formats.label_text import read_text
 from htrlib.data.sample import Sample
+from htrlib.errors import HtrError
+from htrlib.pixels import resize
+from htrlib.strips import Outline, corners
 from htrlib.text import join_tokens
 
 FORM = re.compile(r"[a-z]\d\d-\d\d\d[a-z]?(?=-|$)")
 _LABEL_FILE = re.compile(r"(words|lines|sentences)(_new)?\.txt", re.IGNORECASE)
 _SPLIT_FILE = re.compile(r"(train|tr|val|va|valid|validation|test|te)(set)?\d?\.(txt|lst|uttlist)")
+_MARGIN = 120  # around a rebuilt page's writing, in pixels
 
 
 def load_iam(files: list[File], problems: list[str]) -> list[Sample]:
@@ -36,12 +44,14 @@ def with_full_labels(
     samples: list[Sample], files: list[File], lists: list[File], problems: list[str]
 ) -> list[Sample]:
     """Add the images among `files` that only IAM's whole `lists` have a label for."""
-    labelled = {one.name for one in samples}
+    labelled = {sample.name for sample in samples}
     rest = [file for file in files if file.is_image and file.stem not in labelled]
     reported, found = " ".join(problems), list[str]()
     added = load_iam(rest + lists, found)
     known = set(re.findall(r'"(\S+)"', reported))
-    problems += [one for one in found if "badly" in one and one.split('"')[1] not in known]
+    problems += [
+        sample for sample in found if "badly" in sample and sample.split('"')[1] not in known
+    ]
     return samples + _with_own_lists(added, files)
 
 
@@ -89,8 +99,10 @@ def with_standard_splits(samples: list[Sample]) -> list[Sample]:
     table = _standard_forms()
     if not all(sample.form in table for sample in samples):
         return samples
-    known = [replace(one, writer=one.writer or table[str(one.form)][0]) for one in samples]
-    standard = [replace(one, split=table[str(one.form)][1]) for one in known]
+    known = [
+        replace(sample, writer=sample.writer or table[str(sample.form)][0]) for sample in samples
+    ]
+    standard = [replace(sample, split=table[str(sample.form)][1]) for sample in known]
     return standard if any(sample.split == "train" for sample in standard) else known
 
 
@@ -153,3 +165,57 @@ def _read_splits(files: list[File]) -> dict[str, str]:
         for _, fields in _rows(file)
         if (form := form_of(fields[0]))
     }
+
+
+def add_line_boxes(pages: list[Sample], files: list[File]) -> list[Sample]:
+    """Give each page the lines that a `boxes.tsv` among `files` lists for its form."""
+    lines: dict[str | None, list[Outline]] = defaultdict(list)
+    for table in (file for file in files if file.name.lower() == "boxes.tsv"):
+        for number, row in enumerate(read_text(table).split("\n"), start=1):
+            cells = row.split("\t")
+            if len(cells) < 8 or cells[2] != "line" or not form_of(cells[0]):
+                continue
+            if not all(re.fullmatch(r" *-?[0-9]{1,6} *", cell) for cell in cells[3:7]):
+                raise HtrError(f"{table.path}, row {number}: x, y, w and h must be whole numbers.")
+            x, y, width, height = map(int, cells[3:7])
+            box = corners((x, y, x + width, y + height))
+            lines[form_of(cells[0])].append(Outline(join_tokens(cells[7].split()), (box,)))
+    return [
+        replace(page, lines=tuple(lines[page.form])) if page.form in lines else page
+        for page in pages
+    ]
+
+
+def rebuilt_pages(words: list[Sample], files: list[File]) -> list[Sample]:
+    """Return a page for each form, with its words put back where `words.txt` says they stood."""
+    boxes = word_boxes(files)
+    boxed = sorted((word for word in words if word.name in boxes), key=lambda word: word.name)
+    pages = []
+    for form, group in groupby(boxed, key=lambda word: word.form):
+        members = list(group)
+        left, top, _, _ = enclose(boxes[word.name] for word in members)
+        placed = [
+            (word, shift(boxes[word.name], _MARGIN - left, _MARGIN - top)) for word in members
+        ]
+        rows = groupby(placed, key=lambda pair: pair[0].name.rpartition("-")[0])
+        lines = tuple(_outline(list(row)) for _, row in rows)
+        text, draw = "\n".join(line.text for line in lines), partial(_draw, placed)
+        pages.append(replace(members[0], name=str(form), text=text, image=draw, lines=lines))
+    return pages
+
+
+def _outline(row: list[tuple[Sample, Box]]) -> Outline:
+    text = join_tokens([word.text for word, _ in row])
+    return Outline(text, tuple(corners(box) for _, box in row))
+
+
+def _draw(placed: list[tuple[Sample, Box]]) -> np.ndarray:
+    _, _, width, height = enclose(box for _, box in placed)
+    page = np.full((height + _MARGIN, width + _MARGIN), 255, np.uint8)
+    for word, box in placed:
+        place = crop(page, box)
+        try:
+            np.minimum(place, resize(word.load(), place.shape[1], len(place)), out=place)
+        except HtrError as error:
+            raise HtrError(f"{word.form}: its page cannot be rebuilt. {error}") from error
+    return page

@@ -49,8 +49,10 @@ class ImageIndex:
             raise HtrError(f'no image "{path}". Fix the name, or add the image.')
         found, split = found[:_MOST_COMPARED], split_in(table.path)
         same_split = [image for image in found if split_in(image.folder) == split] or found
-        own = [image for image in same_split if image.path.startswith(f"{table.folder}/")]
-        best, *others = [one for one in own if one.folder == table.folder] or own or same_split
+        nearby = [image for image in same_split if image.path.startswith(f"{table.folder}/")]
+        best, *others = (
+            [file for file in nearby if file.folder == table.folder] or nearby or same_split
+        )
         if others:
             raise HtrError(f'"{path}" could be {best.path} or {others[0].path}. Give its folder.')
         return best
@@ -66,9 +68,9 @@ class ImageIndex:
                 folders = {*label.folder.split("/")}
                 return max(
                     found[:_MOST_COMPARED],
-                    key=lambda one: (
-                        one.folder == label.folder,
-                        len(folders & {*one.folder.split("/")}),
+                    key=lambda file: (
+                        file.folder == label.folder,
+                        len(folders & {*file.folder.split("/")}),
                     ),
                 )
         raise HtrError(f"{label.path}: no image of that name.")

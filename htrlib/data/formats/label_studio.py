@@ -13,15 +13,12 @@ from urllib.parse import unquote
 import numpy as np
 
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.csv_rows import read_rows
 from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import mentions, read_text
-from htrlib.data.formats.lists import parse_json
-from htrlib.data.formats.tables import TEXT_HEADERS
+from htrlib.data.formats.label_text import TEXT_HEADERS, mentions, parse_json, read_rows, read_text
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_in, split_named
 from htrlib.errors import HtrError, notice
-from htrlib.images import SUFFIXES, stored_shape
+from htrlib.pixels import SUFFIXES, stored_shape
 from htrlib.strips import Outline, Points, as_points
 from htrlib.text import clean_text
 
@@ -31,10 +28,12 @@ _FULL_JSON = "Export as JSON, which ties each text to its region."
 
 def load_label_studio(files: list[File], problems: list[str]) -> list[Sample]:
     """Return a page for each task, with its regions as lines in the order they were drawn."""
-    exports = [one for one in files if one.suffix in ("json", "csv", "tsv") and _is_export(one)]
+    exports = [file for file in files if file.suffix in ("json", "csv", "tsv") and _is_export(file)]
     images, samples, repeated = ImageIndex(files if exports else []), dict[str, Sample](), 0
-    for export in sorted(exports, key=lambda one: one.suffix == "json"):  # the last one counts
-        own: dict[str, Sample] = {}
+    for export in sorted(
+        exports, key=lambda export: export.suffix == "json"
+    ):  # the last one counts
+        in_export: dict[str, Sample] = {}
         for number, task in enumerate(_tasks(export), start=1):
             place = f"{export.path}, task {number}"
             try:
@@ -44,11 +43,11 @@ def load_label_studio(files: list[File], problems: list[str]) -> list[Sample]:
             except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
                 problems.append(f"{place}: is not as Label Studio writes it ({error!r}).")
             else:
-                repeated += sample.name in own or len(task.get("annotations") or []) > 1
-                own[sample.name] = sample
+                repeated += sample.name in in_export or len(task.get("annotations") or []) > 1
+                in_export[sample.name] = sample
                 if blank := sum(not line.text for line in sample.lines):
                     problems.append(f"{place}: {blank} regions have no text.")
-        samples |= own
+        samples |= in_export
     if repeated:
         notice(f"{repeated:,} images have several annotations. The last of each is used.")
     if exports and not samples:  # no other layout may take this file for its own
@@ -91,7 +90,9 @@ def _sample(task: dict[str, Any], export: File, images: ImageIndex) -> Sample:
         raise HtrError(f"{image.name} has no text.")
     width, height, orientation = stored_shape(image.read(), image.path)
     size = (height, width) if orientation > 4 else (width, height)  # as a browser shows it
-    lines = tuple(Outline(own, (_polygon(shape, size),)) for shape, own in regions if shape)
+    lines = tuple(
+        Outline(line_text, (_polygon(shape, size),)) for shape, line_text in regions if shape
+    )
     name = comparable(image.path.rpartition(".")[0])
     split = split_in(export.stem) or split_named(image.folder)
     return Sample(name, text, image, form=name, split=split, lines=lines, source=export.path)
@@ -108,42 +109,44 @@ def _image(fields: dict[str, Any], export: File, images: ImageIndex) -> File:
     if (path := next(filter(None, map(_image_name, named)), None)) is None:
         raise HtrError("names no image.")
     # An upload gets eight letters and digits before its name, and underscores for its spaces.
-    own = re.sub(r"^[0-9a-f]{8}-", "", path.rpartition("/")[2])
-    known = (one for one in (path, own, own.replace("_", " ")) if one in images)
+    bare_name = re.sub(r"^[0-9a-f]{8}-", "", path.rpartition("/")[2])
+    known = (name for name in (path, bare_name, bare_name.replace("_", " ")) if name in images)
     return images.named(next(known, path), export)
 
 
 def _regions_of_json(task: dict[str, Any]) -> Iterator[Region]:
     """A region's shape, kind and text are separate results with one id."""
     done = [
-        one
-        for one in task.get("annotations") or []
-        if one["result"] and not one.get("was_cancelled")
+        annotation
+        for annotation in task.get("annotations") or []
+        if annotation["result"] and not annotation.get("was_cancelled")
     ]
     regions: dict[Any, dict[str, Any]] = {}
     for place, result in enumerate(done[-1]["result"] if done else []):
         regions.setdefault(result.get("id", place), {}).update(result.get("value", {}))
-    shaped = [one for one in regions.values() if _is_shape(one)]
-    for one in shaped or regions.values():
-        yield one if shaped else None, _text(one)
+    shaped = [region for region in regions.values() if _is_shape(region)]
+    for region in shaped or regions.values():
+        yield region if shaped else None, _text(region)
 
 
 def _regions_of_row(task: dict[str, Any]) -> Iterator[Region]:
     """JSON-MIN and CSV keep no ids: the n-th text belongs to the n-th shape."""
-    lists = {key: one for key, one in task.items() if isinstance(one, list) and one}
+    lists = {key: value for key, value in task.items() if isinstance(value, list) and value}
     shapes = {
-        key: one for key, one in lists.items() if all(map(_is_shape, one)) and "text" not in one[0]
+        key: value
+        for key, value in lists.items()
+        if all(map(_is_shape, value)) and "text" not in value[0]
     }
     others = [key for key in task if key not in shapes and task[key]]
-    if (key := next((one for one in (*TEXT_HEADERS, *lists) if one in others), None)) is None:
+    if (key := next((name for name in (*TEXT_HEADERS, *lists) if name in others), None)) is None:
         return
     texts = task[key] if key in lists else [task[key]]
     # "label" lists rectangles and polygons together, and so is the longest.
-    own = max(shapes.values(), key=len, default=[])
-    if len(own) != len(texts) and not all(map(_is_shape, texts)):
-        raise HtrError(f"has {len(own)} regions and {len(texts)} texts. {_FULL_JSON}")
+    longest = max(shapes.values(), key=len, default=[])
+    if len(longest) != len(texts) and not all(map(_is_shape, texts)):
+        raise HtrError(f"has {len(longest)} regions and {len(texts)} texts. {_FULL_JSON}")
     for place, text in enumerate(texts):
-        yield text if _is_shape(text) else own[place], _text(text)
+        yield text if _is_shape(text) else longest[place], _text(text)
 
 
 def _is_shape(value: Any) -> bool:

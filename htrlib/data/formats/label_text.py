@@ -1,22 +1,29 @@
-"""Decode a label file, however an editor or a spreadsheet saved it."""
+"""The content of a label file, which may come from anyone: as text, a table, JSON or XML."""
 
-import codecs
+import csv
+import io
+import json
 import re
 import unicodedata
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+import webencodings
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
 
 from htrlib.data.archives import File
-from htrlib.errors import HtrError, notice
-from htrlib.images import SUFFIXES
+from htrlib.data.splits import split_named
+from htrlib.errors import HtrError, first_few
+from htrlib.pixels import SUFFIXES
 
 MAX_LABEL_BYTES = 256 * 2**20
-
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+MAX_XML_BYTES = 8 * 2**20
+Row = tuple[int, list[str]]  # its line in the file, and its cells
+TEXT_HEADERS = (
+    "text", "label", "transcription", "transcript", "gt", "ground_truth", "identity",
+    "medicine_name", "word", "sentence", "character", "class",
+)  # fmt: skip
 
 
 def read_text(file: File) -> str:
@@ -40,31 +47,122 @@ def mentions(file: File, *words: str) -> bool:
 
 
 def decode_text(data: bytes, name: str) -> str:
-    """Return `data` as text. `name` is only for messages."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data.count(0) > len(data) / 8:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    """Return Unicode `data` as text. Another code page cannot be known, so it is refused."""
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        text = None if encoding else _western_text(data)  # type: ignore[assignment]
-        if text is None:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise HtrError(
-                f"{name}, line {line}: the text's encoding is unclear. Save the file as UTF-8."
-            ) from error
-        notice(f"{name} is not UTF-8: read as Windows-1252. If accents look wrong, save as UTF-8.")
+        text, _ = webencodings.decode(data, "utf-8", errors="strict")  # or UTF-16, by its BOM
+    except UnicodeError:
+        text = "\0"
     if "\0" in text:
-        raise HtrError(f"{name}: not a text file. Save it as UTF-8 text.")
+        raise HtrError(
+            f'{name}: is not Unicode text. Save it as UTF-8: in Excel as "CSV UTF-8", and in '
+            'Notepad with the encoding "UTF-8".'
+        )
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     return unicodedata.normalize("NFC", text)
 
 
-def _western_text(data: bytes) -> str | None:
-    # Any bytes decode as Windows-1252. Western text has its accents scattered, where Cyrillic
-    # or Greek in a code page of its own comes out as long runs of them.
-    if re.search(
-        rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc3\xc4\xc5][\x80-\x90\xa1-\xbf]", data
-    ):
-        return None
-    return data.decode("cp1252")
+def parse_xml(file: File) -> Element:
+    """Return the root element of a file, refusing entities and files over the limit."""
+    data = file.read(MAX_XML_BYTES)
+    declared = re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE)
+    try:
+        text = data.decode(declared[1].decode()) if declared else decode_text(data, file.path)
+        root: Element = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+    except DefusedXmlException as error:
+        raise HtrError(
+            f"{file.path}: XML entities are not allowed. Remove its <!DOCTYPE>."
+        ) from error
+    except (ParseError, LookupError, UnicodeError) as error:
+        raise HtrError(
+            f"{file.path}: not valid XML ({error}). Fix it, or label the image again."
+        ) from error
+    return root
+
+
+def parse_json(text: str, name: str) -> Any:
+    """Return the content of a JSON text, with its numbers as they are written."""
+    try:
+        return json.loads(text, parse_int=str, parse_float=str)  # so that 1.50 keeps its zero
+    except (ValueError, RecursionError) as error:
+        raise HtrError(f"{name}: not valid JSON ({error}). Fix it.") from error
+
+
+def read_rows(text: str, name: str) -> list[Row]:
+    """Return a table's non-empty rows, whether commas, semicolons, tabs or bars part its cells."""
+    text = re.sub(r'\A"?sep=."?(?=\n)', "", text)  # Excel's own hint
+    delimiter = delimiter_of(text)
+    try:
+        if not _quotes_its_cells(text, delimiter):
+            return _parse(text, delimiter, csv.QUOTE_NONE)
+        rows = _parse(text, delimiter, csv.QUOTE_MINIMAL)
+        # A quoted cell that runs on over a whole row is a bare " that was meant as a label.
+        swallowed = re.compile(rf"\n.*{re.escape(delimiter)}")
+        if not any(swallowed.search(cell) for _, cells in rows for cell in cells):
+            return rows
+    except csv.Error:
+        pass
+    try:
+        return [
+            (number, cells)
+            for number, line in enumerate(text.split("\n"), start=1)
+            for _, cells in _parse_line(line, delimiter)
+        ]
+    except csv.Error as error:
+        raise HtrError(f"{name}: not a table ({error}). Save it as CSV.") from error
+
+
+def find_split_column(table: File, header: list[str], rows: list[Row]) -> int:
+    """Return the column that is named for the split, or holds splits' names. -1 is none."""
+    for column, name in enumerate(header):
+        values = [cells[column] for _, cells in rows if cells[column:] and cells[column]]
+        unknown = [value for value in values if not split_named(value)]
+        is_named = re.search(r"(^|_)(split|partition|subset)$", name)
+        if is_named or (
+            len(unknown) < len(values) / 2 and name not in TEXT_HEADERS and "." not in values[0]
+        ):
+            if unknown:
+                raise HtrError(
+                    f'{table.path}: the column "{name}" has splits that are not known: '
+                    f"{first_few(sorted(set(unknown)), 10)}. Change them to train, val or test."
+                )
+            return column
+    return -1
+
+
+def delimiter_of(text: str) -> str:
+    """Return the mark that parts a table's cells."""
+    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
+    # A label may hold any of the marks, but only the delimiter is in (nearly) every line.
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
+    return max(counts, key=lambda mark: (counts[mark], -_first_place(lines, mark)))
+
+
+def _quotes_its_cells(text: str, delimiter: str) -> bool:
+    """Tell whether quotes around a cell are the table's own, or belong to the label."""
+    mark = re.escape(delimiter)
+    quoted = re.findall(rf'(?m)(?:^|{mark}) *"((?:[^"]|""){{0,5000}}+)" *(?={mark}|$)', text)
+    if any(re.search(rf'{mark}|""|\n|\.\w{{3,4}}$', cell) for cell in quoted):
+        return True  # such a cell needs its quotes, or is a file's name, which has none of its own
+    # A program that quotes would have quoted any cell that has a quote inside it.
+    has_bare_quote = re.search(rf'(?m)(?:^|{mark}) *[^" \n{mark}][^"\n{mark}]*"', text)
+    return not has_bare_quote and (delimiter != "\t" or any("," in cell for cell in quoted))
+
+
+def _first_place(lines: list[str], mark: str) -> int:
+    return sum(line.find(mark) for line in lines)
+
+
+def _parse(text: str, delimiter: str, quoting: int) -> list[Row]:
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, quoting=quoting,  # type: ignore[arg-type]
+        strict=True, skipinitialspace=True,
+    )  # fmt: skip
+    rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    return [(number, cells) for number, cells in rows if any(cells)]
+
+
+def _parse_line(line: str, delimiter: str) -> list[Row]:
+    try:
+        return _parse(line.rstrip(" "), delimiter, csv.QUOTE_MINIMAL)
+    except csv.Error:
+        return _parse(line, delimiter, csv.QUOTE_NONE)

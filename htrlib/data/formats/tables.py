@@ -3,31 +3,32 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from typing import Any
 
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.csv_rows import Row, delimiter_of, read_rows
 from htrlib.data.formats.iam import form_of
 from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import names_an_image, read_text
-from htrlib.data.formats.lists import rows_of_json, rows_of_records, rows_of_text
+from htrlib.data.formats.label_text import (
+    TEXT_HEADERS,
+    Row,
+    delimiter_of,
+    find_split_column,
+    names_an_image,
+    parse_json,
+    read_rows,
+    read_text,
+)
 from htrlib.data.sample import Sample
-from htrlib.data.splits import split_in, split_named
+from htrlib.data.splits import split_named, split_of
 from htrlib.errors import HtrError
+from htrlib.pixels import SUFFIXES
 from htrlib.text import clean_text
 
-TEXT_HEADERS = (
-    "text", "label", "transcription", "transcript", "gt", "ground_truth", "identity",
-    "medicine_name", "word", "sentence", "character", "class",
-)  # fmt: skip
 _IMAGE_HEADERS = ("image", "img", "file", "filename", "file_name", "path", "image_path", "id")
-_WRITER_HEADERS = ("writer", "writer_id", "author")
-_ROW_READERS: dict[str, Callable[[str, str], list[Row]]] = {
-    "csv": read_rows,
-    "tsv": read_rows,
-    "txt": rows_of_text,
-    "json": rows_of_json,
-    "jsonl": rows_of_records,
-}
+_WRITER_HEADERS = ("writer", "writer_id", "writerid", "author", "author_id", "scribe")
+_HEADER: Row = (0, ["image", "text"])
+_PATH_AND_TEXT = re.compile(rf"(.*?(?:{'|'.join(map(re.escape, SUFFIXES))}))(?:\s+(.*))?", re.I)
+_MOST_KEYS = 100
 
 
 def load_tables(files: list[File], problems: list[str]) -> list[Sample]:
@@ -62,7 +63,8 @@ def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sa
     if not scores:
         return []
     image_column = max(sorted(scores), key=scores.__getitem__)
-    text_column = _text_column(table, header, rows, image_column)
+    split_column = find_split_column(table, header, rows)
+    text_column = _text_column(table, header, rows, (image_column, split_column))
 
     samples, lines = [], content.split("\n")
     mark = "" if is_list else delimiter_of(content).strip("\t|")
@@ -91,19 +93,9 @@ def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sa
             continue
         named = dict(zip(header, cells, strict=False))
         writer = next(filter(None, map(named.get, _WRITER_HEADERS)), None)
-        split = split_named(named.get("split", "")) or split_in(table.stem)
-        split = split or split_named(f"{table.folder}/{image.folder}")
-        samples.append(
-            Sample(
-                comparable(image.path),
-                text,
-                image,
-                writer,
-                form_of(image.stem),
-                split,
-                source=table.path,
-            )
-        )
+        split = split_named(row[split_column]) or split_of(table, image)
+        name, form = comparable(image.path), form_of(image.stem)
+        samples.append(Sample(name, text, image, writer, form, split, source=table.path))
     return samples
 
 
@@ -118,18 +110,66 @@ def _take_header(rows: list[Row], images: ImageIndex) -> tuple[list[str], list[R
     return [], rows
 
 
-def _text_column(table: File, header: list[str], rows: list[Row], image_column: int) -> int:
+def _text_column(table: File, header: list[str], rows: list[Row], taken: tuple[int, int]) -> int:
     for name in TEXT_HEADERS:
-        if name in header and header.index(name) != image_column:
+        if name in header and header.index(name) not in taken:
             return header.index(name)
-    if header:
-        others = [i for i, name in enumerate(header) if name not in ("", "split", *_WRITER_HEADERS)]
-    else:
-        others = list(range(min((len(cells) for _, cells in rows if len(cells) > 1), default=0)))
-    others = [column for column in others if column != image_column]
+    names = header or ["?"] * min((len(cells) for _, cells in rows if len(cells) > 1), default=0)
+    others = [
+        i for i, name in enumerate(names) if i not in taken and name not in ("", *_WRITER_HEADERS)
+    ]
     if len(others) != 1:
         raise HtrError(
-            f'{table.path}: cannot tell which column holds the text. Name it "text" in a '
-            "header row."
+            f'{table.path}: cannot tell which column holds the text. Name it "text" in a header.'
         )
     return others[0]
+
+
+def rows_of_text(text: str, name: str) -> list[Row]:
+    """PaddleOCR and mltu: a path, then a tab or a space, then the text as it stands."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
+    rows = []
+    for number, line in filter(lambda row: row[1], lines):
+        match = None if "\t" in line else _PATH_AND_TEXT.fullmatch(line)
+        cells = [match[1], match[2] or ""] if match else line.split("\t")
+        rows.append((number, [cell.strip() for cell in cells]))
+    # A list of paths alone gives no labels, and nor does PaddleOCR's list of boxes.
+    return rows if any(cells[1:] and cells[1][:2] not in ("", "[{") for _, cells in rows) else []
+
+
+def rows_of_json(text: str, name: str) -> list[Row]:
+    """docTR: one object from file name to text. Or a list of records, as in `rows_of_records`."""
+    content = parse_json(text, name)
+    if isinstance(content, dict) and all(
+        isinstance(value, str | None) for value in content.values()
+    ):
+        pairs = enumerate(content.items(), start=1)
+        return [_HEADER, *((number, [image, label or ""]) for number, (image, label) in pairs)]
+    return _table(list(enumerate(content, start=1))) if isinstance(content, list) else []
+
+
+def rows_of_records(text: str, name: str) -> list[Row]:
+    """Hugging Face's `metadata.jsonl`: an object on each line, with "file_name" and a text."""
+    lines = [pair for pair in enumerate(text.split("\n"), start=1) if pair[1].strip()]
+    return _table([(number, parse_json(line, f"{name}, row {number}")) for number, line in lines])
+
+
+def _table(records: list[tuple[int, Any]]) -> list[Row]:
+    records = [(number, record) for number, record in records if isinstance(record, dict)]
+    texts = (
+        key for _, record in records for key, value in record.items() if isinstance(value, str)
+    )
+    keys = list(dict.fromkeys(texts))[:_MOST_KEYS]
+    return [(0, keys)] + [
+        (number, [cell if isinstance(cell := record.get(key), str) else "" for key in keys])
+        for number, record in records
+    ]
+
+
+_ROW_READERS: dict[str, Callable[[str, str], list[Row]]] = {
+    "csv": read_rows,
+    "tsv": read_rows,
+    "txt": rows_of_text,
+    "json": rows_of_json,
+    "jsonl": rows_of_records,
+}

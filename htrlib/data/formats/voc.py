@@ -16,13 +16,12 @@ from xml.etree.ElementTree import Element
 from htrlib.data.archives import File, comparable, list_files
 from htrlib.data.formats.boxed import Annotation, Boxed, VocObject, boxed_samples
 from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import read_text
-from htrlib.data.formats.xml_files import parse_xml
+from htrlib.data.formats.label_text import parse_xml, read_text
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
 from htrlib.errors import HtrError
 from htrlib.files import write_new
-from htrlib.images import load_image
+from htrlib.pixels import load_image
 
 _EDGES = ("xmin", "ymin", "xmax", "ymax")
 _NEW_FILE = (
@@ -70,7 +69,7 @@ def write_voc(annotation: Annotation, path: str | os.PathLike[str]) -> None:
     old = root.findall("object")
     place = list(root).index(old[0]) if old else len(root)
     root[:] = [child for child in root if child.tag != "object"]
-    root[place:place] = [_object_element(one) for one in annotation.objects]
+    root[place:place] = [_object_element(item) for item in annotation.objects]
     ElementTree.indent(root, "\t")
     text = ElementTree.tostring(root, encoding="unicode")
     if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", text):
@@ -117,7 +116,7 @@ def check_voc(path: str | os.PathLike[str]) -> VocReport:
         report.problems.append(f"{path}: holds no XML files.")
     for label, annotation, image in pairs:
         report.files += 1
-        report.counts.update(one.label for one in annotation.objects)
+        report.counts.update(item.label for item in annotation.objects)
         try:
             height, width = load_image(image.read(), image.path).shape
         except HtrError as error:
@@ -136,7 +135,11 @@ def load_voc(files: list[File], problems: list[str]) -> list[Sample]:
         split = lists.get(comparable(label.stem)) or split_named(image.folder)
         found.append(
             Boxed(
-                label.path, image, annotation, split, [one.attributes for one in annotation.objects]
+                label.path,
+                image,
+                annotation,
+                split,
+                [item.attributes for item in annotation.objects],
             )
         )
     return boxed_samples(found, problems)
@@ -162,20 +165,22 @@ def _faults(annotation: Annotation, width: int, height: int) -> list[str]:
         faults.append(
             f"says {stated[0]} x {stated[1]}, but the image is {width} x {height}{turned}"
         )
-    for number, one in enumerate(annotation.objects, start=1):
+    for number, item in enumerate(annotation.objects, start=1):
         faults += [
-            f'box {number} ("{one.label}") {fault}' for fault in _box_faults(one, width, height)
+            f'box {number} ("{item.label}") {fault}' for fault in _box_faults(item, width, height)
         ]
     return faults
 
 
-def _box_faults(one: VocObject, width: int, height: int) -> list[str]:
-    x0, y0, x1, y1 = one.box
+def _box_faults(letter: VocObject, width: int, height: int) -> list[str]:
+    x0, y0, x1, y1 = letter.box
     checks = {
-        "has no label": not one.label,
+        "has no label": not letter.label,
         "has its corners swapped": x0 > x1 or y0 > y1,
         "is empty": x0 == x1 or y0 == y1,
-        "lies outside the image": min(one.box) < 0 or max(x0, x1) > width or max(y0, y1) > height,
+        "lies outside the image": min(letter.box) < 0
+        or max(x0, x1) > width
+        or max(y0, y1) > height,
     }
     return [fault for fault, found in checks.items() if found]
 
@@ -204,13 +209,13 @@ def _copy(element: Element | None, template: str) -> Element:
     return ElementTree.fromstring(template) if element is None else copy.deepcopy(element)
 
 
-def _object_element(one: VocObject) -> Element:
-    element = _copy(one.element, _NEW_OBJECT)
-    _update(element, "name", one.label)
-    for edge, value in zip(_EDGES, one.box, strict=True):
+def _object_element(item: VocObject) -> Element:
+    element = _copy(item.element, _NEW_OBJECT)
+    _update(element, "name", item.label)
+    for edge, value in zip(_EDGES, item.box, strict=True):
         _update(element, f"bndbox/{edge}", value)
-    _update(element, "proposed_by", one.proposed_by)
-    for name, flag in [("difficult", one.difficult), ("corrected", one.corrected)]:
+    _update(element, "proposed_by", item.proposed_by)
+    for name, flag in [("difficult", item.difficult), ("corrected", item.corrected)]:
         if flag != _flag(element, name):
             _update(element, name, int(flag))
     return element

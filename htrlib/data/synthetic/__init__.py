@@ -2,8 +2,7 @@
 
 from htrlib.data.synthetic.compose import compose_words, favour_rare_letters
 from htrlib.data.synthetic.fonts import FONTS
-from htrlib.data.synthetic.layouts import composed_pages, synthetic_pages
-from htrlib.data.synthetic.photos import crowded_page, photograph
+from htrlib.data.synthetic.layouts import composed_pages, crowded_page, photograph, synthetic_pages
 from htrlib.data.synthetic.writing import (
     Style,
     random_style,

@@ -12,7 +12,8 @@ from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
 from htrlib.data.synthetic.english import random_letters
 from htrlib.errors import HtrError, notice
-from htrlib.images import find_ink, resize, to_grey
+from htrlib.images import find_ink, to_grey
+from htrlib.pixels import resize
 
 X_HEIGHT = 28
 _MOST_COMPOSED = 3_000
@@ -51,14 +52,16 @@ def for_detector(samples: Sequence[Sample]) -> list[Sample]:
     are kept only if they are all letters.
     """
     if any(sample.letters or len(sample.text) > 1 for sample in samples):
-        words = [one for one in samples if one.letters or one.text.replace(" ", "").isalpha()]
+        words = [
+            sample for sample in samples if sample.letters or sample.text.replace(" ", "").isalpha()
+        ]
         if left_out := len(samples) - len(words):
             notice(f"Left out {left_out:,} samples that have digits or marks, and no boxes.")
         return words
     words = []
     for seed, split in enumerate(SPLITS):
-        characters = [one for one in select(samples, split) if one.text.isalpha()]
-        labels, rng = sorted({one.text for one in characters}), random.Random(seed)
+        characters = [sample for sample in select(samples, split) if sample.text.isalpha()]
+        labels, rng = sorted({character.text for character in characters}), random.Random(seed)
         texts = []
         for _ in range(min(-(-len(characters) // 5), _MOST_COMPOSED // (10 if seed else 1))):
             # A letter that the set lacks gives way to one that it has.
@@ -66,7 +69,7 @@ def for_detector(samples: Sequence[Sample]) -> list[Sample]:
             texts.append(
                 "".join(c if {c, c.upper()} & {*labels} else rng.choice(labels) for c in word)
             )
-        words += [replace(one, split=split) for one in compose_words(texts, characters, seed)]
+        words += [replace(word, split=split) for word in compose_words(texts, characters, seed)]
     return words
 
 
@@ -87,21 +90,24 @@ def favour_rare_letters(samples: Sequence[Sample], most: float = 5.0) -> list[Sa
     Each draw is augmented afresh, so the repeats are not copies.
     """
     counts = Counter(
-        one
+        character
         for sample in samples
         if sample.split in ("train", None)
-        for one in sample.text
-        if one.isalnum()
+        for character in sample.text
+        if character.isalnum()
     )
     usual = sum(counts.values()) / max(len(counts), 1)
 
     def share(sample: Sample) -> float:
-        rarest = min((counts[one] for one in sample.text if one in counts), default=usual)
+        rarest = min(
+            (counts[character] for character in sample.text if character in counts), default=usual
+        )
         # The square root evens things out only partly: the common letters come along in every word.
         return sample.share * float(np.clip(np.sqrt(usual / rarest), 1, most))
 
     return [
-        replace(one, share=share(one)) if one.split in ("train", None) else one for one in samples
+        replace(sample, share=share(sample)) if sample.split in ("train", None) else sample
+        for sample in samples
     ]
 
 

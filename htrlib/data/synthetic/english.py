@@ -70,3 +70,10 @@ def random_line(rng: random.Random, words: int) -> str:
     forms = ["{}"] * 60 + ["{},", "{}."] * 4
     forms += ["{}?", "{}!", "{}:", "{};", "({})", '"{}"', "{}'s", "{} -", "{} &"]
     return " ".join(rng.choice(forms).format(random_word(rng)) for _ in range(words))
+
+
+def random_amount(rng: random.Random) -> str:
+    """Return a number with a unit, such as a dose."""
+    number = fill_in(rng.choice(["9", "99", "999", "9.9", "0.99", "9,9", "9/9", "9-9"]), rng)
+    unit = rng.choice(["mg", "mg", "ml", "ml", "g", "kg", "cm", "km", "min", "x", "days", "%"])
+    return number + rng.choice(["", " ", " "]) + unit

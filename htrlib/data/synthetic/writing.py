@@ -17,7 +17,7 @@ import numpy as np
 from htrlib.boxes import Box, Letter, enclose, ink_box, shift
 from htrlib.data.augment.ink import paper
 from htrlib.data.sample import Sample
-from htrlib.data.synthetic.english import random_letters, random_line, random_word
+from htrlib.data.synthetic.english import random_amount, random_letters, random_line, random_word
 from htrlib.data.synthetic.fonts import FONTS, X_HEIGHT, Glyph, glyph
 from htrlib.errors import HtrError
 
@@ -99,6 +99,21 @@ def synthetic_samples(
             writer = seed * writers + number % writers
             draw = partial(_image, text, random_style(writer, fonts), rng.getrandbits(32))
             samples.append(Sample(name, text, draw, writer=f"synthetic-{writer}"))
+    return samples
+
+
+def ordinary_lines(count: int) -> list[Sample]:
+    """Return short lines of random English, with an amount and its unit in every third."""
+    samples = []
+    for number in range(count):
+        rng = random.Random(name := f"ordinary-line-{number:06d}")
+        parts = [random_line(rng, rng.randint(1, 3)), random_line(rng, rng.randint(1, 2))]
+        if number % 3 == 0:
+            parts.insert(rng.randint(0, 2), random_amount(rng))
+        text = " ".join(parts)
+        samples.append(
+            Sample(name, text, partial(_image, text, random_style(10_000 + number), number))
+        )
     return samples
 
 

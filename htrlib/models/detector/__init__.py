@@ -1,1 +1,1 @@
-"""Faster R-CNN. Read `anchors`, `nms`, `roi`, `network`, `targets` and `losses`, in that order."""
+"""Faster R-CNN. Read `anchors`, `regions`, `network` and `losses`, in that order."""

@@ -9,11 +9,9 @@ import tensorflow as tf
 from keras import layers
 
 from htrlib.models.blocks import conv_block
-from htrlib.models.detector.anchors import decode_boxes, make_anchors
+from htrlib.models.classifiers import as_colour
+from htrlib.models.detector.anchors import decode_boxes, make_anchors, pairwise_iou
 from htrlib.models.detector.design import Design, make_design
-from htrlib.models.detector.nms import best_boxes
-from htrlib.models.detector.roi import pool_regions
-from htrlib.models.transfer import as_colour
 
 
 def faster_rcnn(classes: int, height: int = 48, **options: Any) -> keras.Model:
@@ -135,3 +133,71 @@ class _Answers(keras.Layer):
 
     def compute_output_spec(self, *inputs: keras.KerasTensor) -> keras.KerasTensor:
         return keras.KerasTensor((None, None, 4 + inputs[2].shape[-1]))
+
+
+def survivors(boxes: tf.Tensor, threshold: float) -> tf.Tensor:
+    """Return 1 for each box that NMS keeps and 0 for the rest, (batch, n).
+
+    boxes: (batch, n, 4), the best first.
+
+    A box goes if a better box *that stays* overlaps it. Instead of walking down the list, we
+    apply that rule to all boxes at once until nothing changes: the same answer in a few rounds.
+    """
+    place = tf.range(tf.shape(boxes)[1])
+    beats = tf.cast((pairwise_iou(boxes, boxes) > threshold) & (place[:, None] < place), tf.float32)
+
+    def next_round(kept: tf.Tensor, _: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        unbeaten = tf.cast(tf.matmul(kept[:, None], beats)[:, 0] < 0.5, tf.float32)
+        unbeaten = tf.ensure_shape(unbeaten, kept.shape)
+        return unbeaten, tf.reduce_sum(tf.abs(unbeaten - kept)) > 0
+
+    everything = tf.ones_like(boxes[..., 0])
+    return tf.while_loop(lambda _, changed: changed, next_round, (everything, tf.constant(True)))[0]
+
+
+def best_boxes(
+    boxes: tf.Tensor, scores: tf.Tensor, candidates: int, count: int, threshold: float
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """Return up to `count` boxes for each image, best first, and 1 for each that survived NMS.
+
+    boxes: (batch, n, 4). scores: (batch, n). Every image gets as many boxes, so that they stay a
+    batch: where too few survive, suppressed ones fill the places and are marked 0.
+    """
+    candidates = tf.minimum(candidates, tf.shape(scores)[1])
+    ranked = tf.gather(boxes, tf.math.top_k(scores, candidates).indices, batch_dims=1)
+    kept = survivors(ranked, threshold)
+    priority = kept - tf.cast(tf.range(candidates) / candidates, tf.float32)
+    chosen = tf.math.top_k(priority, tf.minimum(count, candidates)).indices
+    return tf.gather(ranked, chosen, batch_dims=1), tf.gather(kept, chosen, batch_dims=1)
+
+
+def crop_regions(features: tf.Tensor, boxes: tf.Tensor, size: int, stride: int) -> tf.Tensor:
+    """Resample each box of the feature map to size x size, by bilinear interpolation.
+
+    features: (batch, rows, columns, channels). boxes: (batch, regions, 4), in pixels.
+    Returns (batch, regions, size, size, channels).
+    """
+    # Interpolating is a weighted sum of columns and then of rows: two matrix products.
+    x0, y0, x1, y1 = tf.unstack(boxes / stride, 4, axis=-1)
+    across = _weights(x0, x1, size, tf.shape(features)[2])
+    down = _weights(y0, y1, size, tf.shape(features)[1])
+    columns = tf.einsum("brqw,bhwc->brhqc", across, features)
+    return tf.einsum("brph,brhqc->brpqc", down, columns)
+
+
+def pool_regions(features: tf.Tensor, boxes: tf.Tensor, design: Design) -> tf.Tensor:
+    """Return the head's input for each box, (batch, regions, pooled * pooled * channels)."""
+    grids = crop_regions(features, boxes, design.crop, design.stride)
+    channels, window = features.shape[-1], design.crop // design.pooled
+    if window > 1:
+        grids = tf.reshape(grids, (-1, design.crop, design.crop, channels))
+        grids = tf.nn.max_pool2d(grids, window, window, "VALID")
+    return tf.reshape(grids, (tf.shape(boxes)[0], -1, design.pooled**2 * channels))
+
+
+def _weights(start: tf.Tensor, end: tf.Tensor, size: int, cells: tf.Tensor) -> tf.Tensor:
+    """Return each cell's weight in each of `size` even steps: (batch, regions, size, cells)."""
+    shares = (tf.range(size, dtype=tf.float32) + 0.5) / size
+    places = start[..., None] + shares * (end - start)[..., None]
+    middles = tf.cast(tf.range(cells), tf.float32) + 0.5
+    return tf.nn.relu(1 - tf.abs(places[..., None] - middles))

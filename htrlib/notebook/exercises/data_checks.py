@@ -36,7 +36,7 @@ def split_by_writer(answer: Callable[[list[Sample]], Any]) -> None:
     train, test = answer(list(samples))
     names = sorted(int(sample.name) for sample in [*train, *test])
     require(names == list(range(200)), "Every sample must be on exactly one side.")
-    shared = {one.writer for one in train} & {one.writer for one in test}
+    shared = {sample.writer for sample in train} & {sample.writer for sample in test}
     require(not shared, f"{len(shared)} writers are on both sides. Divide writers, not samples.")
     require(20 <= len(test) <= 60, f"The test side has {len(test)} of 200. Aim for a fifth.")
 
@@ -53,7 +53,8 @@ def save_data_set(answer: Callable[[list[Sample], Path], Any]) -> None:
     lost = [text for text in texts if text not in found]
     require(not lost, f"These labels did not come back: {lost}. Commas and quotes need quoting.")
     require(
-        found == {one.text: one.writer for one in samples}, "The writers were lost. Add a column."
+        found == {sample.text: sample.writer for sample in samples},
+        "The writers were lost. Add a column.",
     )
 
 

@@ -44,7 +44,7 @@ def hard_style(answer: Style) -> None:
     texts = ["bread", "night", "garden", "yellow"]
     images = [write(text, answer).image for text in texts]
     cnn, crnn = (
-        cer(texts, [read(one, model, level="word").text for one in images])
+        cer(texts, [read(image, model, level="word").text for image in images])
         for model in ("cnn", "crnn")
     )
     require(cnn >= 0.6, f"The cnn's CER is only {cnn:.0%}. Make the letters touch.")
@@ -138,5 +138,6 @@ def _all_texts(frames: np.ndarray) -> dict[str, float]:
     labels = [label for count in range(len(frames) + 1) for label in product((1, 2), repeat=count)]
     chances = np.exp(log_probabilities(frames, labels))
     return {
-        "".join(" ab"[one] for one in label): p for label, p in zip(labels, chances, strict=True)
+        "".join(" ab"[number] for number in label): p
+        for label, p in zip(labels, chances, strict=True)
     }

@@ -74,8 +74,13 @@ def with_rehearsal(answer: Callable[[list[Sample], list[Sample]], list[Sample]])
     new = [Sample(f"new {number}", "A", paper, share=3) for number in range(4)]
     old = [Sample(f"old {number}", "a", paper) for number in range(48)]
     mixed = answer(new, old)
-    require({one.name for one in mixed} == {one.name for one in new + old}, "Keep every sample.")
-    new_draws, old_draws = (sum(one.share for one in mixed if one.text == text) for text in "Aa")
+    require(
+        {sample.name for sample in mixed} == {sample.name for sample in new + old},
+        "Keep every sample.",
+    )
+    new_draws, old_draws = (
+        sum(sample.share for sample in mixed if sample.text == text) for text in "Aa"
+    )
     require(np.isclose(new_draws, 12), "Leave the shares of the new samples as they are.")
     require(
         np.isclose(old_draws, 12),
@@ -121,7 +126,7 @@ def _layers(model: Any, *kinds: str) -> list[Any]:
     from htrlib.models.keras_internals import all_layers
 
     layers = [*all_layers(model), *getattr(model, "operations", [])]
-    return [one for one in layers if any(kind in type(one).__name__ for kind in kinds)]
+    return [layer for layer in layers if any(kind in type(layer).__name__ for kind in kinds)]
 
 
 def _require_logits(model: Any, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
@@ -140,4 +145,6 @@ def _columns_seen(model: Any) -> int:
     with tf.GradientTape() as tape:
         tape.watch(image)
         middle = model(image)[:, 32] ** 2
-    return int(np.ptp(np.nonzero(tape.gradient(middle, image).numpy())[2])) + 1
+    # A GPU's convolutions leave rounding errors where a CPU's leave zeros.
+    strength = np.abs(tape.gradient(middle, image).numpy()).max(axis=(0, 1, 3))
+    return int(np.ptp(np.flatnonzero(strength >= 1e-4 * strength.max()))) + 1

@@ -13,8 +13,7 @@ from htrlib.data.synthetic.writing import Style, write
 from htrlib.data.word_counts import english_counts
 from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises.registry import exercise, require
-from htrlib.page.finding import Look
-from htrlib.reading.by_strip import StripReader
+from htrlib.page.finding import FoundLines
 
 
 @exercise("07.1")
@@ -51,7 +50,7 @@ def difference_interval(answer: Callable[..., Any]) -> None:
 def two_readers(answer: Any) -> None:
     """Take one very short truth and one long one, and let each reader get one of them wrong."""
     truths, first, second = answer
-    rates = [figure(truths, one) for figure in (cer, mean_cer) for one in (first, second)]
+    rates = [figure(truths, readings) for figure in (cer, mean_cer) for readings in (first, second)]
     summary = "Summed: {:.2f} and {:.2f}. Averaged: {:.2f} and {:.2f}.".format(*rates)
     require(
         (rates[0] - rates[1]) * (rates[2] - rates[3]) < 0,
@@ -96,8 +95,8 @@ def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
         if not np.array_equal(found := answer(turned), page):
             # An answer that compares four readings is right too, for a reader that turns nothing.
             with (
-                patch.object(Look, "is_on_its_side", False),
-                patch.object(StripReader, "_is_upside_down", lambda *_: False),
+                patch.object(FoundLines, "is_on_its_side", False),
+                patch("htrlib.reading.reader.is_upside_down", lambda *_: False),
             ):
                 found = answer(turned)
         require(
@@ -140,7 +139,7 @@ def nearest_name(answer: Callable[[str, list[str]], str | None]) -> None:
 def my_text(answer: str) -> None:
     """Start from words with j, q, x and z. `Counter(text.lower())` shows what is missing."""
     counts, words = Counter(answer.lower()), re.findall("[a-z]+", answer.lower())
-    rare = [one for one in string.ascii_lowercase if counts[one] < 2]
+    rare = [letter for letter in string.ascii_lowercase if counts[letter] < 2]
     require(not rare, f"These come less than twice: {' '.join(rare)}.")
     require(all(counts[digit] for digit in string.digits), "Every digit must be there.")
     odd = [word for word in words if word not in english_counts()]

@@ -2,12 +2,10 @@
 lines with them.
 """
 
-from htrlib.page.classical.flattening import clean_page, level_page
-from htrlib.page.classical.letters import cut_letters
+from htrlib.page.classical.cutting import cut_letters, cut_words
 from htrlib.page.classical.lines import find_lines
 from htrlib.page.classical.ridges import blur_along_lines, trace_lines
-from htrlib.page.classical.sheet import find_sheet, sheet_corners
-from htrlib.page.classical.words import cut_words
+from htrlib.page.classical.sheet import clean_page, find_sheet, level_page, sheet_corners
 from htrlib.page.ruling import remove_ruling
 
 __all__ = [

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 
 from htrlib.errors import check_choice
-from htrlib.images import estimate_slant, resize, shear
+from htrlib.images import estimate_slant, shear
+from htrlib.pixels import resize
 
 
 def denoise(grey: np.ndarray, size: int = 3) -> np.ndarray:

@@ -1,18 +1,19 @@
 """Find the lines of a page, in reading order."""
 
 from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from htrlib.blobs import Blobs, find_blobs
-from htrlib.boxes import crop, shift
+from htrlib.boxes import Piece, crop, cut_piece, shift
 from htrlib.errors import check_choice
-from htrlib.images import resize, stroke_width
-from htrlib.page.classical.projection import by_projection
+from htrlib.images import stroke_width
+from htrlib.page.classical.filters import estimate_skew
 from htrlib.page.classical.ridges import by_ridges
-from htrlib.page.classical.writing_size import is_one_line, writing_size
-from htrlib.page.pieces import Piece, cut_piece, shrink
+from htrlib.pixels import resize
 
 
 def find_lines(ink: np.ndarray, method: str = "ridges") -> list[Piece]:
@@ -22,9 +23,9 @@ def find_lines(ink: np.ndarray, method: str = "ridges") -> list[Piece]:
     if _is_blank(small.ink, small.blobs):
         return []
     if is_one_line(small.ink, small.blobs):
-        return [Piece((0, 0, ink.shape[1], len(ink)), ink, small)]
+        return [Piece((0, 0, ink.shape[1], len(ink)), ink)]
     size = writing_size(small.ink, small.blobs)
-    tidy = small.ink * ~np.append(False, _strays(small.blobs, size))[small.blobs.labels]
+    tidy = small.ink * ~np.append(False, _specks_and_bars(small.blobs, size))[small.blobs.labels]
     if _is_blank(tidy, blobs := find_blobs(tidy)):
         return []
     if gutter := small.step * _gutter(blobs, size):
@@ -51,21 +52,14 @@ def by_dilation(ink: np.ndarray, blobs: Blobs, size: float) -> np.ndarray:
     return cv2.resize(numbers[smears.labels], ink.shape[::-1], interpolation=cv2.INTER_NEAREST)
 
 
-LINE_METHODS: dict[str, Callable[[np.ndarray, Blobs, float], np.ndarray]] = {
-    "ridges": by_ridges,
-    "projection": by_projection,
-    "dilation": by_dilation,
-}
-
-
 def _pieces(ink: np.ndarray, numbers: np.ndarray, step: int) -> list[Piece]:
     """Cut each line out of the ink, of which `numbers` is `step` times smaller."""
     rows, owners, pieces = np.nonzero(numbers)[0], numbers[numbers > 0], []
     for number in np.flatnonzero(np.bincount(owners)):
         top, last = rows[owners == number][[0, -1]].tolist()
         mask = (numbers[top : last + 1] == number).repeat(step, axis=1).repeat(step, axis=0)
-        own = ink[top * step : (last + 1) * step, : mask.shape[1]]
-        pieces.append(cut_piece(own, mask, 0, top * step))
+        band_ink = ink[top * step : (last + 1) * step, : mask.shape[1]]
+        pieces.append(cut_piece(band_ink, mask, 0, top * step))
     return list(filter(None, pieces))
 
 
@@ -78,7 +72,7 @@ def _is_blank(ink: np.ndarray, blobs: Blobs) -> bool:
     return bool(min(ink.shape) > 10 * largest and largest < max(4.5 * stroke_width(ink), 6))
 
 
-def _strays(blobs: Blobs, size: float) -> np.ndarray:
+def _specks_and_bars(blobs: Blobs, size: float) -> np.ndarray:
     """Tell for each blob whether it is a speck far from all writing, or a bar beside many lines."""
     is_bar = (blobs.heights > 7 * size) & (blobs.heights > 5 * blobs.widths)
     is_letter = (
@@ -112,3 +106,107 @@ def _is_sliced(line: Piece, lines: list[Piece], height: int) -> bool:
     fullest = line.ink.sum(axis=1).max()
     weaker = line.ink.sum() < max(other.ink.sum() for other in lines)
     return bool(weaker and any(edge.sum() > 0.2 * fullest for edge in edges))
+
+
+class Shrunk(NamedTuple):
+    """Ink at 1 / `step` of its size, and its blobs there."""
+
+    ink: np.ndarray
+    blobs: Blobs
+    step: int
+
+
+def shrink(ink: np.ndarray) -> Shrunk:
+    """Halve writing that is far larger than a model needs: all later steps cost a quarter."""
+    if min(ink.shape) >= 64:
+        even = ink[: len(ink) // 2 * 2, : ink.shape[1] // 2 * 2]
+        half = cv2.resize(even, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        blobs = find_blobs(half)
+        if len(blobs.areas) and blobs.usual_height >= 14:
+            return Shrunk(half, blobs, 2)
+    return Shrunk(ink, find_blobs(ink), 1)
+
+
+def by_projection(ink: np.ndarray, blobs: Blobs, size: float) -> np.ndarray:
+    """Return the number of each pixel's line, from 1, or 0 for none: (height, width)."""
+    slope = -np.tan(np.radians(estimate_skew(ink))) if ink.shape[1] > 6 * size else 0.0
+    rows, columns = np.nonzero(blobs.labels)
+    level = np.round(rows - slope * columns).astype(int)  # the row, had the page been straight
+    level -= level.min()
+    profile = np.bincount(level).astype(np.float32)
+    smooth = cv2.GaussianBlur(profile[None], (0, 0), size / 4, borderType=cv2.BORDER_CONSTANT)[0]
+    blob = blobs.labels[rows, columns] - 1
+    middles = np.bincount(blob, level) / blobs.areas
+    peaks = _peaks(smooth, middles[blobs.heights >= 0.5 * size], size)
+    cuts = [above + smooth[above:below].argmin() for above, below in pairwise(peaks)]
+    numbers = np.zeros(ink.shape, np.uint16)
+    numbers[rows, columns] = np.searchsorted(cuts, middles[blob]) + 1  # a "g" keeps its tail
+    return numbers
+
+
+def _peaks(profile: np.ndarray, letter_rows: np.ndarray, size: float) -> list[int]:
+    """Return the rows that top a hill of their own and have letters on them."""
+    padded = np.pad(profile, 1)
+    tops = np.flatnonzero((profile > padded[:-2]) & (profile >= padded[2:]))
+    peaks: list[int] = []
+    for row in tops[np.argsort(-profile[tops])].tolist():
+        apart = all(
+            abs(row - other) > size
+            and profile[min(row, other) : max(row, other)].min() < 0.7 * profile[row]
+            for other in peaks
+        )
+        if apart and (np.abs(letter_rows - row) < 0.5 * size).any():
+            peaks.append(row)
+    return sorted(peaks)
+
+
+LINE_METHODS: dict[str, Callable[[np.ndarray, Blobs, float], np.ndarray]] = {
+    "ridges": by_ridges,
+    "projection": by_projection,
+    "dilation": by_dilation,
+}
+
+
+def writing_size(ink: np.ndarray, blobs: Blobs) -> float:
+    """Return the usual height of a word, in pixels."""
+    height = blobs.usual_height
+    scale = min(1.0, 10 / height)
+    small = resize(ink, ink.shape[1] * scale, len(ink) * scale)
+    pitch = line_pitch(small) / scale
+    if pitch <= 0.4 * height:
+        return height
+    # A dry pen leaves blobs smaller than a letter, and touching lines ones taller than a line.
+    joined = find_blobs(cv2.dilate((small > 0).astype(np.uint8), np.ones((1, 9), np.uint8)))
+    mended = min(joined.usual_height / scale, 2.5 * height, 0.45 * pitch)
+    return min(max(height, mended), 0.6 * pitch)
+
+
+def is_one_line(ink: np.ndarray, blobs: Blobs) -> bool:
+    """Tell whether the rows of ink make a single hill, a few letters high."""
+    profile = np.trim_zeros(ink.sum(axis=1))
+    if len(profile) > max(min(3 * blobs.heights.max(), 11 * blobs.usual_height), 48):
+        return False
+    sigma = max(blobs.usual_height / 5, len(profile) / 20)
+    smooth = cv2.GaussianBlur(profile[None], (0, 0), sigma, borderType=cv2.BORDER_CONSTANT)[0]
+    banks = np.minimum(np.maximum.accumulate(smooth), np.maximum.accumulate(smooth[::-1])[::-1])
+    has_valley = ((smooth < 0.75 * banks) & (banks > 0.08 * smooth.max())).any()
+    # Several sloping lines also make one hill, but a broad one.
+    return not has_valley and np.sum(smooth > 0.5 * smooth.max()) < max(
+        3.5 * blobs.usual_height, 30
+    )
+
+
+def line_pitch(ink: np.ndarray) -> int:
+    """Return the rows from one line to the next, or 0 unless several lines are evenly spaced.
+
+    Shifted down by one line, a page matches itself. Narrow strips do so even if the lines slope.
+    """
+    rows = np.flatnonzero(ink.any(axis=1))
+    if len(rows) < 30:
+        return 0
+    strips = resize(ink[rows[0] : rows[-1] + 1], ink.shape[1] / 60, rows[-1] + 1 - rows[0])
+    spectrum = np.fft.rfft(strips - strips.mean(axis=0), 2 * len(strips), axis=0)
+    match = np.fft.irfft((np.abs(spectrum) ** 2).sum(axis=1))[: int(len(strips) / 2.5)]
+    rise = match - np.minimum.accumulate(match)
+    peaks = (rise[1:-1] > 0.45 * match[0]) & (match[1:-1] >= match[:-2]) & (match[1:-1] > match[2:])
+    return int(peaks.argmax()) + 1 if peaks.any() else 0

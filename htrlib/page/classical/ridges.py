@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from htrlib.blobs import Blobs
-from htrlib.images import resize
+from htrlib.pixels import resize
 
 
 class Ridge(NamedTuple):
@@ -88,11 +88,11 @@ def _ridges(hills: np.ndarray, shape: tuple[int, ...]) -> list[Ridge]:
     down, across = np.divide(shape, hills.shape)
     return [
         Ridge(
-            (columns[own] + 0.5) * across,
-            (rows[own] + 0.5) * down,
-            hills[rows[own], columns[own]].mean(),
+            (columns[members] + 0.5) * across,
+            (rows[members] + 0.5) * down,
+            hills[rows[members], columns[members]].mean(),
         )
-        for own in np.split(order, starts)
+        for members in np.split(order, starts)
     ]
 
 

@@ -80,7 +80,7 @@ def short_task(boxes):
         "ocr": "/data/upload/1/5e1f00ab-a.png",
         "id": 1,
         "bbox": shapes,
-        "label": [one | {"labels": ["Handwriting"]} for one in shapes],
+        "label": [shape | {"labels": ["Handwriting"]} for shape in shapes],
         "transcription": texts if len(texts) > 1 else texts[0],
         "annotator": 1,
     }
@@ -138,7 +138,9 @@ def load(folder, name, content):
 
 @pytest.mark.parametrize("name", BOXES)
 def test_boxed_words_are_samples_and_boxed_letters_are_a_word(tmp_path, name):
-    assert [(one.text, one.region) for one in load(tmp_path, name, BOXES[name](WORDS))] == WORDS
+    assert [
+        (sample.text, sample.region) for sample in load(tmp_path, name, BOXES[name](WORDS))
+    ] == WORDS
     (word,) = load(tmp_path, name, BOXES[name](LETTERS))
     assert (word.text, len(word.letters), word.source) == ("on", 2, f"a{Path(name).suffix}")
 
@@ -147,7 +149,7 @@ def test_boxed_words_are_samples_and_boxed_letters_are_a_word(tmp_path, name):
 @pytest.mark.parametrize("name", PAGES)
 def test_a_label_studio_task_is_a_page_with_its_lines(tmp_path, name, boxes):
     (page,) = load(tmp_path, name, PAGES[name](boxes))
-    found = [(one.text, (*one.polygons[0][0], *one.polygons[0][2])) for one in page.lines]
+    found = [(line.text, (*line.polygons[0][0], *line.polygons[0][2])) for line in page.lines]
     assert found == boxes
 
 
@@ -194,7 +196,8 @@ def test_roboflows_copies_stay_on_one_side(tmp_path, folders):
             name = f"{folder}/w{number}_png.rf.{copy * 997 + number:032x}"
             write_files(tmp_path, {f"{name}.png": IMAGE, f"{name}.xml": voc(LETTERS)})
     sides = {
-        (Path(one.name).name.split(".")[0], one.split) for one in htrlib.load_dataset(tmp_path)
+        (Path(sample.name).name.split(".")[0], sample.split)
+        for sample in htrlib.load_dataset(tmp_path)
     }
     assert len(sides) == 20 and len({split for _, split in sides}) > 1
 
@@ -241,12 +244,14 @@ def test_images_without_a_label_are_counted_or_labelled_from_iams_full_list(tmp_
     assert len(load_samples(tmp_path / "words")) == 2
     assert "3 images have no label" in capsys.readouterr().err
     write_files(tmp_path, {"iam-forms/ascii/words.txt": iam_rows(range(9))})
-    assert [one.text for one in load_samples(tmp_path / "words")] == [f"word{n}" for n in range(5)]
+    assert [sample.text for sample in load_samples(tmp_path / "words")] == [
+        f"word{n}" for n in range(5)
+    ]
     assert capsys.readouterr().err == ""
 
 
 TEXTS = st.text(st.sampled_from("ab ,;\"'é[1"), min_size=2, max_size=6).map(
-    lambda one: " ".join(one.split())
+    lambda sample: " ".join(sample.split())
 )
 
 
@@ -256,7 +261,7 @@ def test_any_texts_come_back_as_they_are(name, texts):
     boxes = [(text, box) for text, (_, box) in zip(texts, WORDS, strict=True)]
     with tempfile.TemporaryDirectory() as folder:
         samples = load(Path(folder), name, (BOXES | PAGES)[name](boxes))
-    assert "\n".join(one.text for one in samples).split("\n") == texts
+    assert "\n".join(sample.text for sample in samples).split("\n") == texts
 
 
 @pytest.mark.parametrize("name", [*BOXES, *PAGES])
@@ -274,4 +279,4 @@ def test_a_damaged_export_gives_samples_or_a_clear_error(name, place, length, in
         except HtrError as error:
             assert "\n" not in str(error)
         else:
-            assert samples and all(one.text for one in samples)
+            assert samples and all(sample.text for sample in samples)

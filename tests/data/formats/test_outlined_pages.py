@@ -128,7 +128,7 @@ def test_a_line_with_an_illegible_word_is_found_but_not_taught(tmp_path):
     marks = {"train": "%NA%", "river": "%SC%"}
     (page,) = load_samples(folder_with(tmp_path, {"a.json": gnhk(lambda w: marks.get(w, w))}))
     assert page.text.splitlines() == ["The morning was late", "so we walked along the", ROWS[2]]
-    assert [one.text for one in line_samples([page])] == page.text.splitlines()[1:]
+    assert [sample.text for sample in line_samples([page])] == page.text.splitlines()[1:]
 
 
 @pytest.mark.parametrize(
@@ -163,4 +163,4 @@ def test_iam_pages_take_their_lines_from_the_table_of_boxes(tmp_path):
     ]
     files = {"a01-000u.png": encoded(PAGE.image), "a01-000u.gt.txt": PAGE.text}
     pages = load_samples(write_files(tmp_path, files | {"boxes.tsv": "\n".join(rows)}))
-    assert [one.text for one in line_samples(pages)] == [f"{row}." for row in ROWS]
+    assert [sample.text for sample in line_samples(pages)] == [f"{row}." for row in ROWS]

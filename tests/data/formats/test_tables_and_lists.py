@@ -76,7 +76,10 @@ def test_voc_boxes_named_with_words_are_a_sample_each(tmp_path):
     boxes = [VocObject("wo", (0, 0, 50, 40)), VocObject("rd", (50, 0, 90, 40))]
     write_voc(Annotation("a.png", objects=boxes), tmp_path / "a.xml")
     samples = load_samples(write_files(tmp_path, {"a.png": encoded(WORD.image)}))
-    assert [(one.text, one.load().shape) for one in samples] == [("wo", (40, 50)), ("rd", (40, 40))]
+    assert [(sample.text, sample.load().shape) for sample in samples] == [
+        ("wo", (40, 50)),
+        ("rd", (40, 40)),
+    ]
 
 
 def test_vocs_lists_give_the_split(tmp_path):
@@ -86,7 +89,7 @@ def test_vocs_lists_give_the_split(tmp_path):
         write_files(tmp_path, {f"JPEGImages/{name}.png": None, f"Annotations/{name}.xml": ""})
         labels = Annotation("", objects=[VocObject("a", (1, 1, 20, 20))])
         write_voc(labels, tmp_path / f"Annotations/{name}.xml")
-    assert [one.split for one in load_dataset(tmp_path)] == ["train", "train", "val", "test"]
+    assert [sample.split for sample in load_dataset(tmp_path)] == ["train", "train", "val", "test"]
 
 
 @pytest.mark.parametrize("orientation, turns", [(3, 2), (6, 1), (8, 3)])
@@ -148,5 +151,5 @@ def test_every_copy_of_iam_gets_the_aachen_split(tmp_path):
     files = {f"{name}.png": None for name in names} | {"words.txt": rows}
     for own_list in ({}, {"test.txt": "a01-000u\n", "train.txt": "c04-156\nd07-082\n"}):
         samples = load_dataset(write_files(tmp_path, files | own_list))
-        assert [one.split for one in samples] == ["train", "val", "test"]
+        assert [sample.split for sample in samples] == ["train", "val", "test"]
         assert samples[0].writer == "000"

@@ -8,7 +8,7 @@ import pytest
 from htrlib.boxes import iou
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink
-from htrlib.page.classical.letters import cut_letters
+from htrlib.page.classical.cutting import cut_letters
 from htrlib.page.classical.lines import find_lines
 
 
@@ -22,7 +22,10 @@ def test_each_method_cuts_separate_letters_and_keeps_the_dot_with_its_i(method):
     word = write("bioid", Style("Delius", spacing=9, grain=0))
     pieces = cut_letters(find_ink(word.image), method)
     assert len(pieces) == 5
-    assert np.diag(iou([one.box for one in pieces], [one.box for one in word.letters])).min() > 0.7
+    assert (
+        np.diag(iou([piece.box for piece in pieces], [letter.box for letter in word.letters])).min()
+        > 0.7
+    )
 
 
 def test_only_the_watershed_parts_joined_letters():

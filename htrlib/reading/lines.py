@@ -1,0 +1,179 @@
+"""Read one line: cut its strip, prepare it, run the network, decode, and place the words."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from htrlib.boxes import Piece
+from htrlib.decoding.ctc import as_blank, greedy_spans
+from htrlib.decoding.decoders import Decoder
+from htrlib.decoding.words import Guess
+from htrlib.page.finding import FoundLines
+from htrlib.preparation import prepare_grey
+from htrlib.preparation.strip import (
+    COLUMNS_IN_A_HEIGHT,
+    MARGIN,
+    REACH,
+    Preparation,
+    Prepared,
+    level_strip,
+    prepare_strip,
+)
+from htrlib.reading.model import Model
+from htrlib.reading.placing import box_on_page, make_words, on_page, own_blobs, word_boxes
+from htrlib.reading.result import STRUCK_OUT, LeftOut, Line
+from htrlib.runs.description import Description
+from htrlib.strips import Track, strip_along
+from htrlib.text import STRUCK
+
+_ROOM = 1.5 * REACH  # cut taller strips than the reader needs, so word boxes fit tall letters
+_PICTURE_REACH = 7 / 6 * REACH  # a line's picture has 14 rows for every 12 that the reader gets
+_PLACING_ROWS = 64  # of the strip in which words get their boxes
+_SURENESS = 4  # a letter counts as probability ** 4, so 0.85 counts as about half a letter
+_LINES_TRIED = 3  # how many of the longest lines are used to test if the page is upside down
+_PLAINLY_UPRIGHT = 1.0  # confident letters per (line length / height). Normal text has about 2
+_FEW_LETTERS = 4  # more that a turned reading needs, as "up" upside down is "dn"
+
+
+class Cut(NamedTuple):
+    """A line's track, and its level grey pixels with room around them.
+
+    crop: the whole image, if that is this line alone and is to be read as it is.
+    """
+
+    track: Track
+    grey: np.ndarray
+    crop: np.ndarray | None = None
+
+    @property
+    def picture(self) -> np.ndarray:
+        """The line as a person would crop it."""
+        return _within(self.grey, _PICTURE_REACH) if self.crop is None else self.crop
+
+    def prepared(self, settings: Preparation) -> Prepared:
+        """Return a model's input, with the way back to the columns of the picture."""
+        if settings.method != "strip":
+            return prepare_grey(self.picture, settings)
+        image = prepare_strip(_within(self.grey, REACH), settings.height)
+        return Prepared(image, 0, self.grey.shape[1] / image.shape[1])
+
+
+class Spelt(NamedTuple):
+    """What a CTC reader makes of a line: its input, and its probabilities, (frames, classes)."""
+
+    prepared: Prepared
+    frames: np.ndarray
+
+
+def cut_strip(grey: np.ndarray, found: FoundLines, track: Track, rows: int) -> Cut:
+    """Cut a line from the full-resolution page, for a reader whose input has `rows`."""
+    is_light = found.has_light_pen(grey, track)
+    return Cut(track, level_strip(grey, track, rows * 3 // 2, _ROOM, has_light_pen=is_light))
+
+
+def run_network(cut: Cut, model: Model) -> Spelt:
+    """Prepare a line in the model's own way, and run the model on it."""
+    prepared = cut.prepared(model.description.preparation)
+    return Spelt(prepared, model.probabilities([prepared.image])[0])
+
+
+def is_upside_down(cuts: Sequence[Cut], spelt: Sequence[Spelt], model: Model, odds: float) -> bool:
+    """Tell whether the longest lines, turned over, give `odds` times the confident letters."""
+    alphabet, lengths = (
+        model.description.alphabet,
+        [cut.track.length / cut.track.height for cut in cuts],
+    )
+    longest = np.argsort(lengths)[::-1][:_LINES_TRIED]
+    upright = _sure_letters([spelt[place].frames for place in longest], alphabet)
+    if upright >= _PLAINLY_UPRIGHT * sum(lengths[place] for place in longest):
+        return False
+    turned = model.probabilities([spelt[place].prepared.image[::-1, ::-1] for place in longest])
+    return _sure_letters(turned, alphabet) > odds * upright + (odds > 1) * _FEW_LETTERS
+
+
+def decode_lines(
+    lines: Sequence[Spelt], model: Model, decoder: Decoder, level: str
+) -> list[list[Guess]]:
+    """Return the words of each line, with the columns of its picture where they start and end."""
+    alphabet, decoded = model.description.alphabet, []
+    unmarked = [as_blank(line.frames, alphabet, STRUCK) for line in lines]
+    if level in ("char", "word"):
+        unmarked = [as_blank(frames, alphabet, " ") for frames in unmarked]
+    decode = decoder(unmarked)
+    for (prepared, marked), frames in zip(lines, unmarked, strict=True):
+        words = _with_struck(decode(frames), marked, alphabet) if prepared.image.any() else []
+        columns = model.frame_columns(prepared, len(frames)).round().astype(int)
+        spans = [columns[word.start : word.end] for word in words]
+        decoded.append(
+            [
+                word._replace(start=span.min(), end=span.max())
+                for word, span in zip(words, spans, strict=True)
+            ]
+        )
+    return decoded
+
+
+def place_words(
+    guesses: list[Guess],
+    cut: Cut,
+    found: FoundLines,
+    shape: tuple[int, ...],
+    description: Description | None,
+) -> tuple[Line | None, list[LeftOut]]:
+    """Give each word its box on a page of this `shape`. Return the line, and its struck words."""
+    rows = min(len(cut.grey), _PLACING_ROWS)
+    strip = strip_along(cut.track, _ROOM, MARGIN, 2 * _ROOM * cut.track.height / rows)
+    level = cv2.resize(cut.grey, (len(strip.centres), strip.rows))  # a box needs no averaging
+    blobs, width = own_blobs(level, strip, _ROOM, found), level.shape[1]
+    spans = np.array([(guess.start, guess.end) for guess in guesses], float)
+    if cut.crop is None:
+        spans *= width / cut.grey.shape[1]
+    else:  # those are the image's own columns, from the right if it is upside down
+        x = strip.centres[:, 0] if cut.track.direction[0] > 0 else shape[1] - strip.centres[:, 0]
+        spans = np.interp(spans, x, np.arange(width))
+    placed = list(zip(guesses, word_boxes(blobs, spans), strict=True))
+    struck = [
+        LeftOut(box_on_page(box, strip, shape), STRUCK_OUT)
+        for guess, box in placed
+        if guess.text == STRUCK
+    ]
+    if not (kept := [(guess, box) for guess, box in placed if guess.text != STRUCK]):
+        return None, struck
+    ink = (blobs.labels > 0).astype(np.float32)
+    piece = Piece((0, 0, width, len(ink)), ink, _within(cut.grey, _PICTURE_REACH))
+    return on_page(Line(make_words(kept, description), piece), strip, _ROOM, shape), struck
+
+
+def _within(level: np.ndarray, reach: float) -> np.ndarray:
+    """Return the rows of a strip with `_ROOM` that lie within `reach` of its track."""
+    spare = round(len(level) * (1 - reach / _ROOM) / 2)
+    return level[spare : len(level) - spare]
+
+
+def _sure_letters(lines: Sequence[np.ndarray], alphabet: Sequence[str]) -> float:
+    """Count the letters that were read. A doubtful one counts for less."""
+    spans = [span for frames in lines for span in greedy_spans(frames, alphabet)]
+    return sum(span.probability**_SURENESS for span in spans if span.character.isalnum())
+
+
+def _with_struck(words: list[Guess], frames: np.ndarray, alphabet: Sequence[str]) -> list[Guess]:
+    """Add a `Guess` for each group of struck-out words, reaching close to its neighbours."""
+    if STRUCK not in alphabet:
+        return words
+    spelt = np.flatnonzero(frames.argmax(axis=1) == alphabet.index(STRUCK) + 1)
+    marks = [
+        mark for mark in spelt.tolist() if not any(word.start <= mark < word.end for word in words)
+    ]
+    ends, starts = (
+        [0, *(word.end for word in words)],
+        [*(word.start for word in words), len(frames)],
+    )
+    space, struck = COLUMNS_IN_A_HEIGHT // 8, []  # half a height, in frames
+    for gap, run in groupby(marks, key=lambda mark: sum(word.start < mark for word in words)):
+        marked = list(run)
+        start, end = min(marked[0], ends[gap] + space), max(marked[-1] + 1, starts[gap] - space)
+        struck.append(Guess(STRUCK, start, end, 1.0))
+    return sorted(words + struck, key=lambda word: word.start)
