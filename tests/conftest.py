@@ -1,12 +1,15 @@
 import os
-import subprocess
+import string
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import htrlib
-from tests.helpers import ROOT, TINY_CRNN, characters, refuse_outside_addresses, tiny_words
+from htrlib.preparation import Preparation
+from htrlib.runs.description import Description
+from htrlib.runs.model_file import ModelFile, numbered, to_bytes
+from tests.helpers import QUICK_CRNN, TINY_CRNN, characters, refuse_outside_addresses, tiny_words
 
 os.environ["HTR_OFFLINE"] = "1"
 refuse_outside_addresses()
@@ -36,14 +39,18 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def old_reader(tmp_path_factory):
-    """The ONNX file of the `line-reader` that saw shade, with its `.h5` beside it."""
-    folder = tmp_path_factory.mktemp("released")
-    for name in ("line-reader.h5", "line-reader.onnx"):
-        command = ["git", "show", f"d901444:htrlib/pretrained/{name}"]
-        if (shown := subprocess.run(command, cwd=ROOT, capture_output=True)).returncode:
-            pytest.skip("needs the repository's history")
-        (folder / name).write_bytes(shown.stdout)
-    return folder / name
+    """The ONNX file of a tiny, untrained reader that sees "shade", with its `.h5` beside it."""
+    import keras
+
+    from htrlib.models.build import build
+
+    alphabet = sorted(string.ascii_letters + string.digits + " .,")
+    description = Description("line-reader", alphabet, Preparation("shade", 40), QUICK_CRNN)
+    keras.utils.set_random_seed(0)
+    file = ModelFile(description, {"weights": numbered(build(description).get_weights())})
+    path = tmp_path_factory.mktemp("shade") / "line-reader.h5"
+    path.write_bytes(to_bytes(file))
+    return htrlib.export(path, path.with_suffix(".onnx"))
 
 
 @pytest.fixture(scope="session")

@@ -16,6 +16,7 @@ from htrlib.runs.opening import list_checkpoints
 
 ROOT = Path(__file__).parent.parent
 TINY_CRNN = {"filters": [4, 8, 8, 8], "units": 8}
+QUICK_CRNN = TINY_CRNN | {"lstm_layers": 0}  # tracing an LSTM takes seconds
 TINY_DETECTOR = {"channels": 8, "units": 16}
 ROWS = [
     "The morning train was late again",
