@@ -43,6 +43,11 @@ def from_keras(network: Any, *, alphabet: Sequence[str], preparation: Preparatio
     x = keras.tree.flatten(network(x))[0]
     noise = np.random.default_rng(0).random((2, shape[0] or 64, width or 256, 1), np.float32)
     answers = np.asarray(keras.tree.flatten(network(noise))[0])
+    if (answers.ndim == 2) != (task == "character"):
+        raise HtrError(
+            f"The network gives {answers.shape[1:]} for an image. A classifier, and only a "
+            'classifier, has the preparation "square".'
+        )
     if task != "detection" and are_probabilities(answers):
         x = keras.ops.log(x + 1e-12)
     name, count = CUSTOM.get(task, "custom-detector"), answers.shape[-1]

@@ -24,7 +24,9 @@ class Callbacks:
             self._named[f"{name} {counts[name]}"] = callback
             callback.set_model(state.network)
             callback.set_params({"epochs": state.settings.epochs, "verbose": 0})
-            progress.has_own_rate |= isinstance(callback, _SET_THE_RATE)
+            progress.has_own_rate |= (sets_rate := isinstance(callback, _SET_THE_RATE))
+            if sets_rate and state.has_schedule:
+                raise HtrError(f"{name} sets the rate, and so does your schedule. Leave one out.")
         self._rate = state.learning_rate
 
     def __enter__(self) -> None:
@@ -91,4 +93,5 @@ def check_callbacks(callbacks: Sequence[Any]) -> None:
 
 def _counters(callback: Any) -> dict[str, Any]:
     scalars = {k: v for k, v in vars(callback).items() if isinstance(v, int | float | np.number)}
+    scalars.pop("min_delta", None)  # Keras turns its sign round at first, and would do so again
     return {name: np.asarray(value).item() for name, value in scalars.items()}

@@ -15,6 +15,7 @@ import numpy as np
 import tensorflow as tf
 
 from htrlib.data.batches import Example, at_least_two_rows, draw_epoch
+from htrlib.errors import HtrError
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.runs.opening import is_better
 from htrlib.training.callbacks import Callbacks
@@ -131,6 +132,8 @@ class Loop:
         if self.devices.is_chief:
             weights = self.best_weights or numbered(self.state.weights_to_keep())
             arrays = self.start.arrays | self.state.arrays() | {"weights": weights}
+            if not all(np.isfinite(weight).all() for weight in arrays["current"].values()):
+                raise HtrError("The weights are no longer finite. The checkpoints are unharmed.")
             training = self.start.training | {"progress": asdict(self.progress)}
             self.save(
                 replace(self.start, arrays=arrays, training=training, keras=self.state.layout)
