@@ -15,8 +15,11 @@ CLOSING = r"(?i)[.,;:!?)]+|'(s|t|d|m|ll|re|ve)|n't"  # written with no space bef
 LETTER = r"\p{L}\p{M}\u200c\u200d"
 _IN_A_WORD = rf"{LETTER}\p{{N}}_"
 # A number with its separators and its unit, or a sign. A hyphen between letters is no sign.
+_UNIT = (
+    rf"(?:[{LETTER}]{{1,4}}|\p{{L}}*(?:gram|lit[er]{{2}}|met[er]{{2}}|unit|drop)s?)(?![{LETTER}])"
+)
 _FIGURE = regex.compile(
-    rf"(?:(?<!\p{{L}})[.,])?\p{{N}}(?:[.,:'/-]?\p{{N}})*(?: ?[{LETTER}]{{1,4}}(?![{LETTER}]))?"
+    rf"(?:(?<!\p{{L}})[.,])?\p{{N}}(?:[.,:'/-]?\p{{N}})*(?: ?°?{_UNIT}(?:/{_UNIT})*)?"
     r"|[\p{Sm}\p{Sc}%°#*/]|(?<!\p{L})-|-(?!\p{L})"
 )
 _STRAIGHT_QUOTES = str.maketrans("‘’“”", "''\"\"")
@@ -67,6 +70,7 @@ def letter_runs(text: str, shortest: int = 1) -> list[str]:
 
 def figures(text: str) -> tuple[str, ...]:
     """Return the numbers, units and signs in `text`: what no decoder may change."""
+    text = regex.sub(r"(?<=\p{L}) (?=[.,]\p{N})", " _", text)  # the point of "Napa .5" is the 5's
     return tuple(figure.replace(" ", "") for figure in _FIGURE.findall(scoring_form(text).lower()))
 
 

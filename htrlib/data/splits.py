@@ -87,9 +87,10 @@ def assign_splits(
         return _with_copies_together(divided) if listed else divided
     if free:
         notice(f"{len(free):,} samples are in no split's list or folder, and are left out.")
-    if "val" not in given:
+    listed = _with_copies_together(listed)
+    if not select(listed, "val"):
         listed = _divide(select(listed, "train"), {"val": val}, seed) + select(listed, "test")
-    return _with_copies_together(listed)
+    return listed
 
 
 def select(samples: Iterable[Sample], split: str) -> list[Sample]:

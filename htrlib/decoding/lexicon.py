@@ -127,14 +127,22 @@ def read_entries(text: str, name: str) -> list[str]:
     lines = [re.sub(r'^"(.*)"$', lambda cell: cell[1].replace('""', '"'), line) for line in lines]
     if not name.lower().endswith((".csv", ".tsv")) and not any("\t" in line for line in lines):
         return lines
-    rows = [cells for _, cells in read_rows(text, name)]
+    numbered = read_rows(text, name)
+    rows = [cells for _, cells in numbered]
     is_list = sum(sum(map(bool, cells)) == 1 for cells in rows) > len(rows) / 2
     for place, cells in enumerate(rows[:3]):  # a title may come before the header
-        names = [re.sub(r"[\W_]+", " ", cell.lower()).strip() for cell in cells]
-        columns = [column for column, name in enumerate(names) if _ENTRY_HEADER.fullmatch(name)]
+        columns = _entry_columns(cells)
+        if not any(cells[1:]) and any(any(row[1:]) and _entry_columns(row) for row in rows[:3]):
+            continue
         if columns and not any(cells[1:]):  # there is one column, so a comma is part of an entry
             return [line for line in lines if line][place + 1 :]
         if len(columns) == 1 or 0 in columns:
+            for number, row in numbered[place + 1 :]:
+                if any(row[len(cells) :]):
+                    raise HtrError(
+                        f"{name}, row {number}: more cells than columns. Put quotes around an "
+                        "entry with a comma."
+                    )
             return [row[columns[0]] for row in rows[place + 1 :] if row[columns[0] :]]
     if not is_list and rows:
         shown = ", ".join(
@@ -145,3 +153,8 @@ def read_entries(text: str, name: str) -> list[str]:
             "header row. If each line is one entry, commas and all, end the file's name in .txt."
         )
     return [line.lstrip(",;\t") for line in lines]
+
+
+def _entry_columns(header: list[str]) -> list[int]:
+    names = [re.sub(r"[\W_]+", " ", cell.lower()).strip() for cell in header]
+    return [column for column, name in enumerate(names) if _ENTRY_HEADER.fullmatch(name)]

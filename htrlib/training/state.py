@@ -62,7 +62,7 @@ class TrainState:
         Between the two lie weights that have learnt most of the new, and forgotten little
         (Wortsman and others, 2022). A new character's weights have no start to go back to.
         """
-        weights = [np.array(mean) for mean in self.average]
+        weights = [np.array(mean.numpy()) for mean in self.average]
         for weight, start in zip(weights, self._start.values(), strict=False):
             old: Any = (*map(slice, start.shape), ...)
             weight[old] += self.settings.interpolation * (start - weight[old])

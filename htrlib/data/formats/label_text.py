@@ -24,6 +24,7 @@ TEXT_HEADERS = (
     "text", "label", "transcription", "transcript", "gt", "ground_truth", "identity",
     "medicine_name", "word", "sentence", "character", "class",
 )  # fmt: skip
+WRITER_HEADERS = ("writer", "writer_id", "writerid", "author", "author_id", "scribe")
 
 
 def read_text(file: File) -> str:
@@ -116,9 +117,11 @@ def find_split_column(table: File, header: list[str], rows: list[Row]) -> int:
     for column, name in enumerate(header):
         values = [cells[column] for _, cells in rows if cells[column:] and cells[column]]
         unknown = [value for value in values if not split_named(value)]
-        is_named = re.search(r"(^|_)(split|partition|subset)$", name)
+        is_named = re.search(r"(split|partition|subset)_?(name|type)?$", name)
         if is_named or (
-            len(unknown) < len(values) / 2 and name not in TEXT_HEADERS and "." not in values[0]
+            len(unknown) < len(values) / 2
+            and name not in (*TEXT_HEADERS, *WRITER_HEADERS)
+            and "." not in values[0]
         ):
             if unknown:
                 raise HtrError(

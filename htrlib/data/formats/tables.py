@@ -10,6 +10,7 @@ from htrlib.data.formats.iam import form_of
 from htrlib.data.formats.image_index import ImageIndex
 from htrlib.data.formats.label_text import (
     TEXT_HEADERS,
+    WRITER_HEADERS,
     Row,
     delimiter_of,
     find_split_column,
@@ -25,7 +26,6 @@ from htrlib.pixels import SUFFIXES
 from htrlib.text import clean_text
 
 _IMAGE_HEADERS = ("image", "img", "file", "filename", "file_name", "path", "image_path", "id")
-_WRITER_HEADERS = ("writer", "writer_id", "writerid", "author", "author_id", "scribe")
 _HEADER: Row = (0, ["image", "text"])
 _PATH_AND_TEXT = re.compile(rf"(.*?(?:{'|'.join(map(re.escape, SUFFIXES))}))(?:\s+(.*))?", re.I)
 _MOST_KEYS = 100
@@ -92,7 +92,7 @@ def _load_table(table: File, images: ImageIndex, problems: list[str]) -> list[Sa
             problems.append(f"{table.path}, row {number}: {error}")
             continue
         named = dict(zip(header, cells, strict=False))
-        writer = next(filter(None, map(named.get, _WRITER_HEADERS)), None)
+        writer = next(filter(None, map(named.get, WRITER_HEADERS)), None)
         split = split_named(row[split_column]) or split_of(table, image)
         name, form = comparable(image.path), form_of(image.stem)
         samples.append(Sample(name, text, image, writer, form, split, source=table.path))
@@ -116,7 +116,7 @@ def _text_column(table: File, header: list[str], rows: list[Row], taken: tuple[i
             return header.index(name)
     names = header or ["?"] * min((len(cells) for _, cells in rows if len(cells) > 1), default=0)
     others = [
-        i for i, name in enumerate(names) if i not in taken and name not in ("", *_WRITER_HEADERS)
+        i for i, name in enumerate(names) if i not in taken and name not in ("", *WRITER_HEADERS)
     ]
     if len(others) != 1:
         raise HtrError(
