@@ -123,7 +123,10 @@ def _divide(samples: list[Sample], shares: dict[str, float], seed: int) -> list[
     keys = _group_keys(samples)
     # Single characters with no writer are divided class by class, so that each split has all.
     by_class = len(set(keys)) == len(samples) and all(len(s.text) == 1 for s in samples)
-    keys = _joined(keys, _image_keys(samples))
+    images = _image_keys(samples)
+    if len(set(images)) < 3:  # too few pages to split by, so their words are divided
+        images = [image and (image, s.region) for image, s in zip(images, samples, strict=True)]
+    keys = _joined(keys, images)
     strata: dict[str, set[str]] = defaultdict(set)
     for sample, key in zip(samples, keys, strict=True):
         strata[sample.text if by_class else ""].add(key)

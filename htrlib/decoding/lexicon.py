@@ -121,10 +121,12 @@ class Lexicon:
 
 def read_entries(text: str, name: str) -> list[str]:
     """Return the lines of a list, or of a table the column of entries, without the header."""
+    # A line, which may run on inside quotes. Excel's hint of its separator is none.
+    lines = re.findall(r'(?m)^(?!sep=.$)(?:"(?:[^"]|"")*"[\t,;]*$|.*)', text)
+    lines = [line.strip().rstrip("\t,;") for line in lines]  # as a spreadsheet ends them
     lines = [
-        line.strip().rstrip("\t,;") for line in text.splitlines()
-    ]  # as a spreadsheet ends them
-    lines = [re.sub(r'^"(.*)"$', lambda cell: cell[1].replace('""', '"'), line) for line in lines]
+        re.sub(r'(?s)^"(.*)"$', lambda cell: cell[1].replace('""', '"'), line) for line in lines
+    ]
     if not name.lower().endswith((".csv", ".tsv")) and not any("\t" in line for line in lines):
         return lines
     numbered = read_rows(text, name)

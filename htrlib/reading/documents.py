@@ -3,6 +3,7 @@
 import gc
 import os
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import islice
@@ -13,7 +14,7 @@ import numpy as np
 from PIL import ImageSequence
 
 from htrlib.errors import HtrError
-from htrlib.pixels import ImageLike, Source, load_image, open_picture
+from htrlib.pixels import MAX_PIXELS, ImageLike, Source, load_image, open_picture
 
 MAX_PAGES = 2_000
 PDF_DPI = 250
@@ -98,8 +99,14 @@ def _check_image(image: Any, place: str) -> None:
                 jpeg.draft(None, (1, 1))
                 jpeg.load()
         else:
-            image.get_bitmap()
-    except (PdfiumError, HtrError) as error:
+            height = image.get_bitmap().height
+            if image.get_filters() == ["FlateDecode"]:
+                # Without its header and its checksum, which some programs get wrong.
+                stream = zlib.decompressobj(-zlib.MAX_WBITS)
+                size = len(stream.decompress(bytes(image.get_data())[2:], 8 * MAX_PIXELS))
+                if not stream.eof and (not size or size % height):
+                    raise zlib.error("cut short")
+    except (PdfiumError, HtrError, zlib.error) as error:
         raise HtrError(f"{place}: an image on it is damaged. Scan or copy it again.") from error
 
 

@@ -35,7 +35,9 @@ def load_coco(files: list[File], problems: list[str]) -> list[Sample]:
 
 def _read(label: File, images: ImageIndex, problems: list[str]) -> list[Boxed]:
     content, by_image = parse_json(read_text(label), label.path), defaultdict(list)
-    names = {category["id"]: str(category["name"]).strip() for category in content["categories"]}
+    names = {
+        category["id"]: str(category["name"] or "").strip() for category in content["categories"]
+    }
     for box in content["annotations"]:
         by_image[box["image_id"]].append(box)
     # Label Studio gives a photo's size as it is stored, but its boxes as the browser showed it.

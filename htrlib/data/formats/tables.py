@@ -118,6 +118,8 @@ def _text_column(table: File, header: list[str], rows: list[Row], taken: tuple[i
     others = [
         i for i, name in enumerate(names) if i not in taken and name not in ("", *WRITER_HEADERS)
     ]
+    if not header:  # a spreadsheet may end every row in empty cells
+        others = [i for i in others if any(any(cells[i : i + 1]) for _, cells in rows)]
     if len(others) != 1:
         raise HtrError(
             f'{table.path}: cannot tell which column holds the text. Name it "text" in a header.'
@@ -161,7 +163,7 @@ def _table(records: list[tuple[int, Any]]) -> list[Row]:
     )
     keys = list(dict.fromkeys(texts))[:_MOST_KEYS]
     return [(0, keys)] + [
-        (number, [cell if isinstance(cell := record.get(key), str) else "" for key in keys])
+        (number, [cell.strip() if isinstance(cell := record.get(key), str) else "" for key in keys])
         for number, record in records
     ]
 
