@@ -17,12 +17,6 @@ def test_blobs_are_measured_as_opencv_measures_them(shape, threshold):
     np.testing.assert_allclose(blobs.centres, centres[1:])
 
 
-def test_the_import_in_handed_out_notebooks_still_works():
-    from htrlib.blobs import find_blobs as handed_out
-
-    assert handed_out(np.eye(3)).boxes.tolist() == [[0, 0, 3, 3]]
-
-
 @pytest.mark.parametrize("share", [0, 0.5, 1])
 def test_the_blobs_that_are_kept_are_those_of_the_ink_without_the_others(share):
     rng = np.random.default_rng(0)

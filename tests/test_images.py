@@ -50,7 +50,7 @@ def test_what_is_no_image_gets_a_clear_error(source):
 
 
 def test_too_many_pixels_are_refused_by_name(monkeypatch):
-    monkeypatch.setattr(images, "MAX_PIXELS", 1000)
+    monkeypatch.setattr("htrlib.pixels.MAX_PIXELS", 1000)
     with pytest.raises(HtrError, match="limit of 1,000 pixels"):
         load_image(encoded(GREY))
 

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 
 from htrlib.boxes import crop, enclose, ink_box
 from htrlib.data.synthetic.writing import Style, write
-from htrlib.images import find_ink, resize
+from htrlib.images import find_ink
 from htrlib.page.line_map import local_contrast
-from htrlib.preparation import Preparation, find_marks, prepare
+from htrlib.pixels import resize
+from htrlib.preparation import Preparation, prepare, prepare_grey
 from htrlib.preparation.strip import _METHODS, even_light, level_strip, prepare_strip
 from htrlib.strips import Track
 from tests.helpers import ROOT
@@ -96,9 +97,7 @@ def test_each_method_gives_what_stored_models_were_trained_on(method):
         found = prepare_strip(level_strip(grey, track, 40), 40)
     else:
         is_page = method == "contrast"
-        found = (
-            local_contrast(grey) if is_page else prepare(find_marks(grey, settings), settings).image
-        )
+        found = local_contrast(grey) if is_page else prepare_grey(grey, settings).image
     np.testing.assert_allclose(found, stored[method].astype(int), atol=3)  # OpenCV's rounding
 
 

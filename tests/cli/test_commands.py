@@ -150,12 +150,12 @@ def test_a_finder_is_exported_without_its_padding_and_finds_the_same_lines(tmp_p
     exact = htrlib.export(kept, tmp_path / "exact.onnx")
     assert "Pad" not in {node.op_type for node in onnx.load(exact).graph.node}
     batch = np.random.default_rng(0).random((2, 96, 160, 1), np.float32)
-    found, wanted = (htrlib.load_model(one).logits(batch) for one in (exact, kept))
+    found, wanted = (htrlib.load_model(model).logits(batch) for model in (exact, kept))
     np.testing.assert_allclose(found, wanted, atol=2e-3)
     small = htrlib.export(kept, tmp_path / "small.onnx", quantise=True)
     assert small.stat().st_size < exact.stat().st_size / 2
     truth, *others = (
-        load_finder(one).look(page, 0.75, 0).tracks for one in (exact, small, "line-finder")
+        load_finder(model).run(page, 0.75, 0).tracks for model in (exact, small, "line-finder")
     )
     assert line_figures([truth] * 2, others)["f1"] > 0.93
 

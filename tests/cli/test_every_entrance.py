@@ -43,9 +43,9 @@ def test_read_detect_and_the_web_page(images, tmp_path, capsys):
     wanted = [WORD.text] * (len(images) - 1) + [""]
     paths = [str(write_files(tmp_path, images) / name) for name in images]
     assert main(["read", *paths, "--format", "json"]) == 0
-    assert [one["text"] for one in printed(capsys)] == wanted
+    assert [row["text"] for row in printed(capsys)] == wanted
     assert main(["detect", *paths, "--min-score", "0.6"]) == 0
-    assert ["".join(box["label"] for box in one["boxes"]) for one in printed(capsys)] == wanted
+    assert ["".join(box["label"] for box in row["boxes"]) for row in printed(capsys)] == wanted
     client = create_app(Reader(), tmp_path).test_client()
     assert [client.post("/api/read", data=data).json["text"] for data in images.values()] == wanted
 
@@ -75,7 +75,8 @@ def voc(folder, images):
         height, width = load_image(data).shape
         edges = np.linspace(0, width, len(WORD.text) + 1).astype(int).tolist()
         boxes = [
-            VocObject(one, (edges[i], 0, edges[i + 1], height)) for i, one in enumerate(WORD.text)
+            VocObject(letter, (edges[i], 0, edges[i + 1], height))
+            for i, letter in enumerate(WORD.text)
         ]
         write_voc(Annotation(name, width, height, boxes), (folder / name).with_suffix(".xml"))
 

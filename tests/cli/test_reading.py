@@ -43,19 +43,22 @@ def test_listed_files_give_a_script_their_text_alone(folder, capsys, monkeypatch
 
 
 def test_each_file_gets_one_result_and_a_second_run_does_only_the_rest(folder, capsys):
-    write_files(folder, {"in/broken.png": "no image", "in/out/a.png.txt": "done before"})
+    (later := folder / "in/b.v2.png").rename("later.png")
+    assert main(["read", "in", "--output-dir", "in/out"]) == 0
+    (folder / "later.png").rename(later)
+    write_files(folder, {"in/broken.png": "no image"})
     assert main(["read", "in", "--output-dir", "in/out"]) == 1
     results = {
         path.relative_to("in/out").as_posix(): path.read_text()
-        for path in type(folder)("in/out").rglob("*.*")
+        for path in type(folder)("in/out").rglob("[!.]*.*")
     }
     assert results == {
-        "a.png.txt": "done before",
+        "a.png.txt": "river\n",
         "a.jpg.txt": "bread\n",
         "b.v2.txt": "train\n",
         "deep/a.txt": "market\n",
     }
-    assert "Skipping 1 of 5" in capsys.readouterr().err
+    assert "Skipping 3 of 5" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -73,7 +76,7 @@ def test_help_has_two_examples(command, capsys):
     [
         ("l.csv", "name,generic\nRiver,Water\nBread,Food\n"),
         ("l.csv", "My list;\nid;Brand name\n1;River\n2;Bread\n"),
-        ("l.txt", "River\t12\nBread\t7\n"),
+        ("l.txt", "count\tword\n12\tRiver\n7\tBread\n"),
         ("l.csv", "Name\nRiver\nBread\n"),
     ],
 )

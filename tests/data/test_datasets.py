@@ -72,8 +72,6 @@ TABLES = {
     "clean": CLEAN.encode(),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-le"),
-    "cp1252": CLEAN.encode("cp1252"),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "semicolons": CLEAN.replace("g,", "g;").replace("e,t", "e;t").encode(),
     "tabs, unquoted, no header": "".join(
@@ -102,10 +100,9 @@ def test_a_table_gives_the_same_samples_however_it_was_saved(tmp_path, form):
     [
         (b"image,one,two\n0.png,a,b\n", "which column"),
         (b"image,writer\n0.png,Al\n", "which column"),
-        (b"image,text\n0.png,with a \0 in it\n", "not a text file"),
+        (b"image,text\n0.png,with a \0 in it\n", "not Unicode text"),
         (b"image,text\n", "no row of labels.csv"),
         (b"image,text\n0.png,a\n0.png,b\n", "labelled both"),
-        ("image,text\n0.png,привет\n".encode("cp1251"), "line 2.*UTF-8"),
         (b"image,text\n0.png,a,b\n", "row 2: more cells"),
     ],
 )

@@ -148,7 +148,8 @@ def test_each_way_to_give_credentials(
 
 
 @pytest.mark.parametrize(
-    "status, advice", [(401, "Make a token"), (403, "accept its terms"), (404, "no such data set")]
+    "status, advice",
+    [(401, "Make a token"), (403, "accept its terms"), (404, "no such data set"), (429, "Wait")],
 )
 def test_a_refusal_gets_advice(kaggle, status, advice):
     kaggle.status = status
@@ -198,19 +199,31 @@ def test_htr_data_is_searched_first_and_offline_forbids_the_rest(kaggle, tmp_pat
     assert not kaggle.logins
 
 
-def test_of_the_capitals_only_200_test_names_are_fetched(kaggle):
-    rows = "".join(f"TEST_{number:04d}.jpg,ANNA\n" for number in range(1, 300))
-    kaggle.archive = f"FILENAME,IDENTITY\n{rows}".encode()  # the stand-in sends it for any file
+def test_the_capitals_come_in_one_request_and_only_200_test_names_are_kept(kaggle, tmp_path):
+    names = [f"TEST_{number:04d}.jpg" for number in range(1, 300)]
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        rows = "".join(f"{name},ANNA\r\n" for name in names)
+        archive.writestr("written_name_test_v2.csv", f"FILENAME,IDENTITY\r\n{rows}")
+        for name in [*(f"test_v2/test/{name}" for name in names), "train_v2/train/TRAIN_1.jpg"]:
+            archive.writestr(name, name)
+    kaggle.archive = stream.getvalue()
     samples = load_dataset("capitals#test")
-    assert len(kaggle.files) == 201 and None not in kaggle.files
     assert [(sample.text, sample.split) for sample in samples] == [("ANNA", "test")] * 200
-    assert (download("capitals#test") / kaggle.files[0]).read_text().count("\n") == 201
+    folder = download("capitals#test")
+    assert kaggle.files == [None]
+    assert (folder / "written_name_test_v2.csv").read_text().count("\n") == 201
+    (kept,) = tmp_path.rglob("*.zip")
+    assert len(zipfile.ZipFile(kept).namelist()) == 201
+
+
+def test_capitals_whose_files_were_renamed_are_kept_whole(kaggle):
+    assert (download("capitals#test") / "set/noise.bin").exists() and kaggle.files == [None]
 
 
 def test_only_the_needed_part_of_emnist_is_fetched_or_all_if_a_file_is_missing(kaggle):
     names = [f"emnist-balanced-{end}" for end in ("train.csv", "test.csv", "mapping.txt")]
     path = download(needed_part("emnist"))
-    assert kaggle.files == names and {one.name for one in path.iterdir()} == set(names)
+    assert kaggle.files == names and {file.name for file in path.iterdir()} == set(names)
     kaggle.missing = "ascii.tgz"
     assert (download("iam-forms") / "set/noise.bin").exists()
     assert kaggle.files[3:] == ["ascii.tgz", None]

@@ -17,7 +17,9 @@ def splits(samples):
 
 @pytest.mark.parametrize("group, notice", [("writer", ""), ("form", "by form")])
 def test_no_writer_or_form_is_in_two_splits(capsys, group, notice):
-    samples = assign_splits([replace(one, **{group: str(int(one.name) % 20)}) for one in PLAIN])
+    samples = assign_splits(
+        [replace(sample, **{group: str(int(sample.name) % 20)}) for sample in PLAIN]
+    )
     assert len({(getattr(sample, group), sample.split) for sample in samples}) == 20
     assert Counter(sample.split for sample in samples) == {"train": 160, "val": 20, "test": 20}
     said = capsys.readouterr().err
@@ -30,15 +32,19 @@ def test_the_split_depends_on_the_seed_and_not_on_the_order():
 
 
 def test_a_given_test_split_is_kept_and_validation_comes_out_of_training():
-    given = [replace(one, split="test" if int(one.name) < 50 else "train") for one in PLAIN]
+    given = [
+        replace(sample, split="test" if int(sample.name) < 50 else "train") for sample in PLAIN
+    ]
     samples = assign_splits(given)
-    assert {sample.name for sample in select(samples, "test")} == {one.name for one in given[:50]}
+    assert {sample.name for sample in select(samples, "test")} == {
+        sample.name for sample in given[:50]
+    }
     assert len(select(samples, "val")) == 15
 
 
 def test_characters_are_split_class_by_class():
     samples = assign_splits(
-        [replace(one, text="abcde"[int(one.name) % 5]) for one in PLAIN], test=0.15
+        [replace(sample, text="abcde"[int(sample.name) % 5]) for sample in PLAIN], test=0.15
     )
     assert Counter(sample.text for sample in select(samples, "test")) == dict.fromkeys("abcde", 6)
 

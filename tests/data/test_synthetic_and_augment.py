@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from htrlib.data.augment.lines import _along_a_ruler
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,6 +15,7 @@ from htrlib.data.synthetic.writing import Style, random_style, synthetic_samples
 from htrlib.errors import HtrError
 from htrlib.images import find_ink
 from htrlib.preparation import Preparation, prepare
+from recipes.lettering import _along_a_ruler
 from tests.helpers import characters
 
 
@@ -39,7 +39,7 @@ def test_synthetic_letter_boxes_are_exact_in_every_font(seed):
 def test_synthetic_samples_repeat_for_a_seed_and_differ_between_seeds():
     first, again, other = (synthetic_samples(5, 1, seed) for seed in (0, 0, 1))
     np.testing.assert_array_equal(first[-1].load(), again[-1].load())
-    assert [one.text for one in first] != [one.text for one in other]
+    assert [sample.text for sample in first] != [sample.text for sample in other]
 
 
 def test_synthetic_words_are_fit_for_a_classroom():
@@ -87,17 +87,14 @@ def test_boxes_still_enclose_their_ink_after_every_augmentation(
     assert_boxes_fit(*augment.with_letters(lambda ink: augment.warp(ink, grid), ink, word.letters))
 
 
-def test_random_augmentation_of_a_boxed_word_moves_its_boxes_with_it(monkeypatch):
-    monkeypatch.setattr(augment.ink, "stray_lines", lambda ink, _: ink)
+def test_random_augmentation_of_a_boxed_word_moves_its_boxes_with_it():
     word = write("boxed", Style(grain=0, spacing=6))
     prepared = prepare(find_ink(word.image), Preparation("letters", 48))
     before = [Letter(label, prepared.from_original(box)) for label, box in word.letters]
     for seed in range(20):
         rng = np.random.default_rng(seed)
-        ink, letters = augment.augment_letters(
-            prepared.image / np.float32(255), before, rng, 1.2, 200
-        )
-        assert ink.shape == (48, 200) and len(letters) == 5
+        ink, letters = augment.ink.reshape_letters(prepared.image / np.float32(255), before, rng)
+        assert ink.shape == prepared.image.shape and len(letters) == 5
         whole, boxes = np.sum(ink > 0.5), [np.round(box).astype(int) for _, box in letters]
         assert all(crop(ink, box).max() > 0.4 for box in boxes)
         for box in boxes:
@@ -118,14 +115,6 @@ def test_each_geometric_change_goes_the_way_it_says():
     assert lands(offset=(2, 3)) == (13, 32)
 
 
-@pytest.mark.parametrize("vary", [augment.augment_text, augment.augment_character])
-def test_augmentation_depends_on_its_generator_alone(vary):
-    ink = find_ink(write("a").image)
-    first, again, other = (vary(ink, np.random.default_rng(seed)) for seed in (1, 1, 2))
-    np.testing.assert_array_equal(first, again)
-    assert not np.array_equal(first, other)
-
-
 def test_composed_words_have_exact_boxes_and_letters_in_their_places():
     (word,) = compose_words(["bag c"], characters("abgC"))
     assert_boxes_fit(255 - word.load(), word.letters)
@@ -144,7 +133,7 @@ def test_rare_letters_are_drawn_more_often_in_training_only():
         [Example(np.zeros(1), sample.text, sample.share) for sample in (*common, rare)],
         np.random.default_rng(0),
     )
-    assert [one.text for one in drawn].count("ez") == 5
+    assert [example.text for example in drawn].count("ez") == 5
 
 
 def test_buckets_hold_every_example_once_with_little_padding():
@@ -154,8 +143,8 @@ def test_buckets_hold_every_example_once_with_little_padding():
         for n, width in enumerate(rng.integers(30, 900, 2000))
     ]
     batches = bucket_by_width(examples, 8, rng)
-    assert sorted(int(one.text) for batch in batches for one in batch) == list(range(2000))
-    padded = sum(len(batch) * max(one.image.size for one in batch) for batch in batches)
+    assert sorted(int(example.text) for batch in batches for example in batch) == list(range(2000))
+    padded = sum(len(batch) * max(example.image.size for example in batch) for batch in batches)
     assert padded < 1.1 * sum(example.image.size for example in examples)
 
 

@@ -1,25 +1,10 @@
-import string
-
-import numpy as np
 import pytest
 
 from htrlib.decoding.ctc import greedy_decode
 from htrlib.decoding.languages import english, language_from_text, language_of, mix
 from htrlib.decoding.lexicon import Lexicon
 from htrlib.decoding.words import beam_words
-
-ALPHABET = list(string.ascii_letters + string.digits + " .'é")
-
-
-def frames(seen, doubts, sureness):
-    """A frame and a blank for each letter of `seen`; at each place in `doubts`, a rival too."""
-    rows = np.zeros((2 * len(seen), len(ALPHABET) + 1))
-    rows[1::2, 0] = 1
-    for place, letter in enumerate(seen):
-        rows[2 * place, ALPHABET.index(letter) + 1] = sureness if place in doubts else 1
-    for place, rival in doubts.items():
-        rows[2 * place, ALPHABET.index(rival) + 1] = 1 - sureness
-    return rows
+from tests.decoding.frames import ALPHABET, frames
 
 
 def decoded(probabilities, language=None):
@@ -32,7 +17,7 @@ def decoded(probabilities, language=None):
     "seen, doubts, text",
     [
         ("tbe qnick", {1: "h", 5: "u"}, "the quick"),
-        ("he1lo", {2: "l"}, "hello"),
+        ("heilo", {2: "l"}, "hello"),
         ("dicn't", {2: "d"}, "didn't"),
     ],
 )
@@ -79,13 +64,13 @@ def test_a_word_with_an_apostrophe_has_neighbours_of_its_own():
 
 
 def test_a_language_from_the_users_text_knows_their_words():
-    own, doubtful = (
+    users, doubtful = (
         language_from_text("Take the zolp. Then more zolp."),
         frames("zolp", {1: "e", 0: "h"}, 0.5),
     )
     assert decoded(doubtful) == "help"
-    assert decoded(doubtful, own) == decoded(doubtful, mix([english(), own])) == "zolp"
-    assert decoded(frames("qnick", {1: "u"}, 0.7), mix([english(), own])) == "quick"
+    assert decoded(doubtful, users) == decoded(doubtful, mix([english(), users])) == "zolp"
+    assert decoded(frames("qnick", {1: "u"}, 0.7), mix([english(), users])) == "quick"
     assert language_from_text("12 + 3") is None
 
 

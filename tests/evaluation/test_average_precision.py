@@ -14,7 +14,7 @@ A, FAR = (0, 0, 10, 10), (50, 0, 60, 10)
 
 def by_pycocotools(truths, detections):
     def as_coco(images):
-        rows = [(image, one) for image, own in enumerate(images) for one in own]
+        rows = [(image, letter) for image, letters in enumerate(images) for letter in letters]
         coco = COCO()
         coco.dataset = {
             "images": [{"id": image} for image in range(len(images))],

@@ -11,9 +11,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import ExifTags, Image
 
 import htrlib
+from htrlib.boxes import crop, ink_box, shift
 from htrlib.data.datasets import load_samples
+from htrlib.data.synthetic import Style, write
 from htrlib.errors import HtrError
 from tests.helpers import encoded, write_files
 
@@ -28,7 +31,7 @@ def table(rows, delimiter=","):
 
 
 def voc(boxes, attributes=lambda text: {}, name=None):
-    def one(text, box):
+    def element(text, box):
         pairs = "".join(
             f"<attribute><name>{a}</name><value>{b}</value></attribute>"
             for a, b in attributes(text).items()
@@ -37,7 +40,7 @@ def voc(boxes, attributes=lambda text: {}, name=None):
         inside = f"<bndbox>{edges}</bndbox><attributes>{pairs}</attributes>"
         return f"<object><name>{name or text}</name>{inside}</object>"
 
-    return f"<annotation>{''.join(one(*pair) for pair in boxes)}</annotation>"
+    return f"<annotation>{''.join(element(*pair) for pair in boxes)}</annotation>"
 
 
 def coco(boxes, in_attribute=False):
@@ -105,7 +108,7 @@ def full_task(boxes):
 def task_csv(boxes):
     task = short_task(boxes)
     return table(
-        [task, [json.dumps(one) if isinstance(one, list) else one for one in task.values()]]
+        [task, [json.dumps(cell) if isinstance(cell, list) else cell for cell in task.values()]]
     )
 
 
@@ -179,6 +182,11 @@ def test_a_box_without_a_text_is_reported_and_the_others_are_kept(tmp_path, caps
     assert len(samples) == 2 and "unnamed" in capsys.readouterr().err
 
 
+def test_a_coco_category_without_a_name_is_not_taught_as_the_word_none(tmp_path, capsys):
+    samples = load(tmp_path, "a.json", coco([*WORDS, (None, (1, 1, 9, 9))]))
+    assert len(samples) == 2 and "unnamed" in capsys.readouterr().err
+
+
 def test_a_word_is_not_taught_without_the_letter_of_a_bad_row(tmp_path):
     with pytest.raises(HtrError, match="row 4"):
         load(tmp_path, "a.csv", rows([*LETTERS, ("e", (90, 10, "NA", 40))]))
@@ -210,12 +218,14 @@ def test_roboflows_copies_stay_on_one_side(tmp_path, folders):
         ("image;text\na.png;well;\nb.png;then\n", ["well;", "then"]),
         ("image,text\na.png,well,\nb.png,then,\n", ["well", "then"]),
         ('image,text\na.png,"so, well",\nb.png,then\n', ["so, well", "then"]),
+        ("a.png\twell,\t\nb.png\tthen\t\n", ["well,", "then"]),
+        ("a.png,well,,\nb.png,then,,\n", ["well", "then"]),
         ("image\ttext\na.png\twell\t\nb.png\tthen\n", ["well", "then"]),
     ],
 )
 def test_a_labels_final_comma_is_kept(tmp_path, content, texts):
     write_files(tmp_path, {"b.png": None})
-    assert [one.text for one in load(tmp_path, "a.csv", content)] == texts
+    assert [sample.text for sample in load(tmp_path, "a.csv", content)] == texts
 
 
 def test_two_labels_for_one_image_get_no_advice_to_remove_a_row(tmp_path):
@@ -251,12 +261,12 @@ def test_images_without_a_label_are_counted_or_labelled_from_iams_full_list(tmp_
 
 
 TEXTS = st.text(st.sampled_from("ab ,;\"'é[1"), min_size=2, max_size=6).map(
-    lambda sample: " ".join(sample.split())
+    lambda text: " ".join(text.split())
 )
 
 
 @pytest.mark.parametrize("name", [*BOXES, *PAGES])
-@given(st.lists(TEXTS.filter(lambda one: len(one) > 1), min_size=2, max_size=2, unique=True))
+@given(st.lists(TEXTS.filter(lambda text: len(text) > 1), min_size=2, max_size=2, unique=True))
 def test_any_texts_come_back_as_they_are(name, texts):
     boxes = [(text, box) for text, (_, box) in zip(texts, WORDS, strict=True)]
     with tempfile.TemporaryDirectory() as folder:
@@ -280,3 +290,41 @@ def test_a_damaged_export_gives_samples_or_a_clear_error(name, place, length, in
             assert "\n" not in str(error)
         else:
             assert samples and all(sample.text for sample in samples)
+
+
+@pytest.mark.parametrize("name", ["roboflow.csv", "coco.json", "cvat.xml"])
+@pytest.mark.parametrize("font", ["Delius", "Kalam"])
+@pytest.mark.parametrize(
+    "text", ["red  fox\nold  hen", "one  line  only", "top\nmid\nlow", "jolly,  big\nit's  a  pig."]
+)
+def test_letter_boxes_on_a_page_give_its_words_in_reading_order(tmp_path, name, font, text):
+    page = write(text, Style(font, grain=0))
+    labels = BOXES[name](page.letters[::-1])
+    write_files(tmp_path, {"a.png": encoded(page.image), f"a{Path(name).suffix}": labels})
+    samples = load_samples(tmp_path)
+    assert [sample.text for sample in samples] == text.split()
+    assert len({sample.name for sample in samples}) == len(samples)
+    boxes = [shift(box, *word.region[:2]) for word in samples for _, box in word.letters]
+    assert boxes == [letter.box for letter in page.letters]
+
+
+@pytest.mark.parametrize("orientation, turns", [(1, 0), (3, 2), (6, 1), (8, 3)])
+@pytest.mark.parametrize("is_from_label_studio", [True, False])
+def test_cocos_boxes_lie_on_the_words_of_a_photo_with_exif_rotation(
+    tmp_path, orientation, turns, is_from_label_studio
+):
+    """Both give the size as it is stored. Label Studio's boxes are as a browser shows the photo."""
+    shown, exif, boxes = np.full((100, 200), 255, np.uint8), Image.Exif(), []
+    exif[ExifTags.Base.Orientation] = orientation
+    for text, box in WORDS:
+        crop(shown, box)[::4] = 0
+        crop(mask := np.zeros(shown.shape), box)[:] = 1
+        boxes.append((text, box if is_from_label_studio else ink_box(np.rot90(mask, turns))))
+    stored, labels = np.ascontiguousarray(np.rot90(shown, turns)), json.loads(coco(boxes))
+    name, (height, width) = "images/5e1f00ab-a.jpg", stored.shape
+    labels["images"][0] |= {"file_name": name, "width": width, "height": height}
+    labels["info"] = {"year": 2025, "contributor": "Label Studio" * is_from_label_studio}
+    write_files(
+        tmp_path, {name: encoded(stored, "JPEG", exif=exif), "result.json": json.dumps(labels)}
+    )
+    assert [(sample.text, sample.region) for sample in load_samples(tmp_path)] == WORDS

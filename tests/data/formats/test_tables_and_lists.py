@@ -86,7 +86,8 @@ def test_vocs_lists_give_the_split(tmp_path):
     lists = {"trainval": "0\n1\n2\n", "val": "2\n", "test": "3.png\n", "a_train": "3  1\n"}
     write_files(tmp_path, {f"ImageSets/Main/{name}.txt": rows for name, rows in lists.items()})
     for name in "0123":
-        write_files(tmp_path, {f"JPEGImages/{name}.png": None, f"Annotations/{name}.xml": ""})
+        image = encoded(write(name).image)
+        write_files(tmp_path, {f"JPEGImages/{name}.png": image, f"Annotations/{name}.xml": ""})
         labels = Annotation("", objects=[VocObject("a", (1, 1, 20, 20))])
         write_voc(labels, tmp_path / f"Annotations/{name}.xml")
     assert [sample.split for sample in load_dataset(tmp_path)] == ["train", "train", "val", "test"]
@@ -149,7 +150,7 @@ def test_every_copy_of_iam_gets_the_aachen_split(tmp_path):
     names = [f"{form}-00-00" for form in ("a01-000u", "c04-156", "d07-082")]
     rows = "".join(f"{name} ok 154 1 1 1 1 NN word\n" for name in names)
     files = {f"{name}.png": None for name in names} | {"words.txt": rows}
-    for own_list in ({}, {"test.txt": "a01-000u\n", "train.txt": "c04-156\nd07-082\n"}):
-        samples = load_dataset(write_files(tmp_path, files | own_list))
+    for lists in ({}, {"test.txt": "a01-000u\n", "train.txt": "c04-156\nd07-082\n"}):
+        samples = load_dataset(write_files(tmp_path, files | lists))
         assert [sample.split for sample in samples] == ["train", "val", "test"]
         assert samples[0].writer == "000"

@@ -5,7 +5,8 @@ import pytest
 from htrlib.data.augment.ink import affine_grid, warp
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import estimate_slant, find_ink, shear
-from htrlib.page.classical import filters, ruling
+from htrlib.page import ruling
+from htrlib.page.classical import filters
 
 GREY = write("a line of little letters\nand then another like it", Style("Delius", grain=0)).image
 INK = find_ink(GREY)
