@@ -62,6 +62,14 @@ def classifier_run(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def quick_reader_run(tmp_path_factory):
+    """One epoch of a reader with no LSTM, to start other runs from."""
+    run = tmp_path_factory.mktemp("quick") / "run"
+    htrlib.train("crnn", tiny_words(), run, options=QUICK_CRNN, epochs=1, batch_size=2)
+    return run
+
+
+@pytest.fixture(scope="session")
 def crnn_run(tmp_path_factory):
     """The run that distributed ones are compared with. Copy it before changing it."""
     run = tmp_path_factory.mktemp("crnn") / "run"

@@ -31,6 +31,15 @@ def classifier(classes, size):
     )
 
 
+def normalised_classifier(classes, size):
+    image = keras.Input((size, size, 1))
+    x = layers.Conv2D(4, 4, strides=4, name="convolution")(image)
+    x = layers.ReLU()(layers.BatchNormalization(name="early_statistics")(x))
+    x = layers.Dense(8, name="hidden")(layers.Dropout(0.2)(layers.Flatten()(x)))
+    x = layers.BatchNormalization(name="late_statistics")(x)
+    return keras.Model(image, layers.Dense(classes, name="logits")(x))
+
+
 def finder(classes, height):
     image = keras.Input((None, None, 1))
     x = layers.Conv2D(4, 8, strides=8, activation="relu")(image)

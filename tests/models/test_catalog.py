@@ -6,9 +6,9 @@ import pytest
 
 import htrlib
 from htrlib.data.splits import select, shuffled
+from htrlib.models import classifiers
 from htrlib.models.build import build
-from htrlib.models.catalog import CATALOG, frame_columns
-from htrlib.models.classifiers import transfer
+from htrlib.models.catalog import CATALOG, frame_count
 from htrlib.models.crnn import ctc_loss, resnet_crnn
 from htrlib.runs.description import Description
 from tests.helpers import characters, newest, tiny_words
@@ -39,7 +39,7 @@ def test_crnns_give_the_frames_we_count_on_and_suit_cudnn(name, width, frames):
     logits = keras.tree.flatten(model(np.zeros((2, height, width, 1))))[0]
     assert logits.shape == (2, frames, 6)
     description = Description(name, [], CATALOG[name].preparation, CATALOG[name].options)
-    assert len(frame_columns(description, width)) == frames
+    assert frame_count(description, width) == frames
     needed = {
         "activation": "tanh",
         "recurrent_activation": "sigmoid",
@@ -88,14 +88,14 @@ def test_transfer_starts_from_downloaded_weights_and_a_frozen_backbone_keeps_the
             image, keras.layers.Conv2D(4, 3, kernel_initializer=start)(image), name=name
         )
 
-    monkeypatch.setattr(transfer, "_backbone", download)
-    monkeypatch.setattr(transfer, "is_offline", lambda: False)
+    monkeypatch.setattr(classifiers, "_backbone", download)
+    monkeypatch.setattr(classifiers, "is_offline", lambda: False)
     htrlib.train("transfer", characters(), tmp_path, options={"frozen": True}, epochs=1)
     assert (newest(tmp_path).arrays["current"]["0000"] == np.float32(0.01)).all()
 
 
 def test_transfer_says_when_it_has_no_imagenet_weights(capsys):
-    transfer.load_imagenet(None, "MobileNetV2")
+    classifiers.load_imagenet(None, "MobileNetV2")
     assert "random weights" in capsys.readouterr().err
 
 
@@ -142,7 +142,7 @@ def test_a_resnet_run_without_options_keeps_its_rows_and_resumes(tmp_path, monke
     assert len(htrlib.train("resnet-crnn", words, tmp_path, epochs=2)) == 2
     model = htrlib.load_model(tmp_path)
     (frames,) = model.probabilities([np.zeros((96, 96), np.uint8)])
-    assert len(frames) == len(frame_columns(model.description, 96)) == 36
+    assert len(frames) == frame_count(model.description, 96) == 36
 
 
 def test_an_untrained_resnet_mostly_answers_blank_and_its_loss_is_that_of_mltu():

@@ -31,7 +31,7 @@ DATA = {"text": "tiny_words()", "character": "characters()", "lines": "synthetic
 CALL = """
 import os, htrlib
 from htrlib.data.synthetic.layouts import synthetic_pages
-from htrlib.training.learner import Learner
+from htrlib.training.devices import DistributedStep
 from tests import own_models
 from tests.helpers import characters, tiny_words
 {before}
@@ -39,8 +39,8 @@ htrlib.train(own_models.{name}, {data}, {run!r}, task={task!r},
              epochs=2, batch_size=3, save_minutes={save})
 """
 KILL = """
-step = Learner.train
-Learner.train = lambda *given: os.kill(os.getpid(), 9) if given[2] == 2 else step(*given)
+step = DistributedStep.__call__
+DistributedStep.__call__ = lambda *given: os.kill(os.getpid(), 9) if given[2] == 2 else step(*given)
 """
 
 

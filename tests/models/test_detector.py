@@ -7,7 +7,6 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from htrlib.training.learner import Learner
 
 import htrlib
 from htrlib.boxes import iou
@@ -15,16 +14,19 @@ from htrlib.data.splits import assign_splits, select, shuffled
 from htrlib.data.synthetic.compose import for_detector
 from htrlib.data.synthetic.writing import synthetic_boxed_words
 from htrlib.errors import HtrError
+from htrlib.models import classifiers
 from htrlib.models.build import build
 from htrlib.models.catalog import CATALOG
-from htrlib.models.classifiers import transfer
-from htrlib.models.detector import anchors, nms, roi, targets
+from htrlib.models.detector import anchors, losses, network
 from htrlib.models.detector.design import REFERENCE, Design
 from htrlib.models.detector.losses import smooth_l1
 from htrlib.preparation import Preparation
 from htrlib.runs.description import Description
 from htrlib.training.detection_task import DetectionTask, anchor_coverage
+from htrlib.training.devices import DistributedStep
+from htrlib.training.parts import Parts
 from htrlib.training.settings import Settings
+from htrlib.training.tasks import Draws
 from tests.helpers import TINY_DETECTOR, assert_same_run, characters, tiny_words
 
 
@@ -39,7 +41,7 @@ def task_for(words, **settings):
     description = Description(
         "faster-rcnn", alphabet, entry.preparation, entry.options | TINY_DETECTOR
     )
-    task = DetectionTask(description, Settings(**settings))
+    task = DetectionTask(description, Settings(**settings), Parts())
     return task, [task.prepare(word) for word in words]
 
 
@@ -67,7 +69,7 @@ def test_iou_agrees_with_numpy_and_offsets_round_trip():
 @pytest.mark.parametrize("threshold", [0.1, 0.4, 0.7])
 def test_nms_agrees_with_tensorflow(threshold):
     boxes, scores = random_boxes(2, 3, 150), np.random.default_rng(3).random((3, 150), np.float32)
-    chosen, kept = nms.best_boxes(boxes, scores, 150, 40, threshold)
+    chosen, kept = network.best_boxes(boxes, scores, 150, 40, threshold)
     for row in range(3):
         wanted = tf.image.non_max_suppression(boxes[row], scores[row], 40, threshold)
         np.testing.assert_array_equal(chosen[row][kept[row] > 0], boxes[row][wanted])
@@ -85,7 +87,7 @@ def test_roi_pooling_agrees_with_tensorflow():
     )
     wanted = wanted.numpy().reshape(2, 6, 3, 2, 3, 2, 3).max(axis=(3, 5)).reshape(2, 6, -1)
     np.testing.assert_allclose(
-        roi.pool_regions(tf.constant(features), boxes, design), wanted, atol=1e-5
+        network.pool_regions(tf.constant(features), boxes, design), wanted, atol=1e-5
     )
 
 
@@ -102,7 +104,7 @@ def test_targets_follow_the_thresholds_and_padding_counts_for_nothing():
         np.float32([[[0, 0, 10, 10], [80, 0, 83, 3], [0, 0, 0, 0]]]),
         np.int32([[7, 9, 0]]),
     )
-    found = targets.anchor_targets(
+    found = losses.anchor_targets(
         grid, boxes, labels, (0.3, 0.7), 4, np.float32([[0.1, 0.2, 0.3, 0.4]])
     )
     counted = found.counted[0].numpy() > 0
@@ -117,7 +119,7 @@ def test_a_sample_is_at_most_half_positive_and_varies_with_the_draws():
     positive, seen = np.arange(100)[None] < 30, set()
     for seed in range(8):
         draws = 1 - np.random.default_rng(seed).random((1, 100), np.float32)
-        chosen, is_letter, counted = targets.sample(positive, ~positive, 20, draws)
+        chosen, is_letter, counted = losses.sample(positive, ~positive, 20, draws)
         assert np.sum(is_letter) == np.sum(chosen < 30) == 10 and np.all(counted)
         seen |= set(chosen[0].numpy())
     assert len(seen) > 60
@@ -136,10 +138,8 @@ def test_alternating_trains_the_rpn_and_the_head_in_turn():
     task, examples = task_for(synthetic_boxed_words(2), alternating=True)
     model, moved = build(task.description), []
     for place in (1, 2):
-        batch = {
-            name: tf.constant(one)
-            for name, one in task.batch(examples, [0, 1], (0, 0, place)).items()
-        }
+        arrays = task.batch(examples, Draws((0, 0, place), [(0,), (1,)]))
+        batch = {name: tf.constant(array) for name, array in arrays.items()}
         with tf.GradientTape() as tape:
             loss = task.losses(model, batch, True)[0]["loss"]
         parts = [
@@ -151,9 +151,11 @@ def test_alternating_trains_the_rpn_and_the_head_in_turn():
 
 def test_a_row_of_a_batch_does_not_depend_on_the_others():
     task, examples = task_for(synthetic_boxed_words(3))
-    whole, part = (task.batch(examples, rows, (0, 1, 2)) for rows in ([0, 1, 2], [2]))
-    for name in whole:
-        np.testing.assert_array_equal(whole[name][2:], part[name])
+    seeds = [(0,), (1,), (2,)]
+    batch = task.batch(examples, Draws((0, 1, 2), seeds))
+    turned = task.batch(examples[::-1], Draws((0, 1, 2), seeds[::-1]))
+    for name in batch:
+        np.testing.assert_array_equal(batch[name], turned[name][::-1])
 
 
 def test_it_trains_on_mixed_data_resumes_exactly_and_exports(tmp_path, monkeypatch):
@@ -161,9 +163,9 @@ def test_it_trains_on_mixed_data_resumes_exactly_and_exports(tmp_path, monkeypat
         synthetic_boxed_words(10) + tiny_words()[:6]
     )
     settings = {"options": TINY_DETECTOR, "epochs": 2, "batch_size": 1, "save_minutes": 0}
-    step = Learner.train
+    step = DistributedStep.__call__
 
-    def copying(learner, shards, number, *rest):
+    def copying(self, batch, number, *rest):
         if number == 3:  # as a machine that dies here leaves it
             shutil.copytree(
                 tmp_path / "whole",
@@ -172,9 +174,9 @@ def test_it_trains_on_mixed_data_resumes_exactly_and_exports(tmp_path, monkeypat
                 dirs_exist_ok=True,
             )
             monkeypatch.undo()
-        return step(learner, shards, number, *rest)
+        return step(self, batch, number, *rest)
 
-    monkeypatch.setattr(Learner, "train", copying)
+    monkeypatch.setattr(DistributedStep, "__call__", copying)
     (row, _) = htrlib.train("faster-rcnn", data, tmp_path / "whole", **settings)
     assert row["loss"] == pytest.approx(
         sum(row[f"{a}_{b}"] for a in ("rpn", "head") for b in ("class", "box"))
@@ -195,10 +197,10 @@ def test_the_reference_set_up_takes_imagenet_weights(monkeypatch):
     model = build(
         Description("vgg-faster-rcnn", ["a"], entry.preparation, entry.options | {"units": 4})
     )
-    downloaded = transfer._backbone("VGG16", 320, None)
-    monkeypatch.setattr(transfer, "_backbone", lambda *_, **__: downloaded)
-    monkeypatch.setattr(transfer, "is_offline", lambda: False)
-    transfer.load_imagenet(model, "VGG16")
+    downloaded = classifiers._backbone("VGG16", 320, None)
+    monkeypatch.setattr(classifiers, "_backbone", lambda *_, **__: downloaded)
+    monkeypatch.setattr(classifiers, "is_offline", lambda: False)
+    classifiers.load_imagenet(model, "VGG16")
     np.testing.assert_array_equal(model.get_weights()[24], downloaded.get_weights()[24])
     assert [weight.shape[-1] for weight in model.get_layer("rpn").weights[::2]] == [512, 9, 36]
 

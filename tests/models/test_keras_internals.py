@@ -33,6 +33,20 @@ def test_optimizer_get_variable_index():
     assert keras_internals.place_of(weights[4].value, optimizer) == 4
 
 
+def test_optimizer_learning_rate():
+    schedule = keras.optimizers.schedules.CosineDecay(0.5, 10)
+    assert keras_internals.rate_of(keras.optimizers.SGD(schedule)) is schedule
+    assert keras_internals.rate_of(keras.optimizers.SGD(0.5)) == 0.5
+
+
+def test_optimizer_exclude_from_weight_decay_pattern():
+    optimizer = keras.optimizers.SGD(0.1, weight_decay=0.5)
+    optimizer.exclude_from_weight_decay(var_names=["bias"])
+    weights = [keras.Variable([1.0], name=name) for name in ("kernel", "bias")]
+    keras_internals.copy_of(optimizer, 1.0).apply([keras.ops.zeros(1)] * 2, weights)
+    assert [weight.numpy().item() for weight in weights] == [0.5, 1]
+
+
 def test_global_state_object_name_uids():
     before = keras.layers.Dense(1).name
     with keras_internals.fresh_names():
@@ -59,5 +73,5 @@ def test_no_other_file_reaches_into_keras():
     private = ("._flatten_layers", "._inbound_nodes", "._keras_history", "from keras.src")
     files = [path for path in (ROOT / "htrlib").rglob("*.py") if path.stem != "keras_internals"]
     assert [
-        path.name for path in files if any(one in path.read_text("utf-8") for one in private)
+        path.name for path in files if any(name in path.read_text("utf-8") for name in private)
     ] == []

@@ -6,10 +6,12 @@ from dataclasses import replace
 import onnx
 import pytest
 
+import htrlib
 from htrlib.cli import main
 from htrlib.runs import model_file
 from htrlib.runs.description import SHIPPED
-from tests.helpers import PAGE, encoded, tiny_words, write_pairs
+from htrlib.runs.onnx_file import seal_onnx
+from tests.helpers import PAGE, ROOT, encoded, tiny_words, write_pairs
 
 GRAPHS = {
     "fails on an input": "(float[b, 7, w, 1] x) => (float[b, 7, w, 1] y) { y = Neg (x) }",
@@ -35,10 +37,40 @@ def image(tmp_path):
 @pytest.mark.parametrize("cause", GRAPHS)
 def test_an_onnx_model_that_fails_as_it_reads(tmp_path, image, capsys, cause):
     model = onnx.parser.parse_model(f'<ir_version: 8, opset_import: ["" : 15]> bad {GRAPHS[cause]}')
-    model.metadata_props.extend(onnx.load(SHIPPED / "crnn.onnx").metadata_props)
-    onnx.save(model, tmp_path / "bad.onnx")
+    description = htrlib.load_model("crnn").description
+    (tmp_path / "bad.onnx").write_bytes(seal_onnx(model, description, None))
     line = one_line(capsys, "read", image, "--model", tmp_path / "bad.onnx")
     assert f"bad.onnx: the model {cause}" in line
+
+
+def with_a_changed_weight(data):
+    weights = onnx.load_model_from_string(data).graph.initializer
+    place = data.index(max((weight.raw_data for weight in weights), key=len))
+    return data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
+
+
+DAMAGE = {
+    "a bit of a weight": with_a_changed_weight,
+    "a letter of the alphabet": lambda data: data.replace(b'"e", ', b'"x", '),
+    "cut short": lambda data: data[:-100],
+    "a tail of zeros": lambda data: data[: len(data) // 2].ljust(len(data), b"\0"),
+    "empty": lambda data: b"",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_onnx_file_is_refused(tmp_path, image, capsys, damage):
+    data = (ROOT / "tests/formats/version-4/model.onnx").read_bytes()
+    (tmp_path / "bad.onnx").write_bytes(DAMAGE[damage](data))
+    line = one_line(capsys, "read", image, "--model", tmp_path / "bad.onnx")
+    assert "bad.onnx: " in line and "damaged" in line
+
+
+@pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.onnx")), ids=lambda path: path.stem)
+def test_a_damaged_copy_of_a_shipped_model_is_refused(tmp_path, path):
+    (tmp_path / "bad.onnx").write_bytes(with_a_changed_weight(path.read_bytes()))
+    with pytest.raises(htrlib.HtrError, match="damaged"):
+        htrlib.load_model(tmp_path / "bad.onnx")
 
 
 @pytest.mark.parametrize(

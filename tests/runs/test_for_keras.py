@@ -38,10 +38,10 @@ def with_attention(classes, height):
 
 
 def test_each_file_of_each_kind_of_model_gives_our_outputs(tmp_path, crnn_run, classifier_run):
-    finder, own = tmp_path / "finder", tmp_path / "own"
+    finder, custom = tmp_path / "finder", tmp_path / "custom"
     htrlib.train("line-finder", synthetic_pages(3), finder, epochs=1, options={"filters": [4] * 5})
-    htrlib.train(with_attention, tiny_words(), own, task="text", epochs=1)
-    shapes = {crnn_run: (32, 64), classifier_run: (30, 30), finder: (64, 96), own: (32, 80)}
+    htrlib.train(with_attention, tiny_words(), custom, task="text", epochs=1)
+    shapes = {crnn_run: (32, 64), classifier_run: (30, 30), finder: (64, 96), custom: (32, 80)}
     cases = []
     for number, (run, shape) in enumerate([*shapes.items(), ("crnn", (32, 64))]):
         stem = tmp_path / str(number)
@@ -65,7 +65,7 @@ def test_each_file_of_each_kind_of_model_gives_our_outputs(tmp_path, crnn_run, c
 def test_load_weights_fills_a_network_of_the_same_design(tmp_path, crnn_run, way):
     network = load_network(crnn_run)
     trained = network.get_weights()
-    network.set_weights([0 * one + 7 for one in trained])
+    network.set_weights([0 * weight + 7 for weight in trained])
     if way == "weights.h5":
         network.load_weights(htrlib.export(crnn_run, tmp_path / "a.weights.h5"))
     else:
@@ -88,7 +88,7 @@ def test_the_detector_opens_once_its_layers_are_imported(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.h5")), ids=lambda path: path.stem)
 def test_the_weights_are_stored_once(path):
-    weights = sum(one.nbytes for one in model_file.load(path).arrays["weights"].values())
+    weights = sum(weight.nbytes for weight in model_file.load(path).arrays["weights"].values())
     with h5py.File(path) as hdf5:
         assert "model_config" in hdf5.attrs
     assert path.stat().st_size < 1.25 * weights

@@ -21,7 +21,7 @@ from tests.helpers import assert_same_run, characters, history_of, newest, start
 
 
 @pytest.fixture(autouse=True)
-def own_temporary_folder(tmp_path_factory, monkeypatch):
+def separate_temporary_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path_factory.mktemp("local")))
 
 
@@ -94,7 +94,8 @@ def test_few_checkpoints_are_kept_and_none_reaches_the_trash_with_its_bytes(run,
     trash, unlink, replace = [], os.unlink, os.replace
 
     def to_trash(path):
-        trash.append(os.path.getsize(path) if os.path.exists(path) else 0)
+        if ".h5" in Path(path).name:  # the others are small
+            trash.append(os.path.getsize(path) if os.path.exists(path) else 0)
 
     monkeypatch.setattr(os, "unlink", lambda path: (to_trash(path), unlink(path)))
     monkeypatch.setattr(os, "replace", lambda new, old: (to_trash(old), replace(new, old)))
@@ -150,6 +151,32 @@ def test_a_run_that_ends_on_a_full_or_dropped_drive_is_caught_up_later(
     assert list_checkpoints(run) == before and not list(run.glob("*.partial"))
     train(run)
     assert newest(run).training["progress"]["step"] == 999
+
+
+@pytest.mark.parametrize("has_room_for_a_record", [False, True])
+@pytest.mark.parametrize("is_still_full", [False, True])
+def test_a_new_run_whose_disk_is_full_from_the_first_save_resumes_from_the_spare_folder(
+    tmp_path, classifier_run, monkeypatch, capsys, has_room_for_a_record, is_still_full
+):
+    run, replace, is_full = tmp_path / "run", os.replace, True
+
+    def failing(new, old):
+        fits = has_room_for_a_record and Path(old).name == "run.json"
+        if is_full and run in Path(old).parents and not fits:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        replace(new, old)
+
+    monkeypatch.setattr(os, "replace", failing)
+    train(run, epochs=1)
+    assert "is out of date" in capsys.readouterr().err and not list_checkpoints(run)
+    is_full = is_still_full
+    train(run)
+    assert "Resuming in epoch 2" in capsys.readouterr().err
+    is_full = False
+    train(run)
+    assert "Epoch" not in capsys.readouterr().err
+    assert_same_run(run, classifier_run)
+    assert not list(Path(tempfile.gettempdir()).glob("htrlib-run-*"))
 
 
 def test_a_second_trainer_is_told_who_has_the_run_until_they_die(run, tmp_path):

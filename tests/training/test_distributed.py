@@ -23,8 +23,8 @@ def training(run, epochs):
 
 def assert_same_losses(run, expected):
     found, wanted = (
-        [float(row[name]) for row in history_of(one) for name in ("loss", "val_loss")]
-        for one in (run, expected)
+        [float(row[name]) for row in history_of(folder) for name in ("loss", "val_loss")]
+        for folder in (run, expected)
     )
     print(
         "largest relative difference:",
@@ -36,10 +36,10 @@ def assert_same_losses(run, expected):
 @contextmanager
 def two_workers(tmp_path, epochs):
     with (
-        socket.create_server(("127.0.0.1", 0)) as one,
-        socket.create_server(("127.0.0.1", 0)) as two,
+        socket.create_server(("127.0.0.1", 0)) as first,
+        socket.create_server(("127.0.0.1", 0)) as second,
     ):
-        cluster = {"worker": [f"127.0.0.1:{server.getsockname()[1]}" for server in (one, two)]}
+        cluster = {"worker": [f"127.0.0.1:{server.getsockname()[1]}" for server in (first, second)]}
     with ExitStack() as cleanup:
         workers = []
         for index in range(2):

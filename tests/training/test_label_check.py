@@ -10,7 +10,7 @@ from htrlib.data.synthetic import random_style, write
 from htrlib.page import line_samples
 from htrlib.training.label_check import warning_signs
 from tests.conftest import REAL_DATA
-from tests.helpers import TINY_CRNN, encoded, write_files
+from tests.helpers import QUICK_CRNN, encoded, write_files
 
 WORDS = [
     "bread",
@@ -36,11 +36,11 @@ def listed(folder, labels):
 
 def test_training_names_the_file_and_shows_three_labels_once(tmp_path, capsys):
     data = listed(tmp_path / "data", WORDS)
-    htrlib.train("crnn", data, tmp_path / "run", options=TINY_CRNN, epochs=1)
+    htrlib.train("crnn", data, tmp_path / "run", options=QUICK_CRNN, epochs=1)
     said = capsys.readouterr().err
     assert "labels come from list.txt" in said and "Warning" not in said
     assert sum(f'  {n}.png: "{word}"' in said for n, word in enumerate(WORDS)) == 3
-    htrlib.train("crnn", data, tmp_path / "run", options=TINY_CRNN, epochs=1)
+    htrlib.train("crnn", data, tmp_path / "run", options=QUICK_CRNN, epochs=1)
     assert "labels come from" not in capsys.readouterr().err
 
 
@@ -62,8 +62,8 @@ def test_folder_names_are_suspect_on_words_and_not_on_characters(tmp_path):
     (found,) = warning_signs(htrlib.load_dataset(write_files(tmp_path / "a", days)), "text")
     assert "folders' names" in found
     letters = {
-        f"{one}/{n}.png": encoded(write(one, random_style(n)).image)
-        for one in "ab"
+        f"{letter}/{n}.png": encoded(write(letter, random_style(n)).image)
+        for letter in "ab"
         for n in range(5)
     }
     assert not warning_signs(htrlib.load_dataset(write_files(tmp_path / "b", letters)), "text")

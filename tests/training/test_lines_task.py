@@ -18,6 +18,6 @@ def test_a_finder_resumes_exactly_learns_and_exports(tmp_path):
     assert history[1]["loss"] < history[0]["loss"]
     exported = htrlib.export(tmp_path / "whole", tmp_path / "finder.onnx")
     page = np.random.default_rng(0).random((1, 96, 160, 1), np.float32)
-    maps = [htrlib.load_model(one).logits(page) for one in (exported, tmp_path / "whole")]
+    maps = [htrlib.load_model(model).logits(page) for model in (exported, tmp_path / "whole")]
     assert maps[0].shape == (1, 24, 40, 8)
     np.testing.assert_allclose(*maps, atol=1e-3)

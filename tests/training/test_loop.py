@@ -3,22 +3,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tensorflow as tf
-from htrlib.training.learner import Learner
 
 import htrlib
 from htrlib.data.batches import Example
 from htrlib.data.splits import assign_splits
 from htrlib.errors import HtrError
-from htrlib.models.catalog import frame_columns
+from htrlib.models.catalog import frame_count
 from htrlib.preparation import Preparation
 from htrlib.runs.description import Description
 from htrlib.text import frames_needed, make_alphabet
-from htrlib.training.devices import Devices
+from htrlib.training.devices import Devices, DistributedStep
 from htrlib.training.examples import prepare_examples
-from htrlib.training.loop import epoch_batches
+from htrlib.training.loop import make_batches, plan_epoch
+from htrlib.training.parts import Parts
 from htrlib.training.progress import Progress
 from htrlib.training.settings import Settings, make_settings, scheduled_rate
-from htrlib.training.tasks import CharacterTask
+from htrlib.training.tasks import CharacterTask, Draws
 from htrlib.training.text_task import TextTask
 from tests.helpers import characters, history_of, tiny_words
 
@@ -27,6 +27,7 @@ def text_task():
     return TextTask(
         Description("crnn", make_alphabet(word.text for word in tiny_words()), Preparation()),
         Settings(),
+        Parts(),
     )
 
 
@@ -39,11 +40,11 @@ def test_history_has_an_unrounded_row_for_each_epoch_and_the_loss_falls(crnn_run
 
 def test_bad_samples_are_skipped_counted_and_listed(capsys):
     good = assign_splits(tiny_words())
-    one = replace(good[0], split="train")
+    word = replace(good[0], split="train")
     bad = [
-        replace(one, name="long", text="e" * 200),
-        replace(one, name="blank", image=np.full((30, 90), 255, np.uint8)),
-        replace(one, name="page", text="e\ne"),
+        replace(word, name="long", text="e" * 200),
+        replace(word, name="blank", image=np.full((30, 90), 255, np.uint8)),
+        replace(word, name="page", text="e\ne"),
     ]
     train, val = prepare_examples(text_task(), good + bad)
     assert (len(train), len(val)) == (32, 4)
@@ -54,8 +55,8 @@ def test_bad_samples_are_skipped_counted_and_listed(capsys):
 def test_augmentation_never_squeezes_an_image_below_what_its_label_needs():
     tight = Example(np.full((32, 64), 200, np.uint8), "ea" * 8)
     for seed in range(30):
-        width = text_task().batch([tight], [0], (seed, 0, 1))["image"].shape[2]
-        assert len(frame_columns(text_task().description, width)) >= frames_needed(tight.text)
+        width = text_task().batch([tight], Draws((seed, 0, 1), [(seed,)]))["image"].shape[2]
+        assert frame_count(text_task().description, width) >= frames_needed(tight.text)
 
 
 def test_shards_divide_a_batch_and_a_replica_without_rows_counts_for_nothing():
@@ -64,20 +65,17 @@ def test_shards_divide_a_batch_and_a_replica_without_rows_counts_for_nothing():
 
     task = text_task()
     group = [task.prepare(sample) for sample in tiny_words()[:3]]
-    whole = task.batch(group, range(3), (0, 0, 1))["image"]
-    shards = [
-        shard
-        for worker in (0, 1)
-        for shard in next(epoch_batches(task, Devices(Replicas, worker, 2), [group], 0))
-    ]
-    np.testing.assert_array_equal(np.concatenate([shard["image"] for shard in shards[:3]]), whole)
+    (batch,) = make_batches(task, plan_epoch(task, group, 0))
+    shards = [shard for worker in (0, 1) for shard in Devices(Replicas, worker, 2).shards(batch)]
+    rows = np.concatenate([shard["image"] for shard in shards[:3]])
+    np.testing.assert_array_equal(rows, batch["image"])
     assert [bool(shard["weight"].sum()) for shard in shards] == [True, True, True, False]
 
 
 def test_class_weights_give_each_class_the_same_pull():
     examples = [Example(np.zeros(1), label) for label in "aaab"]
     task = CharacterTask(
-        Description("cnn", ["a", "b"], Preparation()), Settings(class_weights=True)
+        Description("cnn", ["a", "b"], Preparation()), Settings(class_weights=True), Parts()
     )
     task.study(examples)
     assert task.weights(examples).tolist() == pytest.approx([1 / 6, 1 / 6, 1 / 6, 1 / 2])
@@ -123,23 +121,23 @@ def test_a_diverging_run_stops_without_saving_nonsense(tmp_path):
 
 @pytest.mark.parametrize("fault", ["loss", "gradient"])
 def test_a_step_that_is_not_finite_changes_nothing_and_is_counted(tmp_path, monkeypatch, fault):
-    losses, step, states = CharacterTask.losses, Learner.train, []
+    losses, step, states = CharacterTask.losses, DistributedStep.__call__, []
 
     def spoilt(self, model, batch, training):
-        each, logits = losses(self, model, batch, training)
+        parts, logits = losses(self, model, batch, training)
         is_hit = tf.cast(tf.reduce_max(batch["image"]) > 5, tf.float32)
         zero = 0 * tf.reduce_sum(logits)  # whose root has no finite slope
         extra = tf.sqrt(zero + 1 - is_hit) if fault == "gradient" else -tf.math.log(1 - is_hit)
-        return {"loss": each["loss"] + extra}, logits
+        return {"loss": parts["loss"] + extra}, logits
 
-    def watched(self, shards, number, *rest):
-        shards[0]["image"] *= 9 if number in (1, 2) else 1
-        result = step(self, shards, number, *rest)
-        states.append(self.state()["current"] | {"steps": self.state()["optimizer"]["iteration"]})
+    def watched(self, batch, number, *rest):
+        batch["image"] *= 9 if number in (1, 2) else 1
+        result, arrays = step(self, batch, number, *rest), self.state.arrays()
+        states.append(arrays["current"] | {"steps": arrays["optimizer"]["iteration"]})
         return result
 
     monkeypatch.setattr(CharacterTask, "losses", spoilt)
-    monkeypatch.setattr(Learner, "train", watched)
+    monkeypatch.setattr(DistributedStep, "__call__", watched)
     (row,) = htrlib.train("cnn", characters(), tmp_path, epochs=1, batch_size=4)
     np.testing.assert_equal(states[2], states[0])
     assert states[-1]["steps"] == len(states) - 2 and np.isfinite(row["loss"])

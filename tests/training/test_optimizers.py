@@ -4,6 +4,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
+from tensorflow.python.ops import gen_math_ops
 
 import htrlib
 from htrlib.training.optimizers import Muon, orthogonalised
@@ -32,6 +33,30 @@ def test_a_gradient_with_few_directions_gives_a_step_of_no_others(rank):
     step = orthogonalised(tf.fill((300, 128), 1e-3 * rank))
     values = np.linalg.svd(step, compute_uv=False)
     assert values[rank:].max() < 0.01 and values[0] < 1.25
+
+
+@pytest.mark.parametrize("rank, smallest", [(1, 1), (4, 0.1), (128, 1e-4)])
+def test_the_iteration_bears_a_gpus_rounding_of_matrix_products(monkeypatch, rank, smallest):
+    multiply, products = gen_math_ops.mat_mul, []
+
+    def as_tf32(matrix):
+        """TF32 keeps 10 of the 23 bits of each factor's fraction."""
+        bits = np.asarray(matrix, np.float32).view(np.uint32)
+        return ((bits + np.uint32(1 << 12)) & np.uint32(0xFFFFE000)).view(np.float32)
+
+    def rounding(left, right, **options):
+        products.append(multiply(as_tf32(left), as_tf32(right), **options))
+        return products[-1]
+
+    left, _, right = np.linalg.svd(np.random.default_rng(0).normal(size=(300, 128)), False)
+    left, right = left[:, :rank], right[:rank]
+    gradient = tf.constant((left * np.geomspace(1, smallest, rank)) @ right, tf.float32)
+    exact = orthogonalised(gradient).numpy()
+    monkeypatch.setattr(gen_math_ops, "mat_mul", rounding)
+    rounded = orthogonalised(gradient).numpy()
+    assert len(products) == 15  # three in each round: none escaped the rounding
+    assert np.linalg.norm(rounded, 2) < 1.25
+    np.testing.assert_allclose(left.T @ rounded @ right.T, left.T @ exact @ right.T, atol=0.1)
 
 
 def test_a_kernel_moves_as_keras_moves_the_same_numbers_in_a_matrix():

@@ -23,6 +23,6 @@ def test_a_network_whose_only_convolution_is_its_first_keeps_it_as_it_is():
     ]
     graph = helper.make_graph(nodes, "reader", [image], [logits], weights)
     model = helper.make_model(graph, ir_version=8, opset_imports=[helper.make_opsetid("", 17)])
-    small = quantised(model.SerializeToString(), open_model("crnn").description)
-    kinds = [node.op_type for node in onnx.load_model_from_string(small).graph.node]
+    small = quantised(model, open_model("crnn").description)
+    kinds = [node.op_type for node in small.graph.node]
     assert kinds == ["Conv", "Squeeze", "Transpose"]

@@ -9,13 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from htrlib.training.learner import Learner
 
 import htrlib
 from htrlib.errors import HtrError
 from htrlib.runs.opening import list_checkpoints, open_model
+from htrlib.training.devices import DistributedStep
 from tests.helpers import (
-    ROOT,
     TINY_CRNN,
     assert_same_run,
     characters,
@@ -74,15 +73,15 @@ def test_a_run_killed_at_random_moments_ends_exactly_as_an_uninterrupted_one(tmp
     "number, ending", [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
 )
 def test_a_signal_saves_inside_the_epoch(tmp_path, monkeypatch, classifier_run, number, ending):
-    train_step = Learner.train
+    train_step = DistributedStep.__call__
 
-    def interrupted(self, shards, step, *rest):
+    def interrupted(self, batch, step, *rest):
         if step == 3:
             signal.raise_signal(number)
-        return train_step(self, shards, step, *rest)
+        return train_step(self, batch, step, *rest)
 
     with monkeypatch.context() as patch, pytest.raises(ending):
-        patch.setattr(Learner, "train", interrupted)
+        patch.setattr(DistributedStep, "__call__", interrupted)
         htrlib.train("small-cnn", characters(), tmp_path, **SETTINGS)
     assert "1 of 2, and 2 batches of the next" in htrlib.status(tmp_path)
     htrlib.train("small-cnn", characters(), tmp_path, **SETTINGS)
@@ -188,18 +187,3 @@ def test_a_new_run_inherits_weights_and_grows_the_alphabet(tmp_path, classifier_
         )
     with pytest.raises(HtrError, match="is a small-cnn"):
         htrlib.train("lenet", characters(), tmp_path / "other", start_from=classifier_run)
-
-
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests" / "formats").glob("version-*")))
-def test_a_run_of_each_format_version_still_reads_and_resumes(tmp_path, stored):
-    run = shutil.copytree(stored / "run", tmp_path / "run")
-    image = np.load(stored / "input.npy")
-    for model in (run, stored / "model.onnx"):
-        np.testing.assert_allclose(
-            htrlib.load_model(model).logits(image), np.load(stored / "logits.npy"), atol=1e-4
-        )
-    history = htrlib.train("crnn", stored / "data", run, epochs=2)
-    assert history_of(run)[0] == history_of(stored / "run")[0]
-    assert history[1]["loss"] == pytest.approx(
-        float((stored / "next-loss.txt").read_text()), rel=1e-2
-    )

@@ -59,7 +59,7 @@ def test_what_was_trained_on_never_lands_in_val_or_test(grown, capsys):
         scored = [
             htrlib.evaluate(model, grown / "data", split).samples for split in ("val", "test")
         ]
-        assert not trained & {one.name.rpartition("/")[2] for part in scored for one in part}
+        assert not trained & {sample.name.rpartition("/")[2] for part in scored for sample in part}
     htrlib.train("small-cnn", grown / "data", grown / "next", start_from=exports[0], epochs=1)
     assert before.items() <= splits_by_name(grown / "next").items()
     assert "and 18 are new" in capsys.readouterr().err
@@ -71,13 +71,13 @@ def test_a_model_remembers_what_its_parent_was_trained_on(grown):
         "small-cnn", grown / "data/week2", grown / "next", start_from=grown / "run", epochs=1
     )
     scored = htrlib.evaluate(grown / "next", grown / "data", "train").samples
-    assert trained <= {one.name.rpartition("/")[2] for one in scored}
+    assert trained <= {sample.name.rpartition("/")[2] for sample in scored}
 
 
 def test_a_new_sample_goes_where_its_writer_is():
     old = [replace(letter, split="train") for letter in LETTERS[:2]]
     now = [replace(letter, split="val") for letter in LETTERS[:4]]
-    assert [split.split for split in with_recorded_splits(now, fingerprint(old))] == [
+    assert [sample.split for sample in with_recorded_splits(now, fingerprint(old))] == [
         "train"
     ] * 3 + ["val"]
 
