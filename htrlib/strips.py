@@ -13,9 +13,7 @@ from htrlib.boxes import Box, enclose
 
 Points: TypeAlias = tuple[tuple[float, float], ...]
 _LONGEST_STRIP = 30_000  # OpenCV's remap takes no more than 32,767 columns
-_SMOOTHING = (
-    3  # heights each way that a direction is taken over, or each kink would fan columns out
-)
+_SMOOTHING = 3  # heights each way that a direction is taken over, or a kink would fan columns out
 
 
 class Outline(NamedTuple):
@@ -48,6 +46,15 @@ class Track(NamedTuple):
         """The unit vector from its start to its end."""
         chord = self.points[-1] - self.points[0]
         return chord / max(float(np.hypot(*chord)), 1e-6)
+
+    def between(self, start: np.ndarray, end: np.ndarray) -> "Track":
+        """Return the part from one point on it to another."""
+        along, (first, last) = self.points @ self.direction, np.dot([start, end], self.direction)
+        inside = self.points[(first + 1e-6 < along) & (along < last - 1e-6)]
+        return Track(np.vstack([start, inside, end]), self.height)
+
+    def reversed(self) -> "Track":
+        return Track(self.points[::-1], self.height)
 
     def scaled(self, scale: float) -> "Track":
         return Track(self.points * scale, self.height * scale)
@@ -145,6 +152,12 @@ def strip_along(track: Track, reach: float, margin: float = 0.0, step: float = 1
 def downwards(ahead: np.ndarray) -> np.ndarray:
     """Return the vectors that point down, for writing that runs along `ahead`."""
     return ahead[..., ::-1] * (-1, 1)
+
+
+def quarter_turns_between(first: Track, second: Track) -> int:
+    """Return by about how many quarter turns, 0 to 3, one track's direction differs."""
+    cosine, sine = (way @ second.direction for way in (first.direction, downwards(first.direction)))
+    return round(float(np.arctan2(sine, cosine)) / (np.pi / 2)) % 4
 
 
 def quarter_turn(points: np.ndarray, shape: tuple[int, ...], turns: int) -> np.ndarray:

@@ -3,11 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-import keras
-
 from htrlib import Sample
 from htrlib.runs import model_file
-from htrlib.runs.opening import list_checkpoints, open_model
+from htrlib.runs.opening import list_checkpoints
 
 # Nearly twice as quick on a CPU that has the instructions, and far slower on one that has not.
 _CPU = Path("/proc/cpuinfo")
@@ -25,14 +23,6 @@ def font_files(fonts: Path, *listings: str) -> list[str]:
     return [str(next(fonts.rglob(f"{name}-latin-400-normal.woff"))) for name in names]
 
 
-def save_network(model: keras.Model, description: model_file.Description, path: Path) -> Path:
-    """Write a network's weights as a model that a run can start from."""
-    arrays = {"weights": model_file.numbered(model.get_weights())}
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(model_file.to_bytes(model_file.ModelFile(description, arrays)))
-    return path
-
-
 def save_last(run: Path) -> None:
     """Write the averaged weights of a run's last checkpoint as `last.h5`."""
     last = model_file.load(list_checkpoints(run)[0])
@@ -40,13 +30,3 @@ def save_last(run: Path) -> None:
         last.description, {"weights": last.arrays["average"]}, keras=last.keras
     )
     (run / "last.h5").write_bytes(model_file.to_bytes(final))
-
-
-def save_mean(run: Path, start: str | Path) -> None:
-    """Write the mean of `last.h5` and an earlier model, `start`, as `mean.h5`."""
-    first, last = open_model(start), open_model(run / "last.h5")
-    weights = {
-        name: (array + first.arrays["weights"][name]) / 2
-        for name, array in last.arrays["weights"].items()
-    }
-    (run / "mean.h5").write_bytes(model_file.to_bytes(replace(last, arrays={"weights": weights})))

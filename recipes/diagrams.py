@@ -1,5 +1,6 @@
 """hdBPMN's diagrams as outlined pages. Its boxes are on words, so we join them into lines."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -8,8 +9,9 @@ import numpy as np
 from defusedxml import ElementTree
 
 from htrlib import Sample
+from htrlib.boxes import crop
 from htrlib.data.archives import File, list_files
-from htrlib.strips import Outline, as_points, corners, downwards
+from htrlib.strips import Outline, as_points, box_around, corners, downwards
 
 DIRECTIONS = {"lr": (1, 0), "rl": (-1, 0), "tb": (0, 1), "bt": (0, -1)}
 
@@ -40,12 +42,26 @@ def diagram_pages(archive: Path) -> list[Sample]:
     return pages
 
 
+def upright_words(page: Sample) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the text and the grey pixels of each word, turned so that it reads from the left."""
+    grey = page.load()
+    for line in page.lines:
+        across, down = np.subtract(*line.baseline[::-1])
+        turns = round(np.arctan2(down, across) / (np.pi / 2))
+        for text, polygon in zip(line.text.split(" "), line.polygons, strict=False):
+            yield text, np.rot90(crop(grey, box_around(polygon)), turns)
+
+
 def read_words(file: File) -> list[Word]:
     words = []
     for word in ElementTree.fromstring(file.read()).iter("object"):
         box = [float(word.findtext(f"bndbox/{edge}")) for edge in ("xmin", "ymin", "xmax", "ymax")]
         ahead = DIRECTIONS[word.findtext("direction")]
-        words.append(Word(word.findtext("name") or "", np.array(corners(tuple(box))), ahead))
+        words.append(
+            Word(
+                (word.findtext("name") or "").replace(" ", ""), np.array(corners(tuple(box))), ahead
+            )
+        )
     return words
 
 

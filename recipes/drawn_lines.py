@@ -68,19 +68,19 @@ class Scribe:
             kept.write_bytes(pickle.dumps((*pens, *collect_hands(lines))))
         self.pen_lines, self.pen_words, self.hands, self.letters = pickle.loads(kept.read_bytes())
 
-    def samples(self, kind: str, count: int, stage: int) -> list[Sample]:
+    def samples(self, kind: str, count: int, seed: int) -> list[Sample]:
         """Return up to `count` lines of a kind. Each is drawn when it is loaded."""
-        rng, samples = random.Random(f"{kind} {stage}"), []
+        rng, samples = random.Random(f"{kind} {seed}"), []
         if kind == "nothing":
-            images = (partial(_nothing, [stage, index]) for index in range(count))
+            images = (partial(_nothing, [seed, index]) for index in range(count))
             return [
-                Sample(f"{kind}-{stage}-{place}", "", image) for place, image in enumerate(images)
+                Sample(f"{kind}-{seed}-{place}", "", image) for place, image in enumerate(images)
             ]
         for index in range(count):
             text, draw = self._line(kind, rng)
             if text and set(text) <= {*ALPHABET, STRUCK}:
                 image = partial(_with_seed, draw, rng.getrandbits(32))
-                samples.append(Sample(f"{kind}-{stage}-{index:05d}", text, image))
+                samples.append(Sample(f"{kind}-{seed}-{index:05d}", text, image))
         return samples
 
     def _line(self, kind: str, rng: random.Random) -> tuple[str, Callable[..., np.ndarray]]:

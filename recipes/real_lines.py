@@ -10,13 +10,13 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from diagrams import diagram_pages, upright_words
 from texts import ALPHABET
 
 from htrlib import Sample, load_dataset
 from htrlib.boxes import crop
 from htrlib.data.splits import select
 from htrlib.evaluation.detection import match_lines
-from htrlib.page.order import reading_order
 from htrlib.page.outlines import flat_ink, page_tracks
 from htrlib.pixels import resize
 from htrlib.preparation.strip import level_strip
@@ -42,6 +42,9 @@ def label(text: str) -> str | None:
 def training_samples(data: Path, name: str, cache: Path) -> list[Sample]:
     """Return a set's training lines or words. "gnhk#words" and "gnhk#boxes" are upright crops."""
     name, _, part = name.partition("#")
+    if name == "diagrams":
+        pages = select(diagram_pages(data / "diagrams.zip"), "train")
+        return _cached(cache / "diagrams.npz", pages, _diagram_words)
     samples = select(load_dataset(data / f"{name}.zip"), "train")
     if name == "gnhk":
         samples = [_with_struck_words(page, data / "gnhk.zip") for page in samples]
@@ -84,7 +87,7 @@ def _found_lines(page: Sample) -> Iterator[Cut]:
     """Yield each line along the finder's track, or its outline's if it was missed, and paper."""
     grey, finder = page.load(), load_finder()
     seen = finder.find_lines(grey, finder.estimate_scale(grey), 0)
-    found, truths = reading_order(seen.tracks, seen.gaps), page_tracks(page, grey, flat_ink(grey))
+    found, truths = seen.lines(), page_tracks(page, grey, flat_ink(grey))
     outlined = [pair for pair in zip(page.lines, truths, strict=True) if pair[1]]
     matches = dict(match_lines([track for _, track in outlined], found))
     for place, (outline, track) in enumerate(outlined):
@@ -111,6 +114,10 @@ def _word_boxes(page: Sample) -> Iterator[Cut]:
     for line in page.lines:
         for text, polygon in zip(line.text.split("\t"), line.polygons, strict=True):
             yield label(text), crop(grey, box_around(np.clip(polygon, 0, None))), False
+
+
+def _diagram_words(page: Sample) -> Iterator[Cut]:
+    return ((label(text), grey.copy(), False) for text, grey in upright_words(page))
 
 
 def _line_boxes(page: Sample) -> Iterator[Cut]:

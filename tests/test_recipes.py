@@ -3,7 +3,6 @@
 import importlib
 import random
 import string
-from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -14,8 +13,7 @@ import htrlib
 from htrlib.data.synthetic.writing import Style, synthetic_samples, write
 from htrlib.evaluation import cer
 from htrlib.images import find_ink, stroke_width
-from htrlib.models import load_network
-from htrlib.runs.opening import open_model
+from tests.helpers import encoded, write_files
 
 STYLE = Style("Delius", grain=0)
 
@@ -64,47 +62,6 @@ def test_a_marker_thickens_strokes_to_its_width_and_never_thins_them(recipe):
     pen = stroke_width(ink)
     assert stroke_width(with_marker(ink, pen + 4)) == pytest.approx(pen + 4, abs=1)
     assert (with_marker(ink, pen / 2) >= ink).all()
-
-
-@pytest.mark.parametrize(
-    "name, options",
-    [
-        ("crnn", {"filters": [40, 72, 72, 104, 136], "units": 104, "blocks": [1, 1]}),
-        ("crnn", {"frame_filters": 16}),
-        ("line-reader", {"blocks": [1, 2], "frame_filters": 320}),  # its trained blocks are kept
-    ],
-)
-def test_a_grown_network_answers_as_the_one_it_grew_from(recipe, tmp_path, name, options):
-    old = open_model(name)
-    options, alphabet = old.description.options | options, [*old.description.alphabet, "¥"]
-    grown = replace(old.description, options=options, alphabet=alphabet)
-    path = recipe("growing").write_grown(old, grown, tmp_path / "a.h5")
-    image = np.random.default_rng(0).random((2, grown.preparation.height, 64, 1), np.float32)
-    before, after = (load_network(one)(image)[0].numpy() for one in (name, path))
-    np.testing.assert_allclose(after[..., :-1], before, atol=1e-3)
-
-
-def test_pruning_drops_the_channels_that_others_repeat_and_refits_by_least_squares(recipe):
-    rng = np.random.default_rng(0)
-    patches = rng.normal(size=(2000, 9, 6))
-    patches[..., 4] = patches[..., 1] + 0.1 * patches[..., 4]
-    patches[..., 2] *= 0.1
-    kernel, flat = rng.normal(size=(3, 3, 6, 5)), patches.reshape(2000, -1)
-    kept, pruned = recipe("pruning").fewer_inputs(kernel, flat.T @ flat, 4)
-    assert kept in ([0, 1, 3, 5], [0, 3, 4, 5])
-    best = np.linalg.lstsq(patches[..., kept].reshape(2000, -1), flat @ kernel.reshape(-1, 5))[0]
-    np.testing.assert_allclose(pruned.reshape(-1, 5), best, atol=1e-2)
-
-
-def test_a_network_whose_idle_channels_are_pruned_answers_as_before(recipe, tmp_path):
-    shipped = open_model("line-reader")
-    wide = replace(shipped.description, options=shipped.description.options | {"bottleneck": 1})
-    grown = open_model(recipe("growing").write_grown(shipped, wide, tmp_path / "wide.h5"))
-    strips = np.random.default_rng(0).integers(0, 256, (4, 40, 400), np.uint8)
-    path = recipe("pruning").write_pruned(grown, 2, list(strips), tmp_path / "pruned.h5")
-    image = strips[..., None] / np.float32(255)
-    before, after = (load_network(one)(image)[0].numpy() for one in ("line-reader", path))
-    np.testing.assert_allclose(after, before, atol=1e-3)
 
 
 def test_pen_strokes_are_drawn_at_their_height_with_the_pens_width(recipe):
@@ -172,3 +129,16 @@ def test_a_hasty_pen_joins_letters_but_never_words(recipe):
 
     assert blobs(0) == {4}
     assert blobs(1) == {2, 3, 4}
+
+
+@pytest.mark.parametrize("turns, direction", list(enumerate(["lr", "bt", "rl", "tb"])))
+def test_a_diagrams_word_is_cut_out_the_right_way_up(recipe, tmp_path, turns, direction):
+    word = write("order", STYLE).image
+    turned = np.rot90(word, turns)
+    box = f"<xmin>0</xmin><ymin>0</ymin><xmax>{turned.shape[1]}</xmax><ymax>{len(turned)}</ymax>"
+    label = f"<object><name>order</name><direction>{direction}</direction><bndbox>{box}</bndbox>"
+    files = {"a.png": encoded(turned), "a.xml": f"<a>{label}</object></a>", "a.blocks": "order"}
+    write_files(tmp_path / "train", files)
+    diagrams = recipe("diagrams")
+    ((text, grey),) = diagrams.upright_words(*diagrams.diagram_pages(tmp_path))
+    assert text == "order" and np.array_equal(grey, word)

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+import unicodedata
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -18,7 +19,7 @@ from htrlib.outputs.crops import save_crops
 from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.reading.documents import count_pages, load_page
 from htrlib.reading.reader import Reader
-from htrlib.reading.result import Reading
+from htrlib.reading.result import NO_TEXT, Reading
 from htrlib.runs.description import locate
 from htrlib.version import VERSION
 from htrlib.workers import on_all_cores
@@ -155,11 +156,11 @@ def _readings(
                 save_crops(result, Path(options.crops, Path(path).stem, page))
             except HtrError as error:
                 _report(options.crops, error, failed)
-        _remark_on(result, bool(options.lexicon))
+        _remark_on(result, reader, bool(options.lexicon))
         yield replace(result, source=sources[path])
 
 
-def _remark_on(reading: Reading, has_lexicon: bool) -> None:
+def _remark_on(reading: Reading, reader: Reader, has_lexicon: bool) -> None:
     place = f"{reading.path}, page {reading.page}" if reading.page else reading.path
     if reasons := Counter(item.reason for item in reading.left_out):
         counts = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
@@ -167,6 +168,11 @@ def _remark_on(reading: Reading, has_lexicon: bool) -> None:
         notice(f"{place}: {start}: {counts}. The formats json and overlay show where.")
     elif not reading.lines:
         notice(f"{place}: no writing was found.")
+    if reasons[NO_TEXT] > len(reading.lines):
+        letters = filter(str.isalpha, reader.model.description.alphabet)
+        scripts = Counter(unicodedata.name(letter[0], "?").split()[0].title() for letter in letters)
+        known = f"the {scripts.most_common(1)[0][0]} script" if scripts else "no letters"
+        notice(f"{place}: is it a mirror image, or in another script? The model knows {known}.")
     for word in (word for line in reading.lines for word in line.words):
         if word.nearest:
             notice(

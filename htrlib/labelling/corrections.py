@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 from rapidfuzz.distance import Levenshtein
 
-from htrlib.boxes import Box, enclose
+from htrlib.boxes import Box
 from htrlib.errors import HtrError
 from htrlib.reading.result import Line, Reading, Word
 from htrlib.text import clean_text, printable
@@ -26,21 +26,22 @@ def corrected(reading: Reading, texts: Sequence[str | None]) -> Reading:
 
 
 def correct_line(line: Line, text: str) -> Line:
-    """Return the line with this text, all of it sure."""
-    old, new, words = line.words, printable(clean_text(text)).split(), []
-    for kind, start, end, new_start, new_end in Levenshtein.opcodes(
-        [word.text for word in old], new
-    ).as_list():
-        boxes = [word.box for word in old[start:end]]
-        if kind == "insert":  # a word that was missed shares its neighbour's box
-            boxes = _divided(
-                enclose(word.box for word in old[max(start - 1, 0) : start + 1]),
-                new[new_start:new_end],
-            )
-        words += [
-            Word(text, box, 1.0) for text, box in zip(new[new_start:new_end], boxes, strict=False)
-        ]
-    return replace(line, words=tuple(words))
+    """Return the line with this text, all of it sure. Tabs part the cells of a table."""
+    cells = [printable(clean_text(cell)).split() for cell in text.split("\t")]
+    old, new = line.words, [word for cell in cells for word in cell]
+    boxes: list[Box] = []
+    changes = Levenshtein.opcodes([word.text for word in old], new).as_list()
+    for kind, start, end, new_start, new_end in changes:
+        if kind == "insert":  # it takes a part of its neighbour's box, so that the order holds
+            shared = boxes.pop() if boxes else old[0].box
+            boxes += _divided(shared, new[max(new_start - 1, 0) : new_end + (not new_start)])
+            if not new_start:
+                old = (replace(old[0], box=boxes.pop()), *old[1:])
+        elif kind != "delete":
+            boxes += [word.box for word in old[start:end]]
+    columns = [column for column, cell in enumerate(cells) for _ in cell]
+    words = zip(new, boxes, columns, strict=True)
+    return replace(line, words=tuple(Word(text, box, 1.0, None, at) for text, box, at in words))
 
 
 def _divided(box: Box, texts: Sequence[str]) -> list[Box]:

@@ -1,6 +1,5 @@
 """Every format that a reading can be saved in."""
 
-import io
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -9,11 +8,11 @@ from typing import NamedTuple
 
 from htrlib.errors import HtrError, check_choice
 from htrlib.files import check_is_no_input, write_new
+from htrlib.outputs.documents import to_docx, to_markdown
 from htrlib.outputs.page_formats import to_alto, to_page_xml
 from htrlib.outputs.pdf import to_pdf
 from htrlib.outputs.pictures import to_overlay
 from htrlib.reading.result import Reading
-from htrlib.text import printable
 
 
 class Format(NamedTuple):
@@ -35,28 +34,9 @@ def to_json(readings: Iterable[Reading]) -> bytes:
     return "".join(lines).encode(errors="backslashreplace")
 
 
-def to_docx(readings: Iterable[Reading]) -> bytes:
-    """Return a Word document: a paragraph for each line, with the doubtful words highlighted."""
-    import docx
-    from docx.enum.text import WD_COLOR_INDEX
-
-    document, stream = docx.Document(), io.BytesIO()
-    document.core_properties.author = document.core_properties.comments = ""
-    for number, reading in enumerate(readings):
-        if number:
-            document.add_page_break()
-        for line in reading.lines:
-            paragraph = document.add_paragraph()
-            for place, word in enumerate(line.words):
-                paragraph.add_run(" " if place else "")
-                run = paragraph.add_run(printable(word.text))
-                run.font.highlight_color = WD_COLOR_INDEX.YELLOW if word.is_doubtful else None
-    document.save(stream)
-    return stream.getvalue()
-
-
 FORMATS = {
     "text": Format(to_text, ".txt", "text/plain"),
+    "markdown": Format(to_markdown, ".md", "text/markdown"),
     "json": Format(to_json, ".json", "application/json"),
     "overlay": Format(to_overlay, ".png", "image/png"),
     "pdf": Format(to_pdf, ".pdf", "application/pdf"),

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from htrlib.boxes import Box, enclose
+from htrlib.boxes import Box
 from htrlib.errors import HtrError, notice
 from htrlib.reading.result import Line, Reading, Word
 from htrlib.strips import Points, box_around, corners
@@ -47,11 +47,11 @@ def _alto_page(reading: Reading, number: int) -> Element:
     size = {"WIDTH": str(width), "HEIGHT": str(height)}
     page = Element("Page", size, ID=name, PHYSICAL_IMG_NR=str(number))
     space = SubElement(page, "PrintSpace", size, HPOS="0", VPOS="0")
-    if reading.lines:
-        whole = enclose(line.box for line in reading.lines)
-        block = SubElement(space, "TextBlock", place(whole), ID=f"{name}_block")
-        for count, line in enumerate(reading.lines, start=1):
-            row = SubElement(block, "TextLine", place(line.box), ID=f"{name}_line{count}")
+    lines = count(1)
+    for block_number, block in enumerate(reading.blocks, start=1):
+        region = SubElement(space, "TextBlock", place(block.box), ID=f"{name}_block{block_number}")
+        for line in block.lines:
+            row = SubElement(region, "TextLine", place(line.box), ID=f"{name}_line{next(lines)}")
             if line.baseline:
                 row.set("BASELINE", _points(line.baseline, reading, " "))
             SubElement(
@@ -78,7 +78,7 @@ def to_page_xml(readings: Iterable[Reading]) -> bytes:
 
     def add_text(element: Element, part: Line | Word) -> None:
         version = SubElement(element, "TextEquiv", conf=f"{part.confidence:.4f}")
-        SubElement(version, "Unicode").text = printable(part.text)
+        SubElement(version, "Unicode").text = printable(part.text.replace("\t", " "))
 
     root, now = Element("PcGts", xmlns=PAGE), datetime.now(UTC).isoformat(timespec="seconds")
     about = SubElement(root, "Metadata")
@@ -87,10 +87,11 @@ def to_page_xml(readings: Iterable[Reading]) -> bytes:
     height, width = map(str, reading.image.shape)
     name = printable(Path(reading.path or "").name)
     page = SubElement(root, "Page", imageFilename=name, imageWidth=width, imageHeight=height)
-    if reading.lines:
-        whole = box_around(point for line in reading.lines for point in line.polygon)
-        region = outlined(page, "TextRegion", "region", corners(whole))
-        for number, line in enumerate(reading.lines, start=1):
+    numbers = count(1)
+    for block_number, block in enumerate(reading.blocks, start=1):
+        whole = box_around(point for line in block.lines for point in line.polygon)
+        region = outlined(page, "TextRegion", f"region{block_number}", corners(whole))
+        for line, number in zip(block.lines, numbers, strict=False):
             row = outlined(region, "TextLine", f"line{number}", line.polygon)
             if line.baseline:
                 SubElement(row, "Baseline", points=_points(line.baseline, reading, ","))

@@ -4,7 +4,7 @@ The first run measures the size and the slope of the writing. The second has the
 and its lines at the size that the finder was trained on. Each line found is a `Track`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -13,7 +13,7 @@ import numpy as np
 from htrlib.blobs import weighted_median
 from htrlib.images import is_light_on_dark
 from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
-from htrlib.page.order import reading_order
+from htrlib.page.order import cut_at_gutters, join_close, reading_order
 from htrlib.pixels import resize
 from htrlib.preparation.strip import MARGIN, track_of_box
 from htrlib.strips import Track, quarter_turn, strip_along
@@ -32,15 +32,15 @@ _CROP_ROWS = 44  # of the first run on one line: its writing is then near the fi
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
-_BAND, _MIDDLE_BAND = 0.5, 0.25  # in heights from a track: all its letters, and its small ones
+_BAND = 0.5  # in heights from a track: all its letters
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
 # A scanned line is so many times wider than high, and this share of it is lighter than this.
 _SCAN_SHAPE, _SCAN_PAPER, _WHITE = 6, 0.6, 245
 _OFF_CENTRE = 0.3  # of the image's height: a line so far from its middle counts a third as much
 _CROP_HEIGHTS = 2.5  # an image of one line is no higher than this
 _CAPITALS = 0.3  # heights from the middle of a line to the tops of its capitals, at the least
-_SAME_WAY = 0.6  # the least cosine between a line and the page's writing
-_SHORTEST_NOTE = 1.5  # in heights
+_SAME_WAY = 0.7  # the least cosine between a line and the page's writing
+_SHORTEST_NOTE = 1.0  # in heights
 
 
 class FoundLines(NamedTuple):
@@ -64,8 +64,30 @@ class FoundLines(NamedTuple):
         return bool(down > across)
 
     def lines(self, right_to_left: bool = False) -> list[Track]:
-        """Return the tracks joined into lines, in reading order."""
-        return reading_order(self.tracks, self.gaps, right_to_left)
+        """Return the tracks of the page's body, joined into lines, in reading order."""
+        return reading_order(self.pieces()[0], right_to_left)
+
+    def pieces(self) -> tuple[list[Track], list[Track]]:
+        """Return what is read in one go: what runs across the turned page, and what up or down."""
+        ahead = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)][self.turns % 4])
+        across, steep = [], []
+        for track in self.tracks:
+            if abs(track.direction @ ahead) > _SAME_WAY:
+                across.append(track)
+            elif track.length > _SHORTEST_NOTE * track.height:
+                steep.append(track)
+            else:  # a letter or two say little about their direction
+                ends = np.outer((-0.25, 0.25), ahead * track.height)
+                across.append(Track(track.points.mean(axis=0) + ends, track.height))
+        columns = cut_at_gutters(across, list(map(self._gaps, across))) if across[1:] else [across]
+        return [track for column in columns for track in join_close(column)], join_close(steep)
+
+    def _gaps(self, track: Track) -> np.ndarray:
+        """Return the two ends of each wide space between the words of a track, (gaps, 2, 2)."""
+        strip = strip_along(track, _BAND / 2, step=2 / self.scale)
+        inked = np.flatnonzero(strip.cut(self.strokes, self.scale / 2).max(axis=0) > 0.5)
+        is_wide = np.diff(inked) * 2 / self.scale > _WIDE_GAP * track.height
+        return strip.centres[np.stack([inked[:-1][is_wide], inked[1:][is_wide]], axis=1)]
 
     def has_light_pen(self, grey: np.ndarray, track: Track) -> bool:
         """Tell chalk on a board from ink on paper: are a line's strokes lighter than the rest?"""
@@ -76,13 +98,6 @@ class FoundLines(NamedTuple):
         around = cv2.blur(pixels, (strip.rows, strip.rows))
         strokes = strip.cut(self.strokes, self.scale / 2, outside=0)
         return bool(np.vdot(pixels - around, strokes) > 0)
-
-    def gaps(self, track: Track) -> np.ndarray:
-        """Return the two ends of each wide space between the words of a track, (gaps, 2, 2)."""
-        strip = strip_along(track, _MIDDLE_BAND, step=2 / self.scale)
-        inked = np.flatnonzero(strip.cut(self.strokes, self.scale / 2).max(axis=0) > 0.5)
-        is_wide = np.diff(inked) * 2 / self.scale > _WIDE_GAP * track.height
-        return strip.centres[np.stack([inked[:-1][is_wide], inked[1:][is_wide]], axis=1)]
 
 
 NO_LINES = FoundLines([], np.zeros((1, 1), np.float32), 1.0, 0)
@@ -181,7 +196,7 @@ def _bounded(scale: float, grey: np.ndarray) -> float:
 def lines_of_crop(shape: tuple[int, ...], found: FoundLines) -> tuple[Track, list[Track]]:
     """Return the track of the crop's own line, and those of the neighbours that it has caught."""
     level = [track for track in found.tracks if track.direction[0] > abs(track.direction[1])]
-    if not (lines := reading_order(level)):
+    if not (lines := join_close(level, np.inf)):
         return track_of_box(shape), []
 
     def weight(line: Track) -> float:
@@ -217,48 +232,3 @@ def _from_edge_to_edge(track: Track, columns: int) -> Track:
     before = [(inset, points[0, 1])] if points[0, 0] > inset + 1 else []
     after = [(columns - inset, points[-1, 1])] if points[-1, 0] < columns - inset - 1 else []
     return Track(np.array([*before, *points, *after]), track.height)
-
-
-def without_notes(
-    grey: np.ndarray, first: FoundLines, found: FoundLines, finder: Finder
-) -> tuple[FoundLines, list[Track]]:
-    """Return `found` with the tracks of the page's body alone, and the notes' lines."""
-    body, glimpsed = _across_and_aside(found.tracks)
-    if not body or not (glimpsed := glimpsed or _across_and_aside(first.tracks)[1]):
-        return found._replace(tracks=body), []
-    # The finder knows level lines best, so it is shown the page with the notes level.
-    turned = finder.run(grey, found.scale, found.turns + 1)
-    notes = reading_order(_across_and_aside(body + turned.tracks)[1]) or glimpsed
-    bands = [note.band().astype(np.float32) for note in notes]
-
-    def is_part_of_a_note(track: Track) -> bool:
-        ends = track.points[[0, -1]].tolist()
-        return any(
-            all(cv2.pointPolygonTest(band, end, False) >= 0 for end in ends) for band in bands
-        )
-
-    body = [track for track in body if not is_part_of_a_note(track)]
-    return found._replace(tracks=body, strokes=np.maximum(found.strokes, turned.strokes)), notes
-
-
-def _across_and_aside(tracks: Sequence[Track]) -> tuple[list[Track], list[Track]]:
-    """Return the tracks that run the way that most writing does, and notes up the margin."""
-    if len(tracks) < 2:
-        return list(tracks), []
-    is_steep = np.array([abs(track.direction[1]) > abs(track.direction[0]) for track in tracks])
-    lengths = np.array([track.length for track in tracks])
-    most = is_steep == (lengths[is_steep].sum() > lengths[~is_steep].sum())
-    chords = (np.array([track.direction for track in tracks]) * lengths[:, None])[most]
-    # Two runs may trace a line from opposite ends, and those must not cancel out.
-    ahead = np.sign(chords @ chords[lengths[most].argmax()]) @ chords
-    ahead /= max(np.hypot(*ahead), 1e-6)
-    across, aside = [], []
-    for track in tracks:
-        if abs(track.direction @ ahead) > _SAME_WAY:
-            across.append(track)
-        elif track.length > _SHORTEST_NOTE * track.height:
-            aside.append(track)
-        else:  # a letter or two say little about their direction
-            half = ahead * track.height / 4
-            across.append(Track(track.points.mean(axis=0) + np.array([-half, half]), track.height))
-    return across, aside

@@ -164,8 +164,22 @@ def detect(
 
 def detect_lines(image: ImageLike, model: ModelLike, min_score: float) -> list[list[Detection]]:
     """Return the detections of each line."""
-    detector = load_detector(model, min_score)
-    grey = paint_over_rules(load_image(image))  # letters may stand in a form's boxes
+    detector, grey = load_detector(model, min_score), load_image(image)
+    # Letters may stand in a form's boxes. But a neat stem is straight too, so the model decides.
+    versions = [grey] if (painted := paint_over_rules(grey)) is grey else [grey, painted]
+    lines = max(
+        (_letters_by_line(version, detector, min(min_score, LETTER_SCORE)) for version in versions),
+        key=lambda lines: sum(
+            letter.score - 0.5
+            for line in lines
+            for letter in settle(line)
+            if letter.score >= LETTER_SCORE
+        ),
+    )
+    return [[letter for letter in line if letter.score >= min_score] for line in lines]
+
+
+def _letters_by_line(grey: np.ndarray, detector: Model, min_score: float) -> list[list[Detection]]:
     ink = remove_blots(find_ink(grey))  # such as the caption on a picture that was marked before
     found = load_finder().on_page(to_grey(ink))
     if not found.tracks or is_one_line(grey.shape, found) or len(found.lines()) == 1:

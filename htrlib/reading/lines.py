@@ -64,6 +64,7 @@ class Cut(NamedTuple):
 class Spelt(NamedTuple):
     """What a CTC reader makes of a line: its input, and its probabilities, (frames, classes)."""
 
+    cut: Cut
     prepared: Prepared
     frames: np.ndarray
 
@@ -77,15 +78,13 @@ def cut_strip(grey: np.ndarray, found: FoundLines, track: Track, rows: int) -> C
 def run_network(cut: Cut, model: Model) -> Spelt:
     """Prepare a line in the model's own way, and run the model on it."""
     prepared = cut.prepared(model.description.preparation)
-    return Spelt(prepared, model.probabilities([prepared.image])[0])
+    return Spelt(cut, prepared, model.probabilities([prepared.image])[0])
 
 
-def is_upside_down(cuts: Sequence[Cut], spelt: Sequence[Spelt], model: Model, odds: float) -> bool:
+def is_upside_down(spelt: Sequence[Spelt], model: Model, odds: float) -> bool:
     """Tell whether the longest lines, turned over, give `odds` times the confident letters."""
-    alphabet, lengths = (
-        model.description.alphabet,
-        [cut.track.length / cut.track.height for cut in cuts],
-    )
+    alphabet = model.description.alphabet
+    lengths = [line.cut.track.length / line.cut.track.height for line in spelt]
     longest = np.argsort(lengths)[::-1][:_LINES_TRIED]
     upright = _sure_letters([spelt[place].frames for place in longest], alphabet)
     if upright >= _PLAINLY_UPRIGHT * sum(lengths[place] for place in longest):
@@ -103,7 +102,7 @@ def decode_lines(
     if level in ("char", "word"):
         unmarked = [as_blank(frames, alphabet, " ") for frames in unmarked]
     decode = decoder(unmarked)
-    for (prepared, marked), frames in zip(lines, unmarked, strict=True):
+    for (_, prepared, marked), frames in zip(lines, unmarked, strict=True):
         words = _with_struck(decode(frames), marked, alphabet) if prepared.image.any() else []
         columns = model.frame_columns(prepared, len(frames)).round().astype(int)
         spans = [columns[word.start : word.end] for word in words]

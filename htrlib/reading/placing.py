@@ -1,6 +1,7 @@
 """From a decoder's guesses to words: as a person types them, and with their boxes on the page."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,13 +9,15 @@ import cv2
 import numpy as np
 
 from htrlib.blobs import Blobs, find_blobs
-from htrlib.boxes import Box, enclose, ink_box, shift
+from htrlib.boxes import Box, Piece, enclose, ink_box, shift
 from htrlib.decoding.words import Guess
 from htrlib.page.finding import FoundLines
+from htrlib.page.order import arrange, level
+from htrlib.pixels import resize
 from htrlib.preparation.strip import darkness_on_paper
 from htrlib.reading.result import Line, Word
 from htrlib.runs.description import Description
-from htrlib.strips import Points, Strip, Track, as_points, corners, envelope
+from htrlib.strips import Points, Strip, Track, as_points, corners, envelope, quarter_turns_between
 from htrlib.text import CLOSING, clean_text, to_visual_order, typed_words
 
 _BASELINE = 0.2  # below a track, in heights
@@ -147,3 +150,49 @@ def _as_people_write(words: list[Word]) -> list[Word]:
             word = Word(last.text + word.text, box, confidence, last.nearest)
         joined.append(word)
     return joined
+
+
+def arranged(pieces: Sequence[tuple[Track, Line]], right_to_left: bool) -> tuple[Line, ...]:
+    """Join pieces that have been read into lines, and put those in reading order.
+
+    Pieces that run another way than most are arranged among themselves, and come last.
+    """
+    by_way, lines, group = defaultdict(list), list[Line](), 0
+    longest = max((track for track, _ in pieces), key=lambda track: track.length, default=None)
+    for track, line in pieces:
+        by_way[quarter_turns_between(longest or track, track)].append((track, line))
+    for alike in sorted(by_way.values(), key=lambda alike: -sum(t.length for t, _ in alike)):
+        ends = level([track for track, _ in alike], right_to_left)
+        for rows, columns in arrange(ends):
+            places = [np.searchsorted(columns, ends[row, 0]).tolist() for row in rows]
+            # Markers in a column of their own make a list, and no table.
+            is_list = len(columns) == 2 and all(len(alike[row[0]][1].text) <= 3 for row in rows)
+            is_list = is_list and not any(alike[row[0]][1].text.isalnum() for row in rows)
+            for row, cells in zip(rows, places, strict=True):
+                parts = [alike[index][1] for index in row]
+                words = [
+                    replace(word, column=0 if is_list else column)
+                    for part, column in zip(parts, cells, strict=True)
+                    for word in part.words
+                ]
+                line = _side_by_side(parts[::-1] if right_to_left else parts)
+                span = float(ends[row[0], 0]), float(ends[row[-1], 2])
+                lines.append(replace(line, words=tuple(words), group=group, span=span))
+            group += 1
+    return tuple(lines)
+
+
+def _side_by_side(parts: list[Line]) -> Line:
+    """Return a line with the outline and the picture of all its parts."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def in_a_row(images: list[np.ndarray]) -> np.ndarray:
+        rows = len(images[0])
+        return np.hstack([resize(part, part.shape[1] * rows / len(part), rows) for part in images])
+
+    ink = in_a_row([part.piece.ink for part in parts if part.piece])
+    piece = Piece((0, 0, ink.shape[1], len(ink)), ink, in_a_row([part.picture for part in parts]))
+    upper = sum((part.outline[: len(part.outline) // 2] for part in parts), ())
+    lower = sum((part.outline[len(part.outline) // 2 :] for part in reversed(parts)), ())
+    return Line((), piece, upper + lower, sum((part.baseline for part in parts), ()))

@@ -1,8 +1,8 @@
 """`read`: the one way from a photo to its text. A `Reader` is the same, set up for many images.
 
-photo -> finder -> tracks -> strips -> reader -> decoder -> words in their places -> Reading
+photo -> finder -> pieces of lines -> strips -> reader -> decoder -> arranging -> Reading
 
-Each line is read once. Whatever is found and gives no text is reported as left out.
+Each piece is read once, the right way up. What is found and gives no text is reported as left out.
 """
 
 import copy
@@ -24,13 +24,12 @@ from htrlib.page.finding import (
     is_cut_off,
     is_one_line,
     lines_of_crop,
-    without_notes,
 )
 from htrlib.pixels import ImageLike
+from htrlib.preparation.strip import Prepared
 from htrlib.reading.documents import Scan, load_pages
 from htrlib.reading.letters import spell_by_letter
 from htrlib.reading.lines import (
-    Cut,
     Spelt,
     cut_strip,
     decode_lines,
@@ -39,7 +38,7 @@ from htrlib.reading.lines import (
     run_network,
 )
 from htrlib.reading.model import ModelLike, load_finder, load_model
-from htrlib.reading.placing import track_box
+from htrlib.reading.placing import arranged, track_box
 from htrlib.reading.result import CUT_OFF, DOUBTFUL, NO_TEXT, OTHER_LINE, LeftOut, Reading
 from htrlib.strips import Track
 from htrlib.workers import map_lines
@@ -71,6 +70,8 @@ class Reader:
         if self.model.task == "lines":
             raise HtrError(f"A {description.model} only finds lines. Give it as --finder.")
         self.uses_ctc = self.model.task == "text" and not self.function
+        # Only reading tells up from down. A model that has no CTC leaves that to the shipped one.
+        self._speller = self.model if self.model.task == "text" else load_model()
         self.darkens_colours = self.uses_ctc and self.model.takes_strips
         if not self.uses_ctc and (lexicon is not None or language is not None):
             kind = "function" if self.function else description.model
@@ -109,59 +110,56 @@ class Reader:
         return self._read_page(grey, first, level)
 
     def _read_page(self, grey: np.ndarray, first: FoundLines, level: str) -> Reading:
-        # Only reading tells up from down. A model that has no CTC leaves that to the shipped one.
-        model = self.model if self.model.task == "text" else load_model()
         found = self.finder.find_lines(grey, first, int(first.is_on_its_side))
         for may_turn in (True, False):
-            found, notes = without_notes(grey, first, found, self.finder)
-            tracks = found.lines(self.model.description.right_to_left)
-            cuts = map_lines(partial(cut_strip, grey, found, rows=self._rows), tracks)
-            spelt = map_lines(partial(run_network, model=model), cuts)
-            if not (
-                may_turn and is_upside_down(cuts, spelt, model, 1 if found.turns else _UPRIGHT_ODDS)
-            ):
+            across, steep = found.pieces()
+            spelt = map_lines(partial(self._spell, grey, found), across)
+            odds = 1 if found.turns else _UPRIGHT_ODDS
+            if not (may_turn and is_upside_down(spelt, self._speller, odds)):
                 break
             found = self.finder.run(grey, found.scale, found.turns + 2)
-        for track in notes:
-            cut, note = self._cut_either_way(grey, found, track, None)
-            cuts, spelt = [*cuts, cut], [*spelt, note]
-        return self._reading(grey, found, cuts, spelt, level, [])
+        spelt = map_lines(partial(self._upright, grey, found, _UPRIGHT_ODDS), spelt)
+        for track in steep:  # either way is as likely
+            spelt.append(self._upright(grey, found, 1, self._spell(grey, found, track)))
+        return self._reading(grey, found, spelt, level, [])
 
     def _read_crop(self, grey: np.ndarray, found: FoundLines, level: str) -> Reading:
         track, others = lines_of_crop(grey.shape, found)
         # A model that measures the ink itself was trained on crops as they are.
         crop = grey if self.function or not (self.model.takes_strips or others) else None
-        if level in ("auto", "page"):
-            cut, spelt = self._cut_either_way(grey, found, track, crop)
-            found = found if cut.track is track else found._replace(turns=2)
-        else:
+        if not self.uses_ctc and level not in ("auto", "page"):
             cut = cut_strip(grey, found, track, self._rows)._replace(crop=crop)
-            spelt = run_network(cut, self.model) if self.uses_ctc else None  # type: ignore[assignment]
+            spelt = Spelt(cut, Prepared(grey), np.zeros(0))  # it needs no CTC, and is upright
+        else:
+            spelt = self._spell(grey, found, track, crop)
+        if level in ("auto", "page"):
+            spelt = self._upright(grey, found, _UPRIGHT_ODDS, spelt)
+            found = found if spelt.cut.track is track else found._replace(turns=2)
         reasons = [CUT_OFF if is_cut_off(line, grey.shape) else OTHER_LINE for line in others]
         left_out = list(map(LeftOut, (track_box(line, grey.shape) for line in others), reasons))
-        return self._reading(grey, found, [cut], [spelt], level, left_out)
+        return self._reading(grey, found, [spelt], level, left_out)
 
-    def _cut_either_way(
-        self, grey: np.ndarray, found: FoundLines, track: Track, crop: np.ndarray | None
-    ) -> tuple[Cut, Spelt]:
-        model = self.model if self.model.task == "text" else load_model()
+    def _spell(
+        self, grey: np.ndarray, found: FoundLines, track: Track, crop: np.ndarray | None = None
+    ) -> Spelt:
         cut = cut_strip(grey, found, track, self._rows)._replace(crop=crop)
-        odds = _UPRIGHT_ODDS if track.direction[0] > abs(track.direction[1]) else 1
-        if is_upside_down([cut], [spelt := run_network(cut, model)], model, odds):
-            cut = cut_strip(grey, found, Track(track.points[::-1], track.height), self._rows)
-            cut = cut._replace(crop=None if crop is None else np.rot90(crop, 2).copy())
-            spelt = run_network(cut, model)
-        return cut, spelt
+        return run_network(cut, self._speller)
+
+    def _upright(self, grey: np.ndarray, found: FoundLines, odds: float, spelt: Spelt) -> Spelt:
+        if not is_upside_down([spelt], self._speller, odds):
+            return spelt
+        crop = None if spelt.cut.crop is None else np.rot90(spelt.cut.crop, 2).copy()
+        return self._spell(grey, found, spelt.cut.track.reversed(), crop)
 
     def _reading(
         self,
         grey: np.ndarray,
         found: FoundLines,
-        cuts: list[Cut],
         spelt: list[Spelt],
         level: str,
         left_out: list[LeftOut],
     ) -> Reading:
+        cuts = [line.cut for line in spelt]
         if self.uses_ctc:
             decoder = self._character_decoder if level == "char" else self._decoder
             decoded = decode_lines(spelt, self.model, decoder, level)
@@ -169,7 +167,7 @@ class Reader:
             decoded = [spell_with(self.function, cut.picture) for cut in cuts]
         else:
             decoded = [spell_by_letter(cut.picture, self.model, level) for cut in cuts]
-        lines, description = [], self.model.description if self.uses_ctc else None
+        pieces, description = [], self.model.description if self.uses_ctc else None
         for cut, words in zip(cuts, decoded, strict=True):
             line, struck = (
                 place_words(words, cut, found, grey.shape, description) if words else (None, [])
@@ -178,12 +176,13 @@ class Reader:
             if line and is_doubtful and is_cut_off(cut.track, grey.shape):
                 left_out.append(LeftOut(line.box, CUT_OFF))
             elif line:
-                lines.append(line)
+                pieces.append((cut.track, line))
             elif not struck and found.tracks:
                 left_out.append(LeftOut(track_box(cut.track, grey.shape), NO_TEXT))
             left_out += struck
+        lines = arranged(pieces, self.model.description.right_to_left)
         rotation = -90 * found.turns % 360 if lines else 0
-        return Reading(tuple(lines), grey, rotation=rotation, left_out=tuple(left_out))
+        return Reading(lines, grey, rotation=rotation, left_out=tuple(left_out))
 
     @property
     def _rows(self) -> int:

@@ -5,6 +5,7 @@ import html
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import cv2
@@ -13,6 +14,7 @@ import numpy as np
 from htrlib.boxes import Box, Piece, enclose
 from htrlib.errors import HtrError
 from htrlib.pixels import ImageLike, resize
+from htrlib.reading.blocks import Block, make_blocks
 from htrlib.reading.documents import load_page
 from htrlib.strips import Points, as_points, box_around, corners, quarter_turn
 
@@ -25,12 +27,16 @@ LEFT_OUT_COLOUR = (150, 60, 160)
 
 @dataclass(frozen=True)
 class Word:
-    """`nearest` is set if a lexicon has no good match for the word: it is the least bad one."""
+    """nearest: if a lexicon has no good match for the word, the least bad one.
+
+    column: in a table, that of its cell.
+    """
 
     text: str
     box: Box
     confidence: float
     nearest: str | None = None
+    column: int = 0
 
     @property
     def is_doubtful(self) -> bool:
@@ -42,12 +48,15 @@ class Line:
     """`piece` holds the line's own ink, level.
 
     `outline` and `baseline` are points in the image, where the line finder traced the line.
+    Lines of one `group` stand together. `span` is its start and end, in line heights.
     """
 
     words: tuple[Word, ...]
     piece: Piece | None = field(default=None, repr=False, compare=False)
     outline: Points = field(default=(), repr=False)
     baseline: Points = field(default=(), repr=False)
+    group: int = field(default=0, repr=False)
+    span: tuple[float, float] = field(default=(0, 0), repr=False)
 
     @property
     def picture(self) -> np.ndarray:
@@ -62,7 +71,11 @@ class Line:
 
     @property
     def text(self) -> str:
-        return " ".join(word.text for word in self.words)
+        """Its words. In a table, a tab parts the cells."""
+        columns = pairwise([0, *(word.column for word in self.words)])
+        gaps = ("\t" * (column - before) or " " for before, column in columns)
+        parts = (gap + word.text for gap, word in zip(gaps, self.words, strict=True))
+        return "".join(parts).removeprefix(" ")
 
     @property
     def box(self) -> Box:
@@ -101,6 +114,11 @@ class Reading:
         return "page"
 
     @property
+    def blocks(self) -> tuple[Block, ...]:
+        """Its paragraphs, list items, tables and programs, in reading order."""
+        return make_blocks(self.lines)
+
+    @property
     def text(self) -> str:
         return "\n".join(line.text for line in self.lines)
 
@@ -122,6 +140,7 @@ class Reading:
             "confidence": round(self.confidence, 4),
             "rotation": self.rotation,
             "lines": lines,
+            "blocks": [block.to_dict() for block in self.blocks],
             "left_out": [{"box": list(item.box), "reason": item.reason} for item in self.left_out],
         }
 
@@ -144,15 +163,11 @@ class Reading:
         def with_turned_box(part: Any) -> Any:
             return replace(part, box=box_around(turned(corners(part.box))))
 
-        lines = tuple(
-            Line(
-                tuple(map(with_turned_box, line.words)),
-                line.piece,
-                turned(line.outline),
-                turned(line.baseline),
-            )
-            for line in self.lines
-        )
+        def turned_line(line: Line) -> Line:
+            words, outline = tuple(map(with_turned_box, line.words)), turned(line.outline)
+            return replace(line, words=words, outline=outline, baseline=turned(line.baseline))
+
+        lines = tuple(map(turned_line, self.lines))
         image = np.ascontiguousarray(np.rot90(self.image, turns))
         return replace(
             self,

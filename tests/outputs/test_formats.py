@@ -11,7 +11,6 @@ from importlib.resources import files
 import numpy as np
 import pypdfium2
 import pytest
-from htrlib.outputs.alto import SCHEMA_LOCATION
 from lxml import etree
 from PIL import Image
 
@@ -54,7 +53,10 @@ def test_alto_is_valid_against_its_schema(pages, tmp_path, capsys):
         alto_schema(),
     )
     schema.assertValid(tree)
-    assert tree.getroot().get(SCHEMA_LOCATION).split()[0] == tree.getroot().nsmap[None]
+    assert (
+        tree.xpath("/*/@*[local-name()='schemaLocation']")[0].split()[0]
+        == tree.getroot().nsmap[None]
+    )
     assert "several pages" in capsys.readouterr().err
     strings = tree.findall(".//{*}String")
     assert " ".join(string.get("CONTENT") for string in strings) == f"Bread and apples {ODD}"
@@ -86,11 +88,10 @@ def test_word_has_the_text_and_a_break_between_pages(pages, tmp_path):
         zipfile.ZipFile(htrlib.save(pages, tmp_path / "a.docx")).read("word/document.xml")
     )
     assert ["".join(element.itertext()) for element in body.findall(".//{*}p")] == [
-        "Bread and apples",
-        ODD,
+        f"Bread and apples{ODD}",
         "",
     ]
-    assert len(body.findall(".//{*}br")) == 1
+    assert len(body.findall(".//{*}br")) == 2  # between the lines, and between the pages
 
 
 def test_the_overlay_draws_in_colour_on_the_words_only(pages, tmp_path):
@@ -161,3 +162,10 @@ def test_reports_keep_text_as_text(tmp_path):
     assert (
         re.sub(" style=[^>]*", "", marked_differences("cat", "cot")) == "c<del>o</del><ins>a</ins>t"
     )
+
+
+@pytest.mark.parametrize("text", ["Bread and red ripe apples", "Fresh white Bread and apples now"])
+def test_added_words_stand_in_the_order_in_which_they_were_typed(pages, text):
+    words = corrected(pages[0], [text, None]).lines[0].words
+    middles = [word.box[0] + word.box[2] for word in words]
+    assert [word.text for word in words] == text.split() and middles == sorted(set(middles))

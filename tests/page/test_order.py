@@ -3,8 +3,10 @@
 import cv2
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from htrlib.page.order import reading_order
+from htrlib.page.order import arrange, cut_at_gutters, join_close, reading_order
 from htrlib.strips import Track
 
 
@@ -82,3 +84,47 @@ def test_a_line_that_runs_up_to_the_next_column_does_not_cut_the_columns_in_two(
     left, right = column("a", 0, 12, count=12), column("b", 14, 26, count=12, top=0.65)
     left[6] = ("a6", 0, 14.5, left[6][3])
     assert read(left + right) == names(left + right)
+
+
+def grid(name, lefts, rows, length=6, top=0.0, pitch=1.6):
+    return [
+        (f"{name}{row}{column}", left, left + length - row % 2, top + pitch * row)
+        for row in range(rows)
+        for column, left in enumerate(lefts)
+    ]
+
+
+@pytest.mark.parametrize("degrees", [0, 6])
+def test_a_table_with_long_cells_is_read_across(degrees):
+    cells = grid("c", [0, 10, 20], 7)
+    rows = [f"c{row}0 c{row}1 c{row}2" for row in range(7)]
+    assert read([("title", 0, 14, -4), *cells], degrees) == ["title", *rows]
+
+
+def test_labels_side_by_side_stay_whole():
+    labels = [
+        column(name, left, left + 4, 3, top) for name, left, top in [("a", 0, 0), ("b", 7, 0)]
+    ]
+    rows = [*labels[0], *labels[1], *column("c", 3, 7, 2, top=8)]
+    assert read(rows) == names(rows)
+
+
+def test_only_close_pieces_are_joined_before_reading():
+    ends = [(0, 3), (3.5, 6), (8, 12)]
+    tracks = [Track(30.0 * np.array([(left, 0), (right, 0)]), 30.0) for left, right in ends]
+    assert [track.length / 30 for track in join_close(tracks)] == pytest.approx([6, 4])
+
+
+def test_a_track_that_jumped_a_gutter_is_cut_there():
+    rows = [*column("a", 0, 12, 6), *column("b", 13, 25, 6), ("both", 0, 25, 7.8)]
+    tracks = [Track(np.array([(left, y), (right, y)], float), 1.0) for _, left, right, y in rows]
+    gaps = [np.zeros((0, 2, 2))] * 12 + [np.array([[(5, 7.8), (6, 7.8)], [(12, 7.8), (13, 7.8)]])]
+    left, right = cut_at_gutters(tracks, gaps)
+    assert [side[-1].points[:, 0].tolist() for side in (left, right)] == [[0, 12], [13, 25]]
+
+
+@given(st.lists(st.tuples(st.floats(0, 60), st.floats(0.3, 20), st.floats(0, 40)), min_size=1))
+def test_every_piece_is_in_exactly_one_row(pieces):
+    ends = np.array([(left, y, left + length, y, 1) for left, length, y in pieces])
+    found = [index for group in arrange(ends) for row in group.rows for index in row]
+    assert sorted(found) == list(range(len(pieces)))

@@ -121,7 +121,7 @@ def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):
     monkeypatch.setattr("htrlib.page.finding._MOST_PIXELS", 400_000)
     sizes = []
     counted = finder._replace(logits=lambda part: sizes.append(part.size) or finder.logits(part))
-    np.testing.assert_allclose(counted.look(note, 0.4, 0).strokes, whole.strokes, atol=0.01)
+    np.testing.assert_allclose(counted.run(note, 0.4, 0).strokes, whole.strokes, atol=0.01)
     assert len(sizes) > 2 and max(sizes) < 400_000
 
 
@@ -175,3 +175,20 @@ def test_a_line_that_the_edge_cuts_past_reading_is_left_out():
     reading = htrlib.read(PAGE.image[(top + bottom) // 2 :])
     assert reading.text == "\n".join(ROWS[1:])
     assert len(reading.left_out) == 1 and reading.left_out[0].box[1] == 0
+
+
+def test_a_half_that_is_upside_down_is_read_its_own_way():
+    other = write("nobody knows where\nthe garden ends", Style("Kalam", grain=0))
+    lower = np.pad(
+        other.image, ((0, 0), (0, PAGE.image.shape[1] - other.image.shape[1])), "maximum"
+    )
+    reading = htrlib.read(np.vstack([PAGE.image, np.rot90(lower, 2)]))
+    assert reading.text == f"{PAGE.text}\n{other.text}"
+
+
+def test_a_page_that_gives_no_text_says_why_that_may_be(tmp_path, capsys):
+    (tmp_path / "a.png").write_bytes(encoded(PAGE.image[:, ::-1]))
+    assert main(["read", str(tmp_path / "a.png")]) == 0
+    assert (
+        "mirror image, or in another script? The model knows the Latin" in capsys.readouterr().err
+    )

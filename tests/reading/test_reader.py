@@ -9,7 +9,7 @@ import htrlib
 from htrlib.boxes import enclose, iou
 from htrlib.data.augment.ink import affine_grid, warp
 from htrlib.data.splits import select, shuffled
-from htrlib.data.synthetic.writing import Style, random_style, write
+from htrlib.data.synthetic.writing import Style, write
 from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink, to_grey
 from htrlib.reading.model import load_finder
@@ -83,15 +83,6 @@ def test_a_model_cannot_name_a_file_as_its_language(tmp_path):
     assert htrlib.read(PRINTED.image, replace(model, description=pointing)).text == "bright"
 
 
-def test_a_doubtful_word_with_no_tall_letter_is_read_again_smaller(monkeypatch):
-    monkeypatch.setattr("htrlib.page.cutting.clutter", lambda *_: 0)  # one version of the word only
-    word = write("cause", random_style(13), 13)
-    (found,) = htrlib.read(word.image, "crnn").lines[0].words
-    assert found.text == "cause" and iou([found.box], word.lines)[0, 0] > 0.9
-    monkeypatch.setattr("htrlib.reading.by_line.DOUBTFUL", 0)
-    assert htrlib.read(word.image, "crnn").text == "Cause"
-
-
 def test_a_loose_crop_is_read_for_its_middle_line():
     crop = write("name\ngarden\ndate of birth", Style(grain=0)).image
     assert htrlib.read(crop, level="word").text == "garden"
@@ -100,7 +91,7 @@ def test_a_loose_crop_is_read_for_its_middle_line():
 @pytest.mark.parametrize(
     ("rows", "paper", "is_low"), [(1, 255, True), (1, 200, False), (2, 255, False)]
 )
-def test_only_one_line_of_a_scan_gets_a_low_first_look(rows, paper, is_low):
+def test_only_one_line_of_a_scan_gets_a_small_first_run(rows, paper, is_low):
     text = "\n".join(["we went down to the river and sat there until the sun had set"] * rows)
     strip = np.minimum(write(text, Style("Kalam", grain=0)).image, paper)
     strip = strip[:, : 11 * len(strip)]

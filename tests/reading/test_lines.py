@@ -25,8 +25,8 @@ def reader(spell):
         given.append(batch[0, ..., 0])
         text, frames = spell(len(given)), np.zeros((len(batch), batch.shape[2] // 4, 5), np.float32)
         frames[..., 0] = 20
-        for place, one in zip(np.linspace(5, frames.shape[1] - 7, len(text)), text, strict=True):
-            frames[:, int(place), ALPHABET.index(one) + 1] = 40
+        for place, item in zip(np.linspace(5, frames.shape[1] - 7, len(text)), text, strict=True):
+            frames[:, int(place), ALPHABET.index(item) + 1] = 40
         return frames
 
     return Model(Description("line-reader", ALPHABET, Preparation("strip", 40)), logits), given
@@ -56,7 +56,7 @@ def test_chalk_and_pencil_give_the_strip_that_ink_gives():
 
 def test_struck_words_and_lines_without_text_are_reported_with_their_boxes():
     texts = {
-        1: "abababababababababab",
+        1: "ab" * 10,
         2: f"{STRUCK} {STRUCK} {STRUCK}",
         3: "",
         4: f"abababab {STRUCK} abababab",
@@ -65,8 +65,8 @@ def test_struck_words_and_lines_without_text_are_reported_with_their_boxes():
     reading = htrlib.read(PAGE.image, model, decoder="greedy")
     assert reading.text == f"{texts[1]}\nabababab abababab"
     found = reading.to_dict()["left_out"]
-    assert [one["reason"] for one in found] == ["struck out", "not read as text", "struck out"]
-    assert np.diag(iou([one["box"] for one in found[:2]], PAGE.lines[1:3])).min() > 0.6
+    assert [item["reason"] for item in found] == ["struck out", "not read as text", "struck out"]
+    assert np.diag(iou([item["box"] for item in found[:2]], PAGE.lines[1:3])).min() > 0.6
     before, after = (word.box for word in reading.lines[1].words)
     assert before[2] <= found[2]["box"][0] + 5 < found[2]["box"][2] <= after[0] + 10
     assert (overlay(reading) == (150, 60, 160)).all(axis=2).any()
@@ -92,3 +92,34 @@ def test_the_neighbours_in_a_loose_crop_are_reported():
     reading = htrlib.read(crop.image, reader(lambda _: "ab")[0], level="line")
     assert iou([reading.lines[0].box], crop.lines[1:2]).item() > 0.7
     assert [item.reason for item in reading.left_out] == ["beside the line that was asked for"] * 2
+
+
+def test_a_stored_reader_of_shade_goes_the_same_way(old_reader):
+    model, widths = htrlib.load_model(old_reader), []
+
+    def logits(batch):
+        widths.append(batch.shape[2])
+        frames = np.zeros((1, batch.shape[2] // 4, model.description.classes), np.float32)
+        frames[..., 0] = 20
+        frames[:, ::2, model.description.alphabet.index("a") + 1] = 40
+        return frames
+
+    reading = htrlib.read(PAGE.image, Model(model.description, logits), decoder="greedy")
+    assert len(widths) == 4
+    assert np.diag(iou([line.box for line in reading.lines], PAGE.lines)).min() > 0.8
+
+
+def test_any_function_reads_the_lines_of_a_page_and_is_scored():
+    shapes = []
+
+    def constant(grey):
+        shapes.append(grey.shape)
+        return "a  b"
+
+    assert htrlib.read(np.rot90(PAGE.image, 2), constant).text == "\n".join(["a b"] * 4)
+    assert len(shapes) == 4 and all(width > 5 * height for height, width in shapes)
+    word = htrlib.Sample("word", "a c", write("a c", Style()).image)
+    assert htrlib.evaluate(constant, [word]).figures["cer"] == pytest.approx(1 / 3)
+    assert shapes[-1] == word.load().shape
+    with pytest.raises(htrlib.HtrError, match="must give the text"):
+        htrlib.read(PAGE.image, lambda grey: None)
