@@ -28,5 +28,6 @@ def my_augmentation(ink, rng):
     """Return ink of the same shape."""
     # The other side of the sheet shows through, mirrored and faint, and the line rides a bump.
     rows, columns = np.indices(ink.shape, np.float32)
-    bump = 8 * np.exp(-(((columns - rng.uniform(0.3, 0.7) * ink.shape[1]) / 60) ** 2))
+    height, width = ink.shape
+    bump = 0.1 * height * np.exp(-(((columns - rng.uniform(0.3, 0.7) * width) / height) ** 2))
     return np.maximum(warp(ink, (columns, rows + bump)), rng.uniform(0.05, 0.2) * ink[:, ::-1])

@@ -33,4 +33,4 @@ my_text = (
 def with_rehearsal(new, old):
     """Return both lists as one, so that an epoch draws as many old samples as new ones."""
     share = sum(sample.share for sample in new) / len(old)
-    return new + [replace(one, share=share) for one in old]
+    return new + [replace(sample, share=share) for sample in old]

@@ -13,8 +13,12 @@ def _module(name: str, **functions: Any) -> ModuleType:
 
 
 def _mount(place: str, *_: Any, **__: Any) -> None:
-    if Path(place).resolve().is_relative_to(Path.cwd()):  # nothing is made outside the work folder
-        Path(place, "MyDrive").mkdir(parents=True, exist_ok=True)
+    """Make an empty Drive, but never outside the working folder, which stands for /content."""
+    mount = Path(place).resolve()
+    if mount.is_relative_to("/content") and not mount.is_relative_to(Path.cwd()):
+        mount = Path.cwd() / mount.relative_to("/content")
+    if mount.is_relative_to(Path.cwd()):
+        (mount / "MyDrive").mkdir(parents=True, exist_ok=True)
 
 
 def _nothing(*_: Any, **__: Any) -> None:

@@ -48,13 +48,18 @@ def main(python: str, preinstalled: Path, folder: Path) -> None:
         )
     if folder.exists():
         sys.exit(f"{folder} exists, and a twin must be new. Remove it.")
+    (folder / "scratch").mkdir(parents=True)
+    # HOME itself stays, as pip's settings are there.
+    for name in ("TMPDIR", "KERAS_HOME", "IPYTHONDIR", "MPLCONFIGDIR", "JUPYTER_RUNTIME_DIR"):
+        os.environ[name] = str(folder / "scratch")
     twin = make_twin(python, preinstalled, folder)
     before = set(output_of(twin, "-m", "pip", "freeze").splitlines())
     shutil.copytree(NOTEBOOKS, folder / "notebooks")
     set_url(NOTEBOOKS.parent.resolve().as_uri(), "HEAD", folder=folder / "notebooks")
     passed = []
     for path in sorted(folder.glob("notebooks/*.ipynb")):
-        (work := folder / "content" / path.stem).mkdir(parents=True)
+        work = folder / "content" / path.stem
+        (work / "drive/MyDrive").mkdir(parents=True)  # mounted already, so /content is not needed
         passed.append(run_notebook(path, work, folder, "twin")[0])
     (script,) = folder.glob("content/*/course/colab_setup.sh")
     output_of("bash", script)  # a second time

@@ -94,8 +94,8 @@ def reason(number: str, events: list[dict[str, Any]], status: str) -> str:
     hints = [event.get("hint") for event in events if event.get("number") == number]
     if None in hints:  # its check said "right", whatever became of the name afterwards
         return ""
-    own = re.compile(rf"\b{EXERCISES[number].variable}\b|[\"']{re.escape(number)}[\"']")
-    errors = [event["error"] for event in events if own.search(event.get("cell", ""))]
+    its_cell = re.compile(rf"\b{EXERCISES[number].variable}\b|[\"']{re.escape(number)}[\"']")
+    errors = [event["error"] for event in events if its_cell.search(event.get("cell", ""))]
     if wrong := [str(hint) for hint in hints if not str(hint).startswith("It is still blank")]:
         return f"wrong: {wrong[-1]}"
     if errors:

@@ -24,16 +24,16 @@ def run_within(
         while not reason and process.poll() is None:
             time.sleep(0.1)
             with suppress(psutil.Error):
-                own = [process, *process.children(recursive=True)]
-                family.update(own)
-                if max(one.memory_info().rss for one in own) > gigabytes * 2**30:
+                running = [process, *process.children(recursive=True)]
+                family.update(running)
+                if max(member.memory_info().rss for member in running) > gigabytes * 2**30:
                     reason = f"stopped at {gigabytes:g} GB of memory"
             if time.monotonic() - start > seconds:
                 reason = f"stopped after {seconds:g} s"
             reason = reason or is_stuck()
     finally:
-        for one in family:
+        for member in family:
             with suppress(psutil.Error):
-                one.kill()
+                member.kill()
         process.wait()
     return reason

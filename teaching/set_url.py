@@ -31,7 +31,7 @@ def set_url(url: str, branch: str = "main", folder: str | Path = NOTEBOOKS) -> N
             r"(?m)^COURSE = .*$", lambda _: f"COURSE = {json.dumps(url)}", set_up.source
         )
         set_up.source = re.sub(r'(?m)^VERSION = ".*?"', f'VERSION = "{version}"', set_up.source)
-        paragraphs = [one for one in title.source.split("\n\n") if not one.startswith(_BADGE)]
+        paragraphs = [text for text in title.source.split("\n\n") if not text.startswith(_BADGE)]
         if github:
             place = f"{github[1]}/blob/{quote(branch)}/notebooks/{path.name}"
             paragraphs.insert(1, f"{_BADGE}(https://colab.research.google.com/github/{place})")

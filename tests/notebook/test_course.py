@@ -1,28 +1,60 @@
 import sys
-import types
+from pathlib import Path
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
 import htrlib
-from htrlib.notebook import start
+from htrlib.notebook import course, start
 
 
-def refuse(_):
-    raise ValueError("mount failed")
+@pytest.fixture
+def drive(tmp_path, monkeypatch):
+    """Colab's Drive, with "content" for /content, and another folder to work in."""
+
+    def mount(place):
+        drive.mounts.append(place)
+        (Path(place) / "MyDrive").mkdir(parents=True)
+
+    drive = SimpleNamespace(mount=mount, mounts=[], disks=[])
+    (tmp_path / "content/project").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "content/project")
+    monkeypatch.setattr(course, "_COLAB_HOME", tmp_path / "content")
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: drive.disks)
+    monkeypatch.setitem(sys.modules, "google.colab", SimpleNamespace(drive=drive))
+    monkeypatch.delenv("KAGGLE_KERNEL_RUN_TYPE", raising=False)
+    return drive
 
 
-@pytest.mark.parametrize(
-    "mount, kept_in", [(print, "drive/MyDrive/htr-course"), (refuse, "checkpoints")]
-)
-def test_on_colab_work_goes_to_drive_or_there_is_a_warning(
-    tmp_path, monkeypatch, capsys, mount, kept_in
-):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(
-        sys.modules, "google.colab", types.SimpleNamespace(drive=types.SimpleNamespace(mount=mount))
-    )
-    assert start("smoke").path("06", "words") == tmp_path / kept_in / "06-words-smoke"
-    assert ("will be lost" in capsys.readouterr().out) == (mount is refuse)
+def test_drive_is_mounted_once_and_not_under_the_working_folder(tmp_path, drive):
+    for _ in range(2):
+        run = start("smoke").path("06", "words")
+        assert run == tmp_path / "content/drive/MyDrive/htr-course/06-words-smoke"
+    assert drive.mounts == [str(tmp_path / "content/drive")]
+
+
+@pytest.mark.parametrize("place", ["content/gdrive", "mnt/elsewhere"])
+def test_a_drive_that_is_mounted_already_is_used(tmp_path, drive, place):
+    (tmp_path / place / "MyDrive").mkdir(parents=True)
+    drive.disks.append(SimpleNamespace(mountpoint=str(tmp_path / place)))
+    assert start("smoke").folder == tmp_path / place / "MyDrive/htr-course"
+    assert not drive.mounts
+
+
+def test_a_refused_mount_gives_a_warning(drive, capsys):
+    def refuse(_):
+        raise ValueError("mount failed")
+
+    drive.mount = refuse
+    assert start("smoke").folder == Path.cwd() / "checkpoints"
+    assert "will be lost" in capsys.readouterr().out
+
+
+def test_kaggle_mounts_nothing_and_is_told_how_to_keep_work(drive, monkeypatch, capsys):
+    monkeypatch.setenv("KAGGLE_KERNEL_RUN_TYPE", "Interactive")
+    assert start("smoke").folder == Path.cwd() / "checkpoints"
+    assert "Persistence" in capsys.readouterr().out and not drive.mounts
 
 
 @pytest.mark.parametrize(

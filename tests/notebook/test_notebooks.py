@@ -15,6 +15,12 @@ def test_notebooks_have_no_outputs_and_share_one_set_up_cell():
     assert len({notebook.cells[1].source for notebook in notebooks}) == 1
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS[1:], ids=lambda path: path.stem)
+def test_sizes_are_picked_only_in_the_cell_under_the_set_up(path):
+    cells = nbformat.read(path, 4).cells
+    assert [place for place, cell in enumerate(cells) if "course.pick(" in cell.source] == [3]
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_imports_from_front_doors_and_its_links_lead_somewhere(path):
     text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells)
@@ -48,11 +54,13 @@ def test_a_notebook_runs_alone_with_no_data_and_says_so(path, outputs_of):
 @pytest.mark.parametrize(
     "path",
     [notebook for notebook in NOTEBOOKS if b"solved(" in notebook.read_bytes()],
-    ids=lambda one: one.stem,
+    ids=lambda path: path.stem,
 )
 def test_a_solved_exercise_has_its_effect_measured(path, outputs_of):
     notebook = nbformat.read(path, 4)
-    (cell,) = (cell for cell in notebook.cells if cell.source.startswith("if solved("))
-    cell.source = (ROOT / f"solutions/{path.name[:2]}.py").read_text() + cell.source
+    cells = [cell for cell in notebook.cells if cell.source.startswith("if solved(")]
+    for cell in cells:
+        cell.source = (ROOT / f"solutions/{path.name[:2]}.py").read_text() + cell.source
     outputs_of(notebook)
-    assert any("%" in output.text for output in cell.outputs if output.get("name") == "stdout")
+    assert all(cell.outputs for cell in cells)
+    assert any("%" in output.get("text", "") for output in cells[0].outputs)

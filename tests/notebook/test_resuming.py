@@ -27,29 +27,29 @@ class Training(NamedTuple):
 
 
 TRAININGS = {
-    "03": Training("augment=augmenting", "smoke=1, quick=epochs"),
+    "03": Training("augment=augmenting", "\nEPOCHS = course.pick(smoke=1"),
     "04": Training(
         "= train(my_cnn",
-        "epochs=course.pick(smoke=1",
+        "\nEPOCHS = course.pick(smoke=1",
         ("fit(*few",),
         same_batches=False,  # Keras's `fit` starts its shuffling anew
         own_checkpoint="epoch-002.weights.h5",
     ),
     "05": Training(
         'train_detector("my-detector")',
-        "epochs = course.pick(smoke=1",
+        "\nEPOCHS = course.pick(smoke=1",
         own_checkpoint="epoch-002.h5",
     ),
     "06": Training(
-        "htrlib.train(my_crnn",
+        "htrlib.train(my_crnn, samples, run",
         '"epochs": 1',
         ("loss = train_step(", "def press_stop", "resumed = train_tiny("),
     ),
-    "08": Training("htrlib.train(my_finder", "epochs = course.pick(smoke=1"),
-    "09": Training("def fine_tune", "epochs = course.pick(smoke=1"),
+    "08": Training("htrlib.train(my_finder", "\nEPOCHS = course.pick(smoke=1"),
+    "09": Training("def fine_tune", "EPOCHS, SHARE = course.pick(smoke=(1"),
     "10": Training("train(lstm_reader)", '"epochs": 1'),
     "11": Training('experiment("baseline")', '"epochs": 1'),
-    "12": Training("theirs.fit(", "provider, epochs=course.pick(smoke=1", same_batches=False),
+    "12": Training("theirs.fit(", "smoke=(4, 4, 1)", same_batches=False),
 }
 
 
@@ -138,7 +138,7 @@ def steps_of(tmp_path, monkeypatch):
         probe = f"{inspect.getsource(install_probe)}\n_enter = install_probe({str(log)!r}, {kills})"
         sources = [f"_enter({place}, {place == main})\n{cell}" for place, cell in enumerate(cells)]
         notebook = nbformat.v4.new_notebook()
-        notebook.cells = [nbformat.v4.new_code_cell(one) for one in [probe, *sources]]
+        notebook.cells = [nbformat.v4.new_code_cell(source) for source in [probe, *sources]]
         client = NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}})
         if kills:
             with pytest.raises(DeadKernelError):
