@@ -11,6 +11,7 @@ from htrlib.boxes import Piece
 from htrlib.decoding.ctc import as_blank, greedy_spans
 from htrlib.decoding.decoders import Decoder
 from htrlib.decoding.words import Guess
+from htrlib.images import to_grey
 from htrlib.page.finding import FoundLines
 from htrlib.preparation import prepare_grey
 from htrlib.preparation.strip import (
@@ -19,6 +20,7 @@ from htrlib.preparation.strip import (
     REACH,
     Preparation,
     Prepared,
+    darkness_on_paper,
     level_strip,
     prepare_strip,
 )
@@ -42,16 +44,19 @@ class Cut(NamedTuple):
     """A line's track, and its level grey pixels with room around them.
 
     crop: the whole image, if that is this line alone and is to be read as it is.
+    writing: `grey` with the line's own strokes alone, if the model needs that.
     """
 
     track: Track
     grey: np.ndarray
     crop: np.ndarray | None = None
+    writing: np.ndarray | None = None
 
     @property
     def picture(self) -> np.ndarray:
         """The line as a person would crop it."""
-        return _within(self.grey, _PICTURE_REACH) if self.crop is None else self.crop
+        strip = self.grey if self.writing is None else self.writing
+        return _within(strip, _PICTURE_REACH) if self.crop is None else self.crop
 
     def prepared(self, settings: Preparation) -> Prepared:
         """Return a model's input, with the way back to the columns of the picture."""
@@ -73,6 +78,15 @@ def cut_strip(grey: np.ndarray, found: FoundLines, track: Track, rows: int) -> C
     """Cut a line from the full-resolution page, for a reader whose input has `rows`."""
     is_light = found.has_light_pen(grey, track)
     return Cut(track, level_strip(grey, track, rows * 3 // 2, _ROOM, has_light_pen=is_light))
+
+
+def writing_alone(cut: Cut, found: FoundLines) -> Cut:
+    """Whiten all but the line's own strokes, for a model that has never seen paper."""
+    strip = strip_along(cut.track, _ROOM, MARGIN, 2 * _ROOM * cut.track.height / len(cut.grey))
+    grey = cv2.resize(cut.grey, (len(strip.centres), strip.rows))
+    is_stroke = (own_blobs(grey, strip, _ROOM, found).labels > 0).view(np.uint8)
+    darkness = darkness_on_paper(grey, len(grey) // 4) * cv2.dilate(is_stroke, np.ones((3, 3)))
+    return cut._replace(writing=to_grey(darkness))
 
 
 def run_network(cut: Cut, model: Model) -> Spelt:

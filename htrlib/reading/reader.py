@@ -36,6 +36,7 @@ from htrlib.reading.lines import (
     is_upside_down,
     place_words,
     run_network,
+    writing_alone,
 )
 from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.placing import arranged, track_box
@@ -143,6 +144,8 @@ class Reader:
         self, grey: np.ndarray, found: FoundLines, track: Track, crop: np.ndarray | None = None
     ) -> Spelt:
         cut = cut_strip(grey, found, track, self._rows)._replace(crop=crop)
+        if crop is None and found.tracks and not (self.model.takes_strips or self.function):
+            cut = writing_alone(cut, found)
         return run_network(cut, self._speller)
 
     def _upright(self, grey: np.ndarray, found: FoundLines, odds: float, spelt: Spelt) -> Spelt:

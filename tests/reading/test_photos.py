@@ -14,7 +14,7 @@ from htrlib.data.splits import select
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
 from htrlib.evaluation.metrics import cer
-from htrlib.images import resize
+from htrlib.pixels import load_image, resize
 from htrlib.reading import load_finder
 from htrlib.strips import Track, strip_along
 from tests.helpers import ROWS, encoded
@@ -76,7 +76,7 @@ def test_one_turned_line_is_read_upright(turns):
 def test_pictures_with_no_writing_give_no_text_and_a_notice(tmp_path, capsys):
     desks = [backgrounds.desk((700, 900), np.random.default_rng(seed)) for seed in range(900, 904)]
     for picture in [BEHIND, dotted(np.full((900, 700), 255, np.uint8)), *desks]:
-        (tmp_path / "a.png").write_bytes(encoded(htrlib.images.load_image(picture)))
+        (tmp_path / "a.png").write_bytes(encoded(load_image(picture)))
         assert main(["read", str(tmp_path / "a.png"), "--format", "json"]) == 0
         printed = capsys.readouterr()
         assert json.loads(printed.out)["text"] == "" and "no writing" in printed.err
@@ -192,3 +192,11 @@ def test_a_page_that_gives_no_text_says_why_that_may_be(tmp_path, capsys):
     assert (
         "mirror image, or in another script? The model knows the Latin" in capsys.readouterr().err
     )
+
+
+def test_a_model_that_has_never_seen_paper_gets_the_writing_alone():
+    ruled = PAGE.image.copy()
+    ruled[::30], ruled[1::30] = np.minimum(ruled[::30], 110), np.minimum(ruled[1::30], 110)
+    reading = htrlib.read(dotted(ruled), "crnn")
+    assert cer([PAGE.text], [reading.text]) < 0.05
+    assert np.mean(reading.lines[0].picture < 250, axis=1).max() > 0.9  # which keeps its ruling

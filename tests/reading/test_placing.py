@@ -6,7 +6,7 @@ from htrlib.blobs import find_blobs
 from htrlib.reading.placing import word_boxes
 
 WORDS = [(10, 10, 50, 30), (60, 18, 100, 30), (110, 14, 150, 38)]
-COLUMNS = [np.array([x0 + 4.0, x1 - 4.0]) for x0, _, x1, _ in WORDS]
+COLUMNS = np.array([(x0 + 4.0, x1 - 4.0) for x0, _, x1, _ in WORDS])
 
 
 def ink_of(boxes):
