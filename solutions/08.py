@@ -42,3 +42,22 @@ def no_skips(classes, height):
     for filters in (24, 16):
         x = block(layers.UpSampling2D()(x), filters)
     return keras.Model(image, layers.Conv2D(classes, 1)(x))
+
+
+# 08.5
+def group_lines(lines):
+    """Return a list of blocks. Each is a list of lines."""
+    blocks = []
+    for line in lines:
+        if blocks and continues(blocks[-1][-1], line):
+            blocks[-1].append(line)
+        else:
+            blocks.append([line])
+    return blocks
+
+
+def continues(before, line):
+    left, top, right, bottom = before.box
+    is_near = line.box[1] - bottom <= bottom - top
+    shares_columns = line.box[0] < right and left < line.box[2]
+    return is_near and shares_columns and not line.text.startswith("- ")

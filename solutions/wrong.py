@@ -110,7 +110,7 @@ def fewest_frames(text):
 def text_probabilities(frames):
     totals = Counter()
     for path in product(range(3), repeat=len(frames)):
-        text = "".join("-ab"[index] for index, _ in groupby(one for one in path if one))
+        text = "".join("-ab"[index] for index, _ in groupby(symbol for symbol in path if symbol))
         totals[text] += frames[np.arange(len(frames)), path].prod()
     return totals
 
@@ -128,8 +128,8 @@ def word_error_rate(truths, readings):
 
 # 07.2
 def difference_interval(first_edits, second_edits, lengths):
-    one, other = np.random.default_rng(0).integers(len(lengths), size=(2, 2000, len(lengths)))
-    differences = first_edits[one].sum(axis=1) - second_edits[other].sum(axis=1)
+    first, second = np.random.default_rng(0).integers(len(lengths), size=(2, 2000, len(lengths)))
+    differences = first_edits[first].sum(axis=1) - second_edits[second].sum(axis=1)
     return np.percentile(differences / lengths.sum(), [2.5, 97.5])
 
 
@@ -193,9 +193,19 @@ def no_skips(classes, height):
     return keras.Sequential([keras.Input((None, None, 1)), layers.Conv2D(classes, 4, 4)])
 
 
+# 08.5
+def group_lines(lines):
+    blocks = [lines[:1]]
+    for before, line in pairwise(lines):
+        if line.box[1] - before.box[3] > 20:
+            blocks.append([])
+        blocks[-1].append(line)
+    return blocks
+
+
 # 09.4
 def with_rehearsal(new, old):
-    return new + [replace(one, share=len(new) / len(old)) for one in old]
+    return new + [replace(sample, share=len(new) / len(old)) for sample in old]
 
 
 # 10.1

@@ -16,9 +16,10 @@ BLANKS = {
 }
 
 
-def test_each_notebook_after_the_first_has_three_exercises_and_most_model_notebooks_a_fourth():
+def test_each_notebook_after_the_first_has_three_exercises_and_most_model_notebooks_more():
     assert BLANKS.keys() == EXERCISES.keys()
     wanted = {f"{number:02d}": 3 + (number in (4, 5, 6, 8, 9)) for number in range(1, 13)}
+    wanted["08"] += 1
     assert Counter(number[:2] for number in BLANKS) == wanted
 
 

@@ -1,9 +1,12 @@
 import re
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
+import htrlib
+from htrlib.data.synthetic import Style, write
 from tests.helpers import ROOT
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -64,3 +67,13 @@ def test_a_solved_exercise_has_its_effect_measured(path, outputs_of):
     outputs_of(notebook)
     assert all(cell.outputs for cell in cells)
     assert any("%" in output.get("text", "") for output in cells[0].outputs)
+
+
+def test_the_note_that_notebook_08_ends_with_has_the_blocks_that_its_text_describes():
+    cells = nbformat.read(ROOT / "notebooks/08_whole_pages.ipynb", 4).cells
+    (cell,) = (cell for cell in cells if cell.source.startswith("places = {"))
+    exec(cell.source, lesson := {"htrlib": htrlib, "np": np, "Style": Style, "write": write})
+    blocks = lesson["document"].blocks
+    assert [block.kind for block in blocks] == ["paragraph", *["item"] * 4, "table"]
+    assert [block.level for block in blocks[1:5]] == [0, 1, 1, 0]
+    assert "\n" not in blocks[0].text and np.shape(blocks[-1].cells) == (4, 3)

@@ -19,6 +19,7 @@ from htrlib.data.synthetic import Style, write
 from htrlib.notebook.exercises import EXERCISES
 from htrlib.runs import model_file
 from htrlib.runs.description import SHIPPED
+from htrlib.runs.onnx_file import seal_onnx
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.skipif(not (ROOT / "solutions").is_dir(), reason="the student edition")
@@ -131,8 +132,8 @@ def write_bad_models(folder):
             logits = Loop ("", yes, image) <body = again (int64 i, bool go, float[] x) =>
                 (bool on, float[] y) { on = Identity (go) y = Neg (x) }>
         }""")
-    endless.metadata_props.extend(onnx.load(SHIPPED / "crnn.onnx").metadata_props)
-    onnx.save(endless, folder / "endless.onnx")
+    description = model_file.load(SHIPPED / "crnn.h5").description
+    (folder / "endless.onnx").write_bytes(seal_onnx(endless, description, None))
 
 
 def test_a_class_is_ranked_on_the_whole_test_set_past_models_that_fail(tmp_path):

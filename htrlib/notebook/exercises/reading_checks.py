@@ -4,6 +4,7 @@ import re
 import string
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 from unittest.mock import patch
 
@@ -14,20 +15,16 @@ from htrlib.data.word_counts import english_counts
 from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises.registry import exercise, require
 from htrlib.page.finding import FoundLines
+from htrlib.reading.result import Line, Word
 
 
 @exercise("07.1")
 def word_error_rate(answer: Callable[[list[str], list[str]], float]) -> None:
     """`edit_table` works on lists of words as it does on strings."""
     require(np.isclose(answer(["a big cat"], ["a bag cat"]), 1 / 3), "One word of three is wrong.")
-    require(
-        np.isclose(answer(["a big cat"], ["big cat"]), 1 / 3),
-        "A missing word is one edit, not three.",
-    )
-    require(
-        np.isclose(answer(["no", "a big fat cat"], ["on", "a big fat cat"]), 0.2),
-        "Sum, then divide.",
-    )
+    require(np.isclose(answer(["a big cat"], ["big cat"]), 1 / 3), "A missing word is one edit.")
+    found = answer(["no", "a big fat cat"], ["on", "a big fat cat"])
+    require(np.isclose(found, 0.2), "Sum, then divide.")
 
 
 @exercise("07.2")
@@ -52,10 +49,8 @@ def two_readers(answer: Any) -> None:
     truths, first, second = answer
     rates = [figure(truths, readings) for figure in (cer, mean_cer) for readings in (first, second)]
     summary = "Summed: {:.2f} and {:.2f}. Averaged: {:.2f} and {:.2f}.".format(*rates)
-    require(
-        (rates[0] - rates[1]) * (rates[2] - rates[3]) < 0,
-        f"{summary} Make the lengths differ more.",
-    )
+    agreement = (rates[0] - rates[1]) * (rates[2] - rates[3])
+    require(agreement < 0, f"{summary} Make the lengths differ more.")
 
 
 @exercise("08.1")
@@ -80,10 +75,7 @@ def move_point(answer: Callable[..., Any]) -> None:
     matrix = np.array([[2.0, 0, 10], [0, 3, 20], [0, 0, 1]])
     require(np.allclose(answer(matrix, 1, 2), (12, 26)), "Return x and y of `matrix @ (x, y, 1)`.")
     matrix[2, 1] = 0.5
-    require(
-        np.allclose(answer(matrix, 1, 2), (6, 13)),
-        "Divide by the third number: that is perspective.",
-    )
+    require(np.allclose(answer(matrix, 1, 2), (6, 13)), "Perspective divides by the third number.")
 
 
 @exercise("08.3")
@@ -99,13 +91,27 @@ def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
                 patch("htrlib.reading.reader.is_upside_down", lambda *_: False),
             ):
                 found = answer(turned)
-        require(
-            found.shape == page.shape, f"Turned by {90 * turns} degrees, it came back on its side."
-        )
-        require(
-            np.array_equal(found, page),
-            "It is upside down. Shape cannot tell that, but reading can.",
-        )
+        require(found.shape == page.shape, f"Turned by {90 * turns}°, it came back on its side.")
+        require(np.array_equal(found, page), "It is upside down. Only reading can tell that.")
+
+
+@exercise("08.5")
+def group_lines(answer: Callable[[list[Line]], Any]) -> None:
+    """Compare each line with the one before it. Then add it to the last block, or start one."""
+    for text, left, top, sizes, hint in [
+        ("well-fed", 0, 64, [3], "Lines that follow closely are one block."),
+        ("cat", 0, 100, [2, 1], "A gap of more than a line's height starts a block."),
+        ("- cat", 0, 64, [2, 1], 'A line that begins with "- " starts a block.'),
+        ("cat", 300, 0, [2, 1], "A line that shares no column with the one before starts a block."),
+    ]:
+        for scale, advice in [(1, hint), (10, "Measure gaps in line heights, and not in pixels.")]:
+            rows = [("a big", 0, 0), ("and", 0, 32), (text, left, top)]
+            boxes = [(x * scale, y * scale, (x + 99) * scale, (y + 20) * scale) for _, x, y in rows]
+            lines = [Line((Word(row[0], box, 1),)) for row, box in zip(rows, boxes, strict=True)]
+            blocks = list(answer(list(lines)))
+            require([*chain(*blocks)] == lines, "Return lists of the lines, all of them, in order.")
+            require(list(map(len, blocks)) == sizes, advice)
+    require(list(answer([])) == [], "A page with no lines has no blocks.")
 
 
 @exercise("09.1")
@@ -114,14 +120,9 @@ def folds(answer: Callable[[list[int], int], Any]) -> None:
     pairs = list(answer(list(range(10)), 4))
     require(len(pairs) == 4, "Give one (taught, kept_back) pair for each fold.")
     for taught, kept_back in pairs:
-        require(
-            sorted([*taught, *kept_back]) == list(range(10)), "In a fold, each line is on one side."
-        )
+        require(sorted([*taught, *kept_back]) == list(range(10)), "Put each line on one side.")
     kept = sorted(line for _, kept_back in pairs for line in kept_back)
-    require(
-        kept == list(range(10)),
-        "Each line must be kept back once, even if they do not divide evenly.",
-    )
+    require(kept == list(range(10)), "Keep each line back once, even if the folds differ in size.")
 
 
 @exercise("09.2")
@@ -130,9 +131,7 @@ def nearest_name(answer: Callable[[str, list[str]], str | None]) -> None:
     names = ["Zolexa", "Zoleta", "Mivadil", "Ne"]
     require(answer("MIVADLL", names) == "Mivadil", "Ignore case, and return the list's spelling.")
     require(answer("Bread", names) is None, "More than 2 edits from every name must give None.")
-    require(
-        answer("Zolema", names) is None, "Two names are equally near. Guessing is worse than None."
-    )
+    require(answer("Zolema", names) is None, "Two names are equally near. Do not guess: give None.")
 
 
 @exercise("09.3")
@@ -144,7 +143,4 @@ def my_text(answer: str) -> None:
     require(all(counts[digit] for digit in string.digits), "Every digit must be there.")
     odd = [word for word in words if word not in english_counts()]
     require(not odd, f"People write real words differently from strings like {odd[:3]}.")
-    require(
-        len(answer) <= 200,
-        f"It has {len(answer)} characters. Find words with several rare letters.",
-    )
+    require(len(answer) <= 200, f"It has {len(answer)} characters. Find words rich in rare ones.")
