@@ -125,11 +125,11 @@ def test_a_sample_is_at_most_half_positive_and_varies_with_the_draws():
     assert len(seen) > 60
 
 
-def test_poor_anchors_are_warned_about(capsys):
+def test_poor_anchors_are_warned_about(capsys, monkeypatch):
     task, examples = task_for(synthetic_boxed_words(8))
     task.study(examples)
     assert anchor_coverage(examples, task.design) > 0.9 and "Warning" not in capsys.readouterr().err
-    task.design = REFERENCE
+    monkeypatch.setattr(DetectionTask, "design", REFERENCE)
     task.study(examples)
     assert "match 0% of the true boxes" in (said := capsys.readouterr().err) and "scales=" in said
 

@@ -9,7 +9,7 @@ from tensorflow.python.ops import gen_math_ops
 import htrlib
 from htrlib.training.optimizers import Muon, orthogonalised
 from tests.helpers import (
-    TINY_CRNN,
+    QUICK_CRNN,
     assert_same_run,
     history_of,
     start_python,
@@ -73,7 +73,9 @@ def test_a_kernel_moves_as_keras_moves_the_same_numbers_in_a_matrix():
 
 
 def test_a_run_with_muon_learns_and_resumes_exactly_also_on_two_devices(tmp_path):
-    settings = {"options": TINY_CRNN | {"dropout": 0}, "batch_size": 2, "optimizer": "muon"}
+    settings = {"options": QUICK_CRNN | {"dropout": 0}, "batch_size": 2, "optimizer": "muon"}
+    # A stretched batch has more frames, and so another loss. That would hide what is learnt.
+    settings |= {"augment": False, "warmup_steps": 0, "learning_rate": 0.01}
     for run, epochs in [("whole", 3), ("parts", 1), ("parts", 3), ("two", 2)]:
         htrlib.train("crnn", tiny_words(), tmp_path / run, epochs=epochs, **settings)
     assert_same_run(tmp_path / "parts", tmp_path / "whole")
