@@ -28,9 +28,10 @@ __all__ = [
     "status", "train",
 ]  # fmt: skip
 
-# ONNX Runtime and TensorFlow read these when they are first imported, which nothing above has done.
+# The libraries read these when they are first imported, which nothing above has done.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("ENABLE_RUNTIME_UPTIME_TELEMETRY", "0")
+os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 if platform.machine() == "x86_64":
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")  # off by default on AMD, where it helps too

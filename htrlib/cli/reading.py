@@ -19,7 +19,7 @@ from htrlib.outputs.crops import save_crops
 from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.reading.documents import count_pages, load_page
 from htrlib.reading.reader import Reader
-from htrlib.reading.result import NO_TEXT, Reading
+from htrlib.reading.result import MIRRORED, NO_TEXT, Reading
 from htrlib.runs.description import locate
 from htrlib.version import VERSION
 from htrlib.workers import on_all_cores
@@ -168,7 +168,7 @@ def _remark_on(reading: Reading, reader: Reader, has_lexicon: bool) -> None:
         notice(f"{place}: {start}: {counts}. The formats json and overlay show where.")
     elif not reading.lines:
         notice(f"{place}: no writing was found.")
-    if reasons[NO_TEXT] > len(reading.lines):
+    if reasons[NO_TEXT] + reasons[MIRRORED] > len(reading.lines):
         letters = filter(str.isalpha, reader.model.description.alphabet)
         scripts = Counter(unicodedata.name(letter[0], "?").split()[0].title() for letter in letters)
         known = f"the {scripts.most_common(1)[0][0]} script" if scripts else "no letters"

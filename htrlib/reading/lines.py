@@ -107,6 +107,16 @@ def is_upside_down(spelt: Sequence[Spelt], model: Model, odds: float) -> bool:
     return _sure_letters(turned, alphabet) > odds * upright + (odds > 1) * _FEW_LETTERS
 
 
+def is_mirrored(spelt: Spelt, model: Model) -> bool:
+    """Tell whether a piece reads better in a mirror, as what shows through from the back does."""
+    alphabet, track = model.description.alphabet, spelt.cut.track
+    upright = _sure_letters([spelt.frames], alphabet)
+    if upright >= _PLAINLY_UPRIGHT * track.length / track.height:
+        return False
+    mirrored = model.probabilities([spelt.prepared.image[:, ::-1]])
+    return _sure_letters(mirrored, alphabet) > 1.4 * upright + 0.5
+
+
 def decode_lines(
     lines: Sequence[Spelt], model: Model, decoder: Decoder, level: str
 ) -> list[list[Guess]]:

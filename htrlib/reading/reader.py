@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +34,7 @@ from htrlib.reading.lines import (
     Spelt,
     cut_strip,
     decode_lines,
+    is_mirrored,
     is_upside_down,
     place_words,
     run_network,
@@ -40,7 +42,7 @@ from htrlib.reading.lines import (
 )
 from htrlib.reading.model import ModelLike, load_finder, load_model
 from htrlib.reading.placing import arranged, track_box
-from htrlib.reading.result import CUT_OFF, DOUBTFUL, NO_TEXT, OTHER_LINE, LeftOut, Reading
+from htrlib.reading.result import CUT_OFF, DOUBTFUL, MIRRORED, NO_TEXT, OTHER_LINE, LeftOut, Reading
 from htrlib.strips import Track
 from htrlib.workers import map_lines
 
@@ -122,7 +124,10 @@ class Reader:
         spelt = map_lines(partial(self._upright, grey, found, _UPRIGHT_ODDS), spelt)
         for track in steep:  # either way is as likely
             spelt.append(self._upright(grey, found, 1, self._spell(grey, found, track)))
-        return self._reading(grey, found, spelt, level, [])
+        mirrored = map_lines(partial(is_mirrored, model=self._speller), spelt)
+        boxes = [track_box(line.cut.track, grey.shape) for line in compress(spelt, mirrored)]
+        spelt = [line for line, is_behind in zip(spelt, mirrored, strict=True) if not is_behind]
+        return self._reading(grey, found, spelt, level, [LeftOut(box, MIRRORED) for box in boxes])
 
     def _read_crop(self, grey: np.ndarray, found: FoundLines, level: str) -> Reading:
         track, others = lines_of_crop(grey.shape, found)

@@ -21,7 +21,7 @@ from htrlib.strips import Points, as_points, box_around, corners, quarter_turn
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
 # Why writing is left out.
 STRUCK_OUT, NO_TEXT, CUT_OFF = "struck out", "not read as text", "cut off by the edge"
-OTHER_LINE = "beside the line that was asked for"
+OTHER_LINE, MIRRORED = "beside the line that was asked for", "showing through"
 LEFT_OUT_COLOUR = (150, 60, 160)
 
 
