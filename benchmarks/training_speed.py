@@ -37,10 +37,15 @@ def main(data: str, limit: str = "1000", model: str = "crnn") -> None:
     pipeline = time.perf_counter() - began
 
     shapes, outputs = open_signature(batches[0], network), len(network.outputs)
-    dataset = tf.data.Dataset.from_generator(
-        lambda: ((batch["image"], (batch["label"],) * outputs) for batch in batches),
-        output_signature=(shapes["image"], (shapes["label"],) * outputs),
-    )
+
+    def fetch(place: tf.Tensor) -> tuple[tf.Tensor, ...]:
+        # Not `from_generator`, which makes the whole process slower at allocating memory.
+        arrays = lambda place: (batches[place]["image"], batches[place]["label"])  # noqa: E731
+        image, label = tf.numpy_function(arrays, [place], (tf.float32, tf.int32))
+        label = tf.ensure_shape(label, shapes["label"].shape)
+        return tf.ensure_shape(image, shapes["image"].shape), (label,) * outputs
+
+    dataset = tf.data.Dataset.range(len(batches)).map(fetch).prefetch(2)
     network.compile(
         keras.optimizers.AdamW(task.settings.learning_rate),
         [lambda labels, logits: ctc_loss(tf.cast(labels, tf.int32), logits)] * outputs,

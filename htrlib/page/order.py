@@ -87,6 +87,8 @@ def reading_order(tracks: Sequence[Track], right_to_left: bool = False) -> list[
 
 def arrange(pieces: np.ndarray) -> list[Group]:
     """Return the blocks of what `level` gave."""
+    if len(pieces) == 1:
+        return [Group([[0]])]
     groups, lengths = [], pieces[:, 2] - pieces[:, 0]
     for rows, columns in _tables(pieces, _rows(pieces, np.arange(len(pieces)))):
         cells = np.concatenate(rows)

@@ -37,6 +37,7 @@ _PLACING_ROWS = 64  # of the strip in which words get their boxes
 _SURENESS = 4  # a letter counts as probability ** 4, so 0.85 counts as about half a letter
 _LINES_TRIED = 3  # how many of the longest lines are used to test if the page is upside down
 _PLAINLY_UPRIGHT = 1.0  # confident letters per (line length / height). Normal text has about 2
+_DENSEST = 2.0  # so a piece that would need more than this is not tried upside down
 _FEW_LETTERS = 4  # more that a turned reading needs, as "up" upside down is "dn"
 
 
@@ -101,17 +102,19 @@ def is_upside_down(spelt: Sequence[Spelt], model: Model, odds: float) -> bool:
     lengths = [line.cut.track.length / line.cut.track.height for line in spelt]
     longest = np.argsort(lengths)[::-1][:_LINES_TRIED]
     upright = _sure_letters([spelt[place].frames for place in longest], alphabet)
-    if upright >= _PLAINLY_UPRIGHT * sum(lengths[place] for place in longest):
+    length, needed = sum(lengths[place] for place in longest), odds * upright
+    needed += _FEW_LETTERS if odds > 1 else 0
+    if upright >= _PLAINLY_UPRIGHT * length or needed > _DENSEST * (length + 1):
         return False
     turned = model.probabilities([spelt[place].prepared.image[::-1, ::-1] for place in longest])
-    return _sure_letters(turned, alphabet) > odds * upright + (odds > 1) * _FEW_LETTERS
+    return _sure_letters(turned, alphabet) > needed
 
 
 def is_mirrored(spelt: Spelt, model: Model) -> bool:
     """Tell whether a piece reads better in a mirror, as what shows through from the back does."""
     alphabet, track = model.description.alphabet, spelt.cut.track
     upright = _sure_letters([spelt.frames], alphabet)
-    if upright >= _PLAINLY_UPRIGHT * track.length / track.height:
+    if not 0 < upright < _PLAINLY_UPRIGHT * track.length / track.height:
         return False
     mirrored = model.probabilities([spelt.prepared.image[:, ::-1]])
     return _sure_letters(mirrored, alphabet) > 1.4 * upright + 0.5
