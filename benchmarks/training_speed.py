@@ -1,8 +1,8 @@
-"""`train` beside plain `fit`, on one network and the same batches. Run it on an idle machine.
+"""`train` beside plain `fit`, on one network and data set. Run it on an idle machine.
 
 python benchmarks/training_speed.py DATA [LIMIT [MODEL]]
 
-`fit` is handed finished batches. `train` also augments, validates and saves, within its time.
+`fit` is handed finished batches. `train` also augments them and saves, within its time.
 """
 
 import sys
@@ -13,7 +13,8 @@ from pathlib import Path
 import keras
 import tensorflow as tf
 
-from htrlib import train
+from htrlib import load_dataset, train
+from htrlib.data import select, shuffled
 from htrlib.models import ctc_loss, load_network
 from htrlib.runs import open_model
 from htrlib.training.devices import open_signature
@@ -26,14 +27,17 @@ from htrlib.training.text_task import SHORTCUT_WEIGHT, TextTask
 
 
 def main(data: str, limit: str = "1000", model: str = "crnn") -> None:
+    everything = shuffled(load_dataset(data))
+    samples = select(everything, "train")[: int(limit)] + select(everything, "val")[:4]
     with tempfile.TemporaryDirectory() as scratch:
-        first, second = train(model, data, Path(scratch), epochs=2, limit=int(limit))
+        first, second = train(model, samples, Path(scratch), epochs=2)
         file, network = open_model(Path(scratch)), load_network(Path(scratch))
     task = TextTask(file.description, make_settings(file.training["settings"]), Parts())
-    examples, _ = prepare_examples(task, gather(data, "text").samples)
+    examples, _ = prepare_examples(task, gather(samples, "text").samples)
 
     began = time.perf_counter()
-    batches = list(make_batches(task, plan_epoch(task, examples, 1)))
+    # The next epoch's. A width that has been met before is quicker, which would favour `fit`.
+    batches = list(make_batches(task, plan_epoch(task, examples, 2)))
     pipeline = time.perf_counter() - began
 
     shapes, outputs = open_signature(batches[0], network), len(network.outputs)

@@ -108,19 +108,6 @@ class Strip(NamedTuple):
         blending = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR
         return cv2.remap(image, x, y, blending, None, border, (outside or 0,))
 
-    def beyond(self, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rows and the columns of the strip's pixels that are off a page of `shape`."""
-
-        def is_off(points: np.ndarray) -> np.ndarray:
-            x, y = points[..., 0], points[..., 1]
-            return (x < -1) | (y < -1) | (x > shape[1] + 1) | (y > shape[0] + 1)
-
-        half = self.rows / 2 * self.down
-        leaving = np.flatnonzero(is_off(self.centres - half) | is_off(self.centres + half))
-        offsets = np.arange(self.rows)[:, None, None] - (self.rows - 1) / 2
-        rows, columns = np.nonzero(is_off(self.centres[leaving] + offsets * self.down[leaving]))
-        return rows, leaving[columns]
-
     def to_page(self, points: np.ndarray) -> np.ndarray:
         """Return where points of the strip are on the page."""
         columns = points[:, 0].astype(int).clip(0, len(self.centres) - 1)

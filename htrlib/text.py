@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import regex
@@ -68,6 +69,7 @@ def letter_runs(text: str, shortest: int = 1) -> list[str]:
     return regex.findall(rf"[{LETTER}]{{{shortest},}}", text.casefold())
 
 
+@lru_cache(10_000)
 def figures(text: str) -> tuple[str, ...]:
     """Return the numbers, units and signs in `text`: what no decoder may change."""
     text = regex.sub(r"(?<=\p{L}) (?=[.,]\p{N})", " _", text)  # the point of "Napa .5" is the 5's

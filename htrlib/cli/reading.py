@@ -77,7 +77,7 @@ def read(options: Namespace) -> bool:
         check_is_no_input(output, [*paths, *reader_files(options)])
         if not output.parent.is_dir() or output.is_dir():
             raise HtrError(f"{output}: must be a file's name, in a folder that exists.")
-    elif format in ("overlay", "pdf", "docx") and sys.stdout.isatty():
+    elif not FORMATS[format].is_text and sys.stdout.isatty():
         raise HtrError(
             f"A terminal cannot show {format}. Add --output FILE{FORMATS[format].suffix}."
         )

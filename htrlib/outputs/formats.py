@@ -22,6 +22,10 @@ class Format(NamedTuple):
     suffix: str
     media_type: str
 
+    @property
+    def is_text(self) -> bool:
+        return self.media_type.startswith("text/") or self.media_type.endswith(("/json", "/xml"))
+
 
 def to_text(readings: Iterable[Reading]) -> bytes:
     """Return the lines of each page."""

@@ -16,7 +16,7 @@ from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
 from htrlib.page.order import cut_at_gutters, join_close, reading_order
 from htrlib.pixels import resize
 from htrlib.preparation.strip import MARGIN, track_of_box
-from htrlib.strips import Track, quarter_turn, strip_along
+from htrlib.strips import Track, downwards, quarter_turn, strip_along
 
 # The long side of the first run, in pixels. The others are for tiny writing, and for huge.
 _FIRST_SIDES = (640, 1500, 200)
@@ -211,10 +211,14 @@ def lines_of_crop(shape: tuple[int, ...], found: FoundLines) -> tuple[Track, lis
     ]
 
 
-def is_cut_off(track: Track, shape: tuple[int, ...]) -> bool:
-    """Tell whether an edge of the image runs along a line, through its letters."""
-    to_edge = np.minimum(track.points, shape[::-1] - track.points).min(axis=1)
-    return bool(np.median(to_edge) < _CAPITALS * track.height)
+def is_cut_off(track: Track, shape: tuple[int, ...], below: float = _CAPITALS) -> bool:
+    """Tell whether an edge of the image runs along a line, through its letters.
+
+    below: how far those reach under the track, in heights.
+    """
+    middle = track.points + downwards(track.direction) * track.height * (below - _CAPITALS) / 2
+    to_edge = np.minimum(middle, shape[::-1] - middle).min(axis=1)
+    return bool(np.median(to_edge) < (below + _CAPITALS) / 2 * track.height)
 
 
 def is_one_line(shape: tuple[int, ...], found: FoundLines) -> bool:

@@ -20,7 +20,7 @@ from htrlib.runs.description import Description
 from htrlib.strips import Points, Strip, Track, as_points, corners, envelope, quarter_turns_between
 from htrlib.text import CLOSING, clean_text, to_visual_order, typed_words
 
-_BASELINE = 0.2  # below a track, in heights
+BASELINE = 0.2  # below a track, in heights
 _BODY, _DOTS = 0.2, 0.6  # how far from a track its small letters reach, and their dots and commas
 _STROKE = 0.3  # the finder's probability from which a dark pixel is taken for the pen's
 _PEN = 0.35  # of the darkest such pixel
@@ -42,7 +42,11 @@ def own_blobs(level: np.ndarray, strip: Strip, reach: float, found: FoundLines) 
     body = darkness[round(middle - _BODY * height) : round(middle + _BODY * height)]
     blobs = find_blobs(darkness, _PEN * max(body.max(initial=0), _FAINTEST_PEN))
     tops, bottoms = (blobs.boxes[:, 1::2].T - middle) / height
-    return blobs.only((tops < _BODY) & (bottoms > -_BODY) | (tops > -_DOTS) & (bottoms < _DOTS))
+    is_dot = (tops > -_DOTS) & (bottoms < _DOTS)
+    if len(found.tracks) > 1:  # at a page's edge, such marks are the tips of another line
+        rows = strip.to_page(blobs.boxes.reshape(-1, 2))[:, 1].reshape(-1, 2) * found.scale / 2
+        is_dot &= (rows.min(axis=1) > 0.5) & (rows.max(axis=1) < len(found.strokes) - 1.5)
+    return blobs.only((tops < _BODY) & (bottoms > -_BODY) | is_dot)
 
 
 def word_boxes(blobs: Blobs, spans: np.ndarray) -> list[Box]:
@@ -86,7 +90,7 @@ def on_page(line: Line, strip: Strip, reach: float, shape: tuple[int, ...]) -> L
     boxes = boxes_on_page([word.box for word in line.words], strip, shape)
     words = tuple(replace(word, box=box) for word, box in zip(line.words, boxes, strict=True))
     columns = np.linspace(left, right, 2 + (right - left) // len(ink))
-    row = len(ink) * (0.5 + _BASELINE / reach / 2)
+    row = len(ink) * (0.5 + BASELINE / reach / 2)
     outline = envelope(ink, len(ink) // 2) if ink.any() else np.array(corners(line.box))
     baseline = np.column_stack([columns, np.full_like(columns, row)])
     return replace(line, words=words, outline=moved(outline), baseline=moved(baseline))

@@ -41,7 +41,7 @@ from htrlib.reading.lines import (
     writing_alone,
 )
 from htrlib.reading.model import ModelLike, load_finder, load_model
-from htrlib.reading.placing import arranged, track_box
+from htrlib.reading.placing import BASELINE, arranged, track_box
 from htrlib.reading.result import CUT_OFF, DOUBTFUL, MIRRORED, NO_TEXT, OTHER_LINE, LeftOut, Reading
 from htrlib.strips import Track
 from htrlib.workers import map_lines
@@ -181,7 +181,7 @@ class Reader:
                 place_words(words, cut, found, grey.shape, description) if words else (None, [])
             )
             is_doubtful = line and len(cuts) > 1 and line.confidence < DOUBTFUL
-            if line and is_doubtful and is_cut_off(cut.track, grey.shape):
+            if line and is_doubtful and is_cut_off(cut.track, grey.shape, BASELINE):
                 left_out.append(LeftOut(line.box, CUT_OFF))
             elif line:
                 pieces.append((cut.track, line))

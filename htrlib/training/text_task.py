@@ -4,7 +4,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.augment import SCENERY, augment_strip, augment_text
+from htrlib.data.augment import SCENERY, augment_photo, augment_strip, augment_text
 from htrlib.data.batches import (
     ROOM_TO_STRETCH,
     Example,
@@ -62,8 +62,9 @@ class TextTask(Task):
 
     def batch(self, examples: list[Example], draws: Draws | None) -> Batch:
         alphabet, preparation = self.description.alphabet, self.description.preparation
-        usual = augment_strip if preparation.method == "strip" else augment_text
-        usual = usual + SCENERY if self.settings.scenery else usual
+        usual = augment_text + SCENERY if self.settings.scenery else augment_text
+        if preparation.method == "strip":
+            usual = augment_photo if self.settings.scenery else augment_strip
         images = self.augment([example.ink for example in examples], draws, usual)
         if (
             draws

@@ -39,7 +39,7 @@ def test_json_has_the_promised_fields_and_a_bad_file_does_not_stop_the_rest(note
     out, err = capsys.readouterr()
     reading = json.loads(out)
     assert (reading["path"], reading["text"]) == (note, "two words")
-    assert list(reading) == ["path", "text", "confidence", "rotation", "lines", "left_out"]
+    assert " ".join(reading) == "path text confidence rotation lines blocks left_out"
     assert list(reading["lines"][0]) == ["text", "box", "confidence", "polygon", "words"]
     assert list(reading["lines"][0]["words"][1]) == ["text", "box", "confidence"]
     assert ["missing.png" in err, "not an image" in err, err.count("\n")] == [True, True, 2]

@@ -1,5 +1,6 @@
 """The saving and resuming that students write in notebooks 04 and 05, on a tiny network."""
 
+import h5py
 import keras
 import nbformat
 import numpy as np
@@ -111,3 +112,12 @@ def test_with_no_whole_checkpoint_the_network_keeps_its_first_weights(lesson, st
 def test_another_network_is_refused_even_if_the_weights_fit(lesson, states, tmp_path, change):
     with pytest.raises(ValueError, match="is of another network"):
         lesson.resume(new_network(**change), tmp_path)
+
+
+def test_a_file_that_was_saved_with_no_layout_and_no_checksum_resumes(lesson, states, tmp_path):
+    (path,) = tmp_path.glob("epoch-002*")
+    path.write_bytes(path.read_bytes()[:-32])
+    with h5py.File(path, "a") as file:
+        del file.attrs["layout"]
+    assert lesson.resume(network := new_network(), tmp_path) == 2
+    assert np.array_equal(state_of(network), states[2])
