@@ -166,8 +166,8 @@ def test_what_the_edge_leaves_of_another_line_is_not_this_lines_ink(edge):
     page = clean.copy()
     tips = page[:5] if edge == "top" else page[-5:]
     tips[:, np.arange(page.shape[1]) % 30 < 12] = 0
-    inks = [htrlib.read(one).lines[place].piece.ink.sum() for one in (clean, page)]
-    assert 0.9 < inks[1] / inks[0] < 1.05
+    before, after = (htrlib.read(image).lines[place].box for image in (clean, page))
+    assert after == pytest.approx(before, abs=3)
 
 
 def test_a_line_that_the_edge_cuts_past_reading_is_left_out():
