@@ -110,7 +110,8 @@ class TrOCR(keras.Model):
         encoder, decoder = config["encoder"], config["decoder"]
         size, patch, self.side = (encoder[k] for k in ("hidden_size", "patch_size", "image_size"))
         name = "encoder.embeddings"
-        self.patches = layers.Conv2D(size, patch, patch, name=f"{name}.patch_embeddings.projection")
+        self.patch = patch
+        self.embed = layers.Dense(size, name=f"{name}.patch_embeddings.projection")
         self.summary_token = self.add_weight((1, 1, size), name=f"{name}.cls_token")
         places = (1, 1 + (self.side // patch) ** 2, size)
         self.places = self.add_weight(places, name=f"{name}.position_embeddings")
@@ -135,8 +136,9 @@ class TrOCR(keras.Model):
 
     def encode(self, images: tf.Tensor) -> list[Cache]:
         """Return what each block of the decoder needs of the image."""
-        batch, size = tf.shape(images)[0], self.places.shape[-1]
-        x = ops.reshape(self.patches(images), (batch, self.places.shape[1] - 1, size))
+        patches = tf.nn.space_to_depth(images, self.patch)  # each one's pixels in a row
+        batch, rows, columns, size = ops.shape(patches)
+        x = self.embed(ops.reshape(patches, (batch, rows * columns, size)))
         x = ops.concatenate([ops.tile(self.summary_token, (batch, 1, 1)), x], axis=1) + self.places
         for block in self.encoder:
             x = block(x)
@@ -164,32 +166,26 @@ class TrOCRReader:
 
     def __init__(self, network: TrOCR, tokenizer: Any, start: int, end: int) -> None:
         self.network, self.tokenizer, self.start, self.end = network, tokenizer, start, end
-        self._generate = tf.function(self.generate)
+        self._encode = tf.function(network.encode, autograph=False)
+        heads, size = network.decoder[0].on_text.heads, network.decoder[0].on_text.size
+        caches = [(tf.TensorSpec([1, heads, None, size]),) * 2] * len(network.decoder)
+        signature = [tf.TensorSpec([1, 1], tf.int32), caches, caches]
+        self._decode = tf.function(network.decode, signature, autograph=False)
 
     def prepare(self, grey: np.ndarray) -> np.ndarray:
         """Squeeze a line into the square that TrOCR was trained on, (side, side, 3)."""
         square = Image.fromarray(grey).resize((self.network.side,) * 2, Image.Resampling.BILINEAR)
         return np.asarray(square.convert("RGB"), np.float32) / 127.5 - 1
 
-    def generate(self, images: tf.Tensor) -> tf.Tensor:
-        """Decode one image greedily. With the cache, each step works on the newest token alone."""
-        image, tokens = self.network.encode(images), tf.constant([[self.start]])
-        past = _no_past(image)
-        shapes = [
-            (tf.TensorShape([1, keys.shape[1], None, keys.shape[3]]),) * 2 for keys, _ in past
-        ]
-        for _ in tf.range(min(MOST_TOKENS, self.network.positions.input_dim - _FIRST_POSITION)):
-            tf.autograph.experimental.set_loop_options(
-                shape_invariants=[(tokens, tf.TensorShape([1, None])), (past, shapes)]
-            )
-            logits, past = self.network.decode(tf.reshape(tokens[:, -1], (1, 1)), image, past)
-            tokens = tf.concat([tokens, tf.argmax(logits, -1, tf.int32)], axis=1)
-            if tokens[0, -1] == self.end:
-                break
-        return tokens[0]
-
     def __call__(self, grey: np.ndarray) -> str:
-        tokens = self._generate(self.prepare(grey)[None]).numpy().tolist()
+        """Decode greedily. With the cache, each step works on the newest token alone."""
+        image, tokens = self._encode(self.prepare(grey)[None]), [self.start]
+        past = _no_past(image)
+        for _ in range(min(MOST_TOKENS, self.network.positions.input_dim - _FIRST_POSITION)):
+            logits, past = self._decode(tf.constant([tokens[-1:]]), image, past)
+            tokens.append(int(np.argmax(logits)))
+            if tokens[-1] == self.end:
+                break
         return str(self.tokenizer.decode(tokens, skip_special_tokens=True)).strip()
 
 
@@ -246,7 +242,8 @@ def load_weights(network: TrOCR, file: Any) -> None:
             kind = "bias" if weight.name in ("bias", "beta") else "weight"
             array = file.get_tensor(f"{layer.name}.{kind}")
             axes = (2, 3, 1, 0) if array.ndim == 4 else (1, 0)
-            weight.assign(array.transpose(axes) if weight.name == "kernel" else array)
+            array = array.transpose(axes) if weight.name == "kernel" else array
+            weight.assign(array.reshape(-1, array.shape[-1]) if array.ndim == 4 else array)
 
 
 def _no_past(image: list[Cache]) -> list[Cache]:
