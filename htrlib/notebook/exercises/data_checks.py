@@ -18,7 +18,7 @@ from htrlib.reading.reader import read
 
 
 @exercise("01.1")
-def parse_row(answer: Callable[[str], Any]) -> None:
+def parse_row(answer: Callable[[str], Any], rng: np.random.Generator) -> None:
     """`row.split(" ", 8)` splits eight times at most."""
     found = answer("a01-000u-00-01 ok 154 507 766 213 48 NN MOVE")
     require(found == ("a01-000u", "MOVE"), f"Expected ('a01-000u', 'MOVE'), not {found!r}.")
@@ -29,7 +29,7 @@ def parse_row(answer: Callable[[str], Any]) -> None:
 
 
 @exercise("01.2")
-def split_by_writer(answer: Callable[[list[Sample]], Any]) -> None:
+def split_by_writer(answer: Callable[[list[Sample]], Any], rng: np.random.Generator) -> None:
     """Choose the test writers first, and then let each sample follow its writer."""
     pixels = np.zeros((1, 1), np.uint8)
     samples = [Sample(str(number), "a", pixels, f"w{number % 20}") for number in range(200)]
@@ -42,7 +42,7 @@ def split_by_writer(answer: Callable[[list[Sample]], Any]) -> None:
 
 
 @exercise("01.3")
-def save_data_set(answer: Callable[[list[Sample], Path], Any]) -> None:
+def save_data_set(answer: Callable[[list[Sample], Path], Any], rng: np.random.Generator) -> None:
     """Of the layouts in docs/data.md, only a table can name writers. The csv module writes one."""
     texts = ["NA", "007", 'say "hi"', "one, two", "café"]
     image = write("word").image
@@ -59,7 +59,7 @@ def save_data_set(answer: Callable[[list[Sample], Path], Any]) -> None:
 
 
 @exercise("02.1")
-def overlap(answer: Callable[..., float]) -> None:
+def overlap(answer: Callable[..., float], rng: np.random.Generator) -> None:
     """The shared box begins at the larger of the two beginnings, and ends at the smaller end."""
     square = (0, 0, 10, 10)
     require(np.isclose(answer(square, square), 1), "A box with itself must give 1.")
@@ -74,7 +74,7 @@ def overlap(answer: Callable[..., float]) -> None:
 
 
 @exercise("02.2")
-def boxes_in(answer: Callable[[str], Any]) -> None:
+def boxes_in(answer: Callable[[str], Any], rng: np.random.Generator) -> None:
     """`ElementTree.fromstring(xml).findall("object")` gives the objects."""
     xml = (
         "<annotation><object><name>b</name><bndbox><xmin>1</xmin><ymin>2</ymin><xmax>9</xmax>"
@@ -87,7 +87,7 @@ def boxes_in(answer: Callable[[str], Any]) -> None:
 
 
 @exercise("02.3")
-def guess_boxes(answer: Callable[[np.ndarray, str], Any]) -> None:
+def guess_boxes(answer: Callable[[np.ndarray, str], Any], rng: np.random.Generator) -> None:
     """Start by cutting the ink's width into equal parts. Then look at those boxes."""
     overlaps: list[float] = []
     for word in synthetic_boxed_words(40, seed=7):
@@ -102,9 +102,8 @@ def guess_boxes(answer: Callable[[np.ndarray, str], Any]) -> None:
 
 
 @exercise("03.1")
-def otsu(answer: Callable[[np.ndarray], float]) -> None:
+def otsu(answer: Callable[[np.ndarray], float], rng: np.random.Generator) -> None:
     """Try every threshold from 1 to 255, and skip those that leave one side empty."""
-    rng = np.random.default_rng(0)
     for pen, paper in [(60, 200), (150, 230)]:
         grey = np.concatenate([rng.normal(pen, 6, 60), rng.normal(paper, 6, 940)]).astype(np.uint8)
         found = answer(grey.reshape(20, 50))
@@ -117,7 +116,7 @@ def otsu(answer: Callable[[np.ndarray], float]) -> None:
 
 
 @exercise("03.2")
-def shear_grid(answer: Callable[..., Any]) -> None:
+def shear_grid(answer: Callable[..., Any], rng: np.random.Generator) -> None:
     """Begin with `rows, columns = np.indices(shape, np.float32)`, as the wave did."""
     columns, rows = answer((11, 20), 0.5)
     require(
@@ -130,7 +129,9 @@ def shear_grid(answer: Callable[..., Any]) -> None:
 
 
 @exercise("03.3")
-def my_augmentation(answer: Callable[[np.ndarray, np.random.Generator], np.ndarray]) -> None:
+def my_augmentation(
+    answer: Callable[[np.ndarray, np.random.Generator], np.ndarray], rng: np.random.Generator
+) -> None:
     """Think of what happens to real writing: a pen that skips, a fold, a line struck through it."""
     texts = ["morning", "bright", "window", "garden", "people", "letter"]
     inks = [np.pad(find_ink(write(text, Style("Delius")).image), 10) for text in texts]

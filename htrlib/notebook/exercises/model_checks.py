@@ -16,7 +16,7 @@ from htrlib.reading.reader import read
 
 
 @exercise("04.1")
-def max_pool(answer: Callable[[np.ndarray], np.ndarray]) -> None:
+def max_pool(answer: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator) -> None:
     """Reshape to (rows / 2, 2, columns / 2, 2), and two of those axes are the windows."""
     found = np.asarray(answer(np.array([[1, 5, 0, 0, 7, 2], [3, 2, 0, 4, 1, 1]] * 2)))
     require(found.shape == (2, 3), f"A (4, 6) map must become (2, 3), not {found.shape}.")
@@ -26,7 +26,7 @@ def max_pool(answer: Callable[[np.ndarray], np.ndarray]) -> None:
 
 
 @exercise("04.2")
-def pad_to_square(answer: Callable[[np.ndarray], np.ndarray]) -> None:
+def pad_to_square(answer: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator) -> None:
     """`np.pad(ink, ((above, below), (left, right)))` adds paper."""
     for shape in [(9, 3), (2, 7)]:
         found, side = answer(np.ones(shape, np.float32)), max(shape)
@@ -39,7 +39,7 @@ def pad_to_square(answer: Callable[[np.ndarray], np.ndarray]) -> None:
 
 
 @exercise("04.3")
-def hard_style(answer: Style) -> None:
+def hard_style(answer: Style, rng: np.random.Generator) -> None:
     """The classifier needs gaps between letters. `htrlib.data.synthetic.FONTS` lists the fonts."""
     texts = ["bread", "night", "garden", "yellow"]
     images = [write(text, answer).image for text in texts]
@@ -52,7 +52,7 @@ def hard_style(answer: Style) -> None:
 
 
 @exercise("05.1")
-def offsets_to(answer: Callable[..., Any]) -> None:
+def offsets_to(answer: Callable[..., Any], rng: np.random.Generator) -> None:
     """Turn both boxes into a centre and a size first."""
     require(np.allclose(answer((2, 2, 6, 8), (2, 2, 6, 8)), 0), "A box that fits needs four zeros.")
     found = answer((5, 0, 15, 40), (0, 0, 10, 20))
@@ -63,7 +63,9 @@ def offsets_to(answer: Callable[..., Any]) -> None:
 
 
 @exercise("05.2")
-def my_average_precision(answer: Callable[[list[bool], int], float]) -> None:
+def my_average_precision(
+    answer: Callable[[list[bool], int], float], rng: np.random.Generator
+) -> None:
     """Each right detection adds 1 / true_boxes of recall, at the best precision from there on."""
     require(np.isclose(answer([True, True], 2), 1), "Finding both of two boxes must give 1.")
     require(
@@ -77,7 +79,7 @@ def my_average_precision(answer: Callable[[list[bool], int], float]) -> None:
 
 
 @exercise("05.3")
-def my_anchors(answer: list[tuple[float, float]]) -> None:
+def my_anchors(answer: list[tuple[float, float]], rng: np.random.Generator) -> None:
     """Scatter the widths against the heights. Where is the crowd, and who is left out of it?"""
     require(1 <= len(answer) <= 3, "Give one to three pairs of (width, height).")
     boxes = []
@@ -93,7 +95,7 @@ def my_anchors(answer: list[tuple[float, float]]) -> None:
 
 
 @exercise("06.1")
-def fewest_frames(answer: Callable[[str], int]) -> None:
+def fewest_frames(answer: Callable[[str], int], rng: np.random.Generator) -> None:
     """Each letter takes a frame. When is a blank needed too?"""
     require(answer("cat") == 3, 'Three frames can spell "cat".')
     require(answer("banana") == 6, "Only equal letters side by side need a blank between them.")
@@ -101,7 +103,9 @@ def fewest_frames(answer: Callable[[str], int]) -> None:
 
 
 @exercise("06.2")
-def text_probabilities(answer: Callable[[np.ndarray], dict[str, float]]) -> None:
+def text_probabilities(
+    answer: Callable[[np.ndarray], dict[str, float]], rng: np.random.Generator
+) -> None:
     """Go through `product("-ab", repeat=len(frames))`, and `collapse` each path."""
     frames = np.random.default_rng(0).dirichlet([1, 1, 1], 4)
     found = answer(frames)
@@ -117,7 +121,7 @@ def text_probabilities(answer: Callable[[np.ndarray], dict[str, float]]) -> None
 
 
 @exercise("06.3")
-def misleading_frames(answer: Any) -> None:
+def misleading_frames(answer: Any, rng: np.random.Generator) -> None:
     """Let the blank win every frame narrowly, so that a letter has many more paths."""
     frames = np.array(answer, float)
     require(

@@ -12,7 +12,7 @@ Builder = Callable[[int, int], Any]
 
 
 @exercise("04.4")
-def lean_cnn(answer: Builder) -> None:
+def lean_cnn(answer: Builder, rng: np.random.Generator) -> None:
     """Most of the weights join `Flatten` to the first `Dense`. Make the map smaller before that."""
     model = answer(47, 28)
     _require_logits(model, (28, 28, 1), (47,))
@@ -24,7 +24,7 @@ def lean_cnn(answer: Builder) -> None:
 
 
 @exercise("05.4")
-def focal_loss(answer: Callable[[Any, Any], Any]) -> None:
+def focal_loss(answer: Callable[[Any, Any], Any], rng: np.random.Generator) -> None:
     """`tf.exp(-cross_entropy)` is the probability that was given to the right answer."""
     import tensorflow as tf
 
@@ -46,7 +46,7 @@ def focal_loss(answer: Callable[[Any, Any], Any]) -> None:
 
 
 @exercise("06.4")
-def no_lstm_reader(answer: Builder) -> None:
+def no_lstm_reader(answer: Builder, rng: np.random.Generator) -> None:
     """Each `Conv1D(channels, 5, padding="same")` along the frames sees 16 more columns."""
     model = answer(30, 32)
     _require_logits(model, (32, 256, 1), (64, 30))
@@ -56,7 +56,7 @@ def no_lstm_reader(answer: Builder) -> None:
 
 
 @exercise("08.4")
-def no_skips(answer: Builder) -> None:
+def no_skips(answer: Builder, rng: np.random.Generator) -> None:
     """Copy `my_finder`, and leave out the two layers that join the way down to the way up."""
     model = answer(8, 26)
     _require_logits(model, (64, 128, 1), (16, 32, 8))
@@ -68,7 +68,9 @@ def no_skips(answer: Builder) -> None:
 
 
 @exercise("09.4")
-def with_rehearsal(answer: Callable[[list[Sample], list[Sample]], list[Sample]]) -> None:
+def with_rehearsal(
+    answer: Callable[[list[Sample], list[Sample]], list[Sample]], rng: np.random.Generator
+) -> None:
     """`replace(sample, share=0.25)` is drawn in one epoch of four, on average."""
     paper = np.zeros((1, 1), np.uint8)
     new = [Sample(f"new {number}", "A", paper, share=3) for number in range(4)]
@@ -89,7 +91,9 @@ def with_rehearsal(answer: Callable[[list[Sample], list[Sample]], list[Sample]])
 
 
 @exercise("10.1")
-def local_attention(answer: Callable[[np.ndarray, int], np.ndarray]) -> None:
+def local_attention(
+    answer: Callable[[np.ndarray, int], np.ndarray], rng: np.random.Generator
+) -> None:
     """Set the scores that are out of reach to `-np.inf` before the softmax."""
     scores = np.random.default_rng(0).normal(size=(6, 6))
     found, distances = answer(scores.copy(), 1), np.abs(np.subtract.outer(range(6), range(6)))
@@ -104,7 +108,7 @@ def local_attention(answer: Callable[[np.ndarray, int], np.ndarray]) -> None:
 
 
 @exercise("10.2")
-def count_weights(answer: Callable[[int, int, int], int]) -> None:
+def count_weights(answer: Callable[[int, int, int], int], rng: np.random.Generator) -> None:
     """There are four dense layers, each with biases: query, key, value and output."""
     require(answer(1, 1, 1) == 8, "With one of everything, each of the four layers has 2 weights.")
     require(
@@ -114,7 +118,7 @@ def count_weights(answer: Callable[[int, int, int], int]) -> None:
 
 
 @exercise("10.3")
-def hybrid_reader(answer: Builder) -> None:
+def hybrid_reader(answer: Builder, rng: np.random.Generator) -> None:
     """Start from `lstm_reader`, and put one `encoder_block` before its last `Dense`."""
     model = answer(30, 32)
     _require_logits(model, (32, 256, 1), (64, 30))

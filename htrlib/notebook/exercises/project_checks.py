@@ -11,7 +11,9 @@ from htrlib.notebook.exercises.registry import exercise, require
 
 
 @exercise("11.1")
-def leaking(answer: Callable[[list[Sample], list[Sample]], list[str]]) -> None:
+def leaking(
+    answer: Callable[[list[Sample], list[Sample]], list[str]], rng: np.random.Generator
+) -> None:
     """Make a set of the training writers, and one of the training images' `checksum()`."""
 
     def sample(name: str, pixel: int, writer: str | None) -> Sample:
@@ -27,7 +29,9 @@ def leaking(answer: Callable[[list[Sample], list[Sample]], list[str]]) -> None:
 
 
 @exercise("11.2")
-def changed_settings(answer: Callable[[dict[str, Any], dict[str, Any]], list[str]]) -> None:
+def changed_settings(
+    answer: Callable[[dict[str, Any], dict[str, Any]], list[str]], rng: np.random.Generator
+) -> None:
     """Go through the names that are in either of the two."""
     base = {"epochs": 2, "seed": 0}
     require(answer(base, dict(base)) == [], "Equal settings have no changes.")
@@ -39,7 +43,7 @@ def changed_settings(answer: Callable[[dict[str, Any], dict[str, Any]], list[str
 
 
 @exercise("11.3")
-def verdict(answer: Callable[[float, float], str]) -> None:
+def verdict(answer: Callable[[float, float], str], rng: np.random.Generator) -> None:
     """The interval is of the experiment's CER minus the baseline's. Where is 0?"""
     require(answer(-0.03, -0.01) == "better", "A CER that is surely lower is better.")
     require(answer(0.01, 0.03) == "worse", "A CER that is surely higher is worse.")
@@ -50,7 +54,7 @@ def verdict(answer: Callable[[float, float], str]) -> None:
 
 
 @exercise("12.1")
-def multiplications(answer: Callable[..., int]) -> None:
+def multiplications(answer: Callable[..., int], rng: np.random.Generator) -> None:
     """Each weight is used once at every place of the output."""
     require(answer(1, 1, 2, 5, 3, 1) == 90, "A filter has kernel x kernel x channels weights.")
     require(answer(4, 6, 2, 5, 3, 1) == 2160, "Multiply by the rows and columns of the output.")
@@ -59,7 +63,7 @@ def multiplications(answer: Callable[..., int]) -> None:
 
 
 @exercise("12.2")
-def blank_first(answer: Callable[[np.ndarray, int], np.ndarray]) -> None:
+def blank_first(answer: Callable[[np.ndarray, int], np.ndarray], rng: np.random.Generator) -> None:
     """Two things change: the number of each letter, and the padding."""
     found = np.asarray(answer(np.array([[0, 2, 3, 3], [1, 1, 0, 3]]), 3))
     require(found.shape == (2, 4), "Keep the shape of the labels.")
@@ -69,7 +73,9 @@ def blank_first(answer: Callable[[np.ndarray, int], np.ndarray]) -> None:
 
 
 @exercise("12.3")
-def disagreeing(answer: Callable[[], tuple[list[str], list[str]]]) -> None:
+def disagreeing(
+    answer: Callable[[], tuple[list[str], list[str]]], rng: np.random.Generator
+) -> None:
     """In the mean, a short sample counts as much as a long one."""
     truths, readings = answer()
     require(len(truths) == len(readings) > 0, "Give one reading for each truth.")

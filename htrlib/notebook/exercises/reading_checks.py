@@ -19,7 +19,9 @@ from htrlib.reading.result import Line, Word
 
 
 @exercise("07.1")
-def word_error_rate(answer: Callable[[list[str], list[str]], float]) -> None:
+def word_error_rate(
+    answer: Callable[[list[str], list[str]], float], rng: np.random.Generator
+) -> None:
     """`edit_table` works on lists of words as it does on strings."""
     require(np.isclose(answer(["a big cat"], ["a bag cat"]), 1 / 3), "One word of three is wrong.")
     require(np.isclose(answer(["a big cat"], ["big cat"]), 1 / 3), "A missing word is one edit.")
@@ -28,9 +30,8 @@ def word_error_rate(answer: Callable[[list[str], list[str]], float]) -> None:
 
 
 @exercise("07.2")
-def difference_interval(answer: Callable[..., Any]) -> None:
+def difference_interval(answer: Callable[..., Any], rng: np.random.Generator) -> None:
     """Draw the writers' places once for each round, and use the same places for both models."""
-    rng = np.random.default_rng(0)
     second = rng.integers(10, 200, 30)
     low, high = answer(second + rng.integers(5, 16, 30), second, np.full(30, 1000))
     require(
@@ -44,7 +45,7 @@ def difference_interval(answer: Callable[..., Any]) -> None:
 
 
 @exercise("07.3")
-def two_readers(answer: Any) -> None:
+def two_readers(answer: Any, rng: np.random.Generator) -> None:
     """Take one very short truth and one long one, and let each reader get one of them wrong."""
     truths, first, second = answer
     rates = [figure(truths, readings) for figure in (cer, mean_cer) for readings in (first, second)]
@@ -54,7 +55,7 @@ def two_readers(answer: Any) -> None:
 
 
 @exercise("08.1")
-def line_bands(answer: Callable[[np.ndarray], Any]) -> None:
+def line_bands(answer: Callable[[np.ndarray], Any], rng: np.random.Generator) -> None:
     """Mark the rows that have ink, and look for where the marks change."""
     ink = np.zeros((30, 8), np.float32)
     ink[3:8, 2] = ink[12:20, 5] = 1
@@ -70,7 +71,7 @@ def line_bands(answer: Callable[[np.ndarray], Any]) -> None:
 
 
 @exercise("08.2")
-def move_point(answer: Callable[..., Any]) -> None:
+def move_point(answer: Callable[..., Any], rng: np.random.Generator) -> None:
     """Multiply the matrix by (x, y, 1)."""
     matrix = np.array([[2.0, 0, 10], [0, 3, 20], [0, 0, 1]])
     require(np.allclose(answer(matrix, 1, 2), (12, 26)), "Return x and y of `matrix @ (x, y, 1)`.")
@@ -79,7 +80,7 @@ def move_point(answer: Callable[..., Any]) -> None:
 
 
 @exercise("08.3")
-def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
+def make_upright(answer: Callable[[np.ndarray], np.ndarray], rng: np.random.Generator) -> None:
     """`np.rot90(grey, turns)` turns it. What does a reading tell you about itself?"""
     page = write("the morning train was late\nso we walked along the river", Style("Kalam")).image
     for turns in range(4):
@@ -96,7 +97,7 @@ def make_upright(answer: Callable[[np.ndarray], np.ndarray]) -> None:
 
 
 @exercise("08.5")
-def group_lines(answer: Callable[[list[Line]], Any]) -> None:
+def group_lines(answer: Callable[[list[Line]], Any], rng: np.random.Generator) -> None:
     """Compare each line with the one before it. Then add it to the last block, or start one."""
     for text, left, top, sizes, hint in [
         ("well-fed", 0, 64, [3], "Lines that follow closely are one block."),
@@ -115,7 +116,7 @@ def group_lines(answer: Callable[[list[Line]], Any]) -> None:
 
 
 @exercise("09.1")
-def folds(answer: Callable[[list[int], int], Any]) -> None:
+def folds(answer: Callable[[list[int], int], Any], rng: np.random.Generator) -> None:
     """`lines[turn::count]` takes every count-th line."""
     pairs = list(answer(list(range(10)), 4))
     require(len(pairs) == 4, "Give one (taught, kept_back) pair for each fold.")
@@ -126,7 +127,7 @@ def folds(answer: Callable[[list[int], int], Any]) -> None:
 
 
 @exercise("09.2")
-def nearest_name(answer: Callable[[str, list[str]], str | None]) -> None:
+def nearest_name(answer: Callable[[str, list[str]], str | None], rng: np.random.Generator) -> None:
     """`rapidfuzz.distance.Levenshtein.distance(a, b)` counts edits."""
     names = ["Zolexa", "Zoleta", "Mivadil", "Ne"]
     require(answer("MIVADLL", names) == "Mivadil", "Ignore case, and return the list's spelling.")
@@ -135,7 +136,7 @@ def nearest_name(answer: Callable[[str, list[str]], str | None]) -> None:
 
 
 @exercise("09.3")
-def my_text(answer: str) -> None:
+def my_text(answer: str, rng: np.random.Generator) -> None:
     """Start from words with j, q, x and z. `Counter(text.lower())` shows what is missing."""
     counts, words = Counter(answer.lower()), re.findall("[a-z]+", answer.lower())
     rare = [letter for letter in string.ascii_lowercase if counts[letter] < 2]

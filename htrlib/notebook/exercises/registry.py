@@ -1,11 +1,16 @@
-"""How an exercise is checked: its check either returns, or raises `NotYet` with a hint."""
+"""How an exercise is checked: its check either returns, or raises `NotYet` with a hint.
+
+A check draws its cases from a generator. A student sees seed 0, and grading uses other seeds.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from htrlib.errors import check_choice
 
-Check = Callable[[Any], None]
+Check = Callable[[Any, np.random.Generator], None]
 
 
 class NotYet(Exception):
@@ -40,13 +45,13 @@ def require(holds: object, hint: str) -> None:
         raise NotYet(hint)
 
 
-def hint_for(number: str, answer: Any) -> str | None:
-    """Return a hint, or None if `answer` is right."""
+def hint_for(number: str, answer: Any, seed: int = 0, *, check: Check | None = None) -> str | None:
+    """Return a hint, or None if `answer` is right. `check` runs in place of the exercise's own."""
     check_choice("exercise", number, EXERCISES)
     try:
         if answer is None:
             raise NotImplementedError
-        EXERCISES[number].check(answer)
+        (check or EXERCISES[number].check)(answer, np.random.default_rng(seed))
     except NotImplementedError:
         return f"It is still blank. {EXERCISES[number].start}"
     except NotYet as hint:
