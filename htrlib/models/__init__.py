@@ -8,7 +8,7 @@ from typing import Any
 _FILES = {
     "build": ["load_network"],
     "crnn": ["ctc_loss", "resnet_crnn", "vgg_crnn"],
-    "trocr": ["load_trocr"],
+    "trocr": ["TrOCR", "TrOCRReader", "load_trocr"],
     "detector.anchors": ["decode_boxes", "encode_boxes", "make_anchors"],
     "detector.design": ["Design"],
     "detector.network": ["crop_regions", "pool_regions", "propose"],

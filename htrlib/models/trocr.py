@@ -134,20 +134,28 @@ class TrOCR(keras.Model):
         if not decoder.get("tie_word_embeddings", True):
             self.last = layers.Dense(words, use_bias=False, name="decoder.output_projection")
 
-    def encode(self, images: tf.Tensor) -> list[Cache]:
-        """Return what each block of the decoder needs of the image."""
+    def see(self, images: tf.Tensor) -> tf.Tensor:
+        """Run the encoder. Return a vector for each patch, (batch, 1 + patches, size)."""
         patches = tf.nn.space_to_depth(images, self.patch)  # each one's pixels in a row
         batch, rows, columns, size = ops.shape(patches)
         x = self.embed(ops.reshape(patches, (batch, rows * columns, size)))
         x = ops.concatenate([ops.tile(self.summary_token, (batch, 1, 1)), x], axis=1) + self.places
         for block in self.encoder:
             x = block(x)
-        return [block.on_image.remember(x) for block in self.decoder]
+        return x
+
+    def remember(self, patches: tf.Tensor) -> list[Cache]:
+        """Return what each block of the decoder needs of the patches' vectors."""
+        return [block.on_image.remember(patches) for block in self.decoder]
+
+    def encode(self, images: tf.Tensor) -> list[Cache]:
+        return self.remember(self.see(images))
 
     def decode(
-        self, tokens: tf.Tensor, image: list[Cache], past: list[Cache]
+        self, tokens: tf.Tensor, image: list[Cache], past: list[Cache] | None = None
     ) -> tuple[tf.Tensor, list[Cache]]:
         """Return the logits after each of `tokens`, and `past` with their keys and values."""
+        past = past or _no_past(image)
         places = _FIRST_POSITION + tf.shape(past[0][0])[2] + tf.range(tf.shape(tokens)[1])
         x, past = self.norm(self.tokens(tokens) * self.scale + self.positions(places)), list(past)
         for number, block in enumerate(self.decoder):
@@ -157,8 +165,7 @@ class TrOCR(keras.Model):
         return tf.matmul(x, self.tokens.embeddings, transpose_b=True), past
 
     def call(self, images: tf.Tensor, tokens: tf.Tensor) -> tf.Tensor:
-        image = self.encode(images)
-        return self.decode(tokens, image, _no_past(image))[0]
+        return self.decode(tokens, self.encode(images))[0]
 
 
 class TrOCRReader:
