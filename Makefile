@@ -21,10 +21,12 @@ test: lint
 test-slow: .venv/installed-dev
 	HTR_OFFLINE=1 $(BIN)/pytest -m slow -rP
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npx biome check
+	npx tsc
 
 lab: .venv/installed
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/00_start_here.ipynb \
@@ -66,4 +68,11 @@ colab-twin: .venv/installed
 
 .venv/installed-dev: .venv/installed requirements-dev.txt
 	$(BIN)/pip install $(PINNED) --requirement requirements-dev.txt
+	touch $@
+
+# The JavaScript's checkers, and the app's runtime, which its tests need.
+node_modules/installed: package.json htrlib/web/static_app.py | .venv/installed
+	@command -v npm >/dev/null || { echo "This needs npm. Install Node.js: nodejs.org."; exit 1; }
+	npm install --no-package-lock --no-audit --no-fund
+	HTR_OFFLINE= $(BIN)/python -c 'from htrlib.web.static_app import fetch_runtime; fetch_runtime()'
 	touch $@

@@ -20,12 +20,13 @@ from htrlib.training.export import export
 from htrlib.training.progress import status
 from htrlib.training.train import train
 from htrlib.version import VERSION
+from htrlib.web.static_app import make_app
 
 __version__ = VERSION
 __all__ = [
     "HtrError", "Reading", "Sample", "detect", "download", "evaluate", "export", "from_keras",
-    "load_dataset", "load_model", "pair_lines", "read", "read_pages", "save", "save_report",
-    "status", "train",
+    "load_dataset", "load_model", "make_app", "pair_lines", "read", "read_pages", "save",
+    "save_report", "status", "train",
 ]  # fmt: skip
 
 # The libraries read these when they are first imported, which nothing above has done.

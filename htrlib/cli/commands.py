@@ -133,6 +133,13 @@ def serve(options: Namespace) -> None:
     server.run()
 
 
+def app(options: Namespace) -> None:
+    choices = {
+        name: getattr(options, name) for name in ("decoder", "lexicon", "language", "finder")
+    }
+    print(htrlib.make_app(options.folder, options.reader or options.model, **choices))
+
+
 def _builder(address: str) -> Callable[..., Any]:
     """Return the function that "my_model.py:build" names. The file is the user's, and is run."""
     path, _, name = address.rpartition(":")

@@ -34,6 +34,7 @@ _EXAMPLES = {
     "detect": ("detect word.png", "detect word.png --min-score 0.5 --voc labels"),
     "evaluate": ("evaluate --data iam-words", "evaluate --data pages.zip --split val --level line"),
     "serve": ("serve", "serve --model mine.onnx --language fr --port 8080"),
+    "app": ("app site", "app site --model checkpoints/mine --lexicon medicines.txt"),
     "export": ("export checkpoints/words words.onnx", "export checkpoints/words words.h5"),
     "status": ("status checkpoints/words", "status drive/MyDrive/htr-course/06-crnn"),
 }
@@ -222,7 +223,11 @@ def _parser() -> argparse.ArgumentParser:
         "--pairs", default="datasets/corrections", metavar="DIR", help="where corrections are saved"
     )
 
-    for command in (read, evaluate, serve):
+    app = add(commands.app, "Write the web page as static files, which read on the device.")
+    app.add_argument("folder", metavar="DIR", help="any static host can serve it")
+    app.add_argument("reader", nargs="?", metavar="READER", help="the same as --model")
+
+    for command in (read, evaluate, serve, app):
         command.add_argument("--model", default="line-reader", help=_MODEL_HELP)
         command.add_argument(
             "--finder", default="line-finder", metavar="MODEL", help="the model that finds lines"

@@ -55,7 +55,7 @@ def make_decoder(
     elif decoder == "beam" and not language and description.language == "english":
         return partial(_in_english_unless_foreign, alphabet)
     elif decoder == "beam":
-        chosen = _load_language(language or "none", right_to_left)
+        chosen = load_language(language or "none", right_to_left)
         is_cautious = description.language == "auto"
         decode = partial(beam_words, alphabet=alphabet, language=chosen, is_cautious=is_cautious)
     return lambda lines: decode
@@ -77,13 +77,18 @@ def _in_english_unless_foreign(alphabet: Sequence[str], lines: Sequence[np.ndarr
     return partial(beam_words, alphabet=alphabet, language=language or english())
 
 
+def load_entries(source: Source | Sequence[Source]) -> list[str]:
+    """Return a lexicon's entries, from its file or as they are given."""
+    if isinstance(source, str | os.PathLike):
+        return read_entries(_read_text(source), str(source))
+    return list(map(str, source))
+
+
 def _load_lexicon(
     source: Source | Sequence[Source], alphabet: Sequence[str], right_to_left: bool
 ) -> Lexicon:
-    if isinstance(source, str | os.PathLike):
-        entries = read_entries(_read_text(source), str(source))
-    else:
-        entries, source = list(map(str, source)), "The lexicon"
+    entries = load_entries(source)
+    source = source if isinstance(source, str | os.PathLike) else "The lexicon"
     lexicon = Lexicon(map(to_visual_order, entries) if right_to_left else entries, alphabet)
     if not lexicon.entries:
         raise HtrError(f"{source}: has no entry that the model can spell. Put one on each line.")
@@ -95,7 +100,8 @@ def _load_lexicon(
     return lexicon
 
 
-def _load_language(sources: Source | Sequence[Source], right_to_left: bool) -> Language | None:
+def load_language(sources: Source | Sequence[Source], right_to_left: bool) -> Language | None:
+    """Return the model of a language's name, a text file, or a mixture. "none" gives None."""
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     texts = tuple((str(source), _text_of(source)) for source in listed if source != "none")
     return _language_of_texts(texts, right_to_left) if texts else None

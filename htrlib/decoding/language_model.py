@@ -47,8 +47,8 @@ class Language:
         unknown: float = _UNKNOWN,
         elides: bool = False,
     ) -> None:
-        self._elides = elides
-        self.counts, self.followers, self._unknown = counts, followers, max(unknown, _UNKNOWN)
+        self.elides = elides
+        self.counts, self.followers, self.unknown = counts, followers, max(unknown, _UNKNOWN)
         # In a sorted list, the words that begin alike stand together: two searches count them.
         self._words = sorted(counts)
         in_order = np.fromiter(map(counts.__getitem__, self._words), float)
@@ -86,8 +86,8 @@ class Language:
         """Return what to multiply a text's score by when `character` follows; "" ends it."""
         text = text.rpartition(" ")[2]
         word = text if text.isalpha() else "".join(_LAST_WORD.findall(text))
-        word = word.rpartition("'")[2] if self._elides else word
-        if _LETTERS.match(character) or (word and character == "'" and not self._elides):
+        word = word.rpartition("'")[2] if self.elides else word
+        if _LETTERS.match(character) or (word and character == "'" and not self.elides):
             score = self._log_probability(word + character) - self._log_probability(word)
         else:
             score = self._log_probability(word + " ") - self._log_probability(word) if word else 0
@@ -105,7 +105,7 @@ class Language:
         first = bisect_left(self._words, lower.rstrip())
         last = bisect_left(self._words, lower if lower.endswith(" ") else lower + "\uffff")
         listed = (self._counts_before[last] - self._counts_before[first]) / self._counts_before[-1]
-        unknown = max(self._unknown, _UNKNOWN_NAME * beginning[:1].isupper())
+        unknown = max(self.unknown, _UNKNOWN_NAME * beginning[:1].isupper())
         spelt = math.log(unknown) + self._spelling(" " + lower)
         return math.log((1 - unknown) * listed + math.exp(spelt)) if listed else spelt
 

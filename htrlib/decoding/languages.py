@@ -21,7 +21,7 @@ _PLAINLY_ENGLISH = 0.7  # if this share of the letters is in English words, no o
 _LEAST_FIT = 0.1  # and under this share, no language is used
 _RAREST = 1e-6  # a word this rare is no evidence
 _ENGLISH_PRIOR = 25  # the evidence of one fairly common word, which a misreading can be by chance
-_TELLING_WORDS, _DICTIONARY_WORDS = 8_000, 70_000  # to tell a language by, and to decode with
+TELLING_WORDS, _DICTIONARY_WORDS = 8_000, 70_000  # to tell a language by, and to decode with
 _FEW_WORDS = 3  # so few say little about the language, and may all be misread
 _WORDS_OF_A_LINE = 8  # and so many are too few to show that no language fits
 _ENGLISH_LABELS, _STILL_ENGLISH = 0.9, 0.7  # the least share of known words: see `language_of`
@@ -69,12 +69,12 @@ def fitting_language(reading: str) -> Language | None:
 
     def fit(name: str) -> float:
         # Not the shipped table, whose names and foreign words would make French look English.
-        known = english_counts() if name == "en" else frequencies(name, _TELLING_WORDS)
+        known = english_counts() if name == "en" else frequencies(name, TELLING_WORDS)
         return sum(len(word) for word in words if word in known) / sum(map(len, words))
 
     def evidence(name: str) -> float:
         # A misread word is often some language's rare word, so common ones count for much more.
-        shares = frequencies(name, _TELLING_WORDS)
+        shares = frequencies(name, TELLING_WORDS)
         found = sum(math.log(shares[word] / _RAREST) ** 2 for word in words if word in shares)
         return found + _ENGLISH_PRIOR * (name == "en")
 

@@ -58,7 +58,7 @@ def beam_words(
     Confidence is a word's share among its rivals, cut by how unclear its letters are: the
     language may be sure of a word that the ink hardly shows.
 
-    is_cautious: the language may only change a word into span that is in its dictionary.
+    is_cautious: the language may only change a word into one that is in its dictionary.
     is_alone: the word has no sentence around it, so only a letter or two may be changed.
     """
     stretches, choices, before = split_at_spaces(probabilities, alphabet), [], ""
@@ -98,7 +98,7 @@ def split_at_spaces(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[
 
 
 def written_frames(probabilities: np.ndarray) -> tuple[int, int]:
-    """Return the first frame that is not blank, and the span after the last."""
+    """Return the first frame that is not blank, and the one after the last."""
     blanks = probabilities[:, BLANK]
     written = np.flatnonzero(blanks <= max(0.5, blanks.min()))
     return int(written[0]), int(written[-1]) + 1

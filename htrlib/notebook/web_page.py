@@ -2,6 +2,7 @@
 
 import threading
 from pathlib import Path
+from typing import Any
 
 from IPython.display import IFrame, display
 
@@ -13,9 +14,14 @@ from htrlib.reading.result import Reading
 from htrlib.web.app import make_server
 
 
-def show_web_page(model: ModelLike = "line-reader", pairs: str | Path = "corrections") -> str:
-    """Serve the page until the kernel ends, show it below the cell, and return its address."""
-    server, url = make_server(Reader(model), Path(pairs), proxied=on_colab())
+def show_web_page(
+    model: ModelLike = "line-reader", pairs: str | Path = "corrections", **options: Any
+) -> str:
+    """Serve the page until the kernel ends, show it below the cell, and return its address.
+
+    options: `lexicon`, `language`, `decoder` and `finder`, as for `htrlib.read`.
+    """
+    server, url = make_server(Reader(model, **options), Path(pairs), proxied=on_colab())
     threading.Thread(target=server.run, daemon=True).start()
     if on_colab():
         from google.colab import output

@@ -51,7 +51,7 @@ def join_close(tracks: Sequence[Track], widest: float = SPACE) -> list[Track]:
     if len(tracks) < 2:
         return list(tracks)
     rows = _rows(level(tracks), np.arange(len(tracks)), widest)
-    return [_joined([tracks[index] for index in row]) for row in rows]
+    return [joined([tracks[index] for index in row]) for row in rows]
 
 
 def cut_at_gutters(tracks: Sequence[Track], gaps: Sequence[np.ndarray]) -> list[list[Track]]:
@@ -82,7 +82,7 @@ def reading_order(tracks: Sequence[Track], right_to_left: bool = False) -> list[
     """Return one track for each row of each block, in reading order."""
     groups = arrange(level(tracks, right_to_left)) if tracks else []
     rows = [row[::-1] if right_to_left else row for group in groups for row in group.rows]
-    return [_joined([tracks[index] for index in row]) for row in rows]
+    return [joined([tracks[index] for index in row]) for row in rows]
 
 
 def arrange(pieces: np.ndarray) -> list[Group]:
@@ -274,7 +274,8 @@ def _xy_cut(boxes: np.ndarray, indices: np.ndarray) -> list[np.ndarray]:
     return [indices[np.argsort(boxes[indices, 1], kind="stable")]]
 
 
-def _joined(tracks: list[Track]) -> Track:
+def joined(tracks: list[Track]) -> Track:
+    """Return one track through all of these."""
     points, ahead = tracks[0].points, tracks[0].direction
     for track in tracks[1:]:  # where two overlap, the line must not double back
         points = np.vstack([points, track.points[(track.points - points[-1]) @ ahead > 0]])

@@ -25,7 +25,7 @@ from htrlib.preparation.strip import (
     prepare_strip,
 )
 from htrlib.reading.model import Model
-from htrlib.reading.placing import box_on_page, make_words, on_page, own_blobs, word_boxes
+from htrlib.reading.placing import box_on_page, in_a_row, make_words, on_page, own_blobs, word_boxes
 from htrlib.reading.result import STRUCK_OUT, LeftOut, Line
 from htrlib.runs.description import Description
 from htrlib.strips import Track, strip_along
@@ -79,6 +79,11 @@ def cut_strip(grey: np.ndarray, found: FoundLines, track: Track, rows: int) -> C
     """Cut a line from the full-resolution page, for a reader whose input has `rows`."""
     is_light = found.has_light_pen(grey, track)
     return Cut(track, level_strip(grey, track, rows * 3 // 2, _ROOM, has_light_pen=is_light))
+
+
+def picture_along(grey: np.ndarray, tracks: Sequence[Track]) -> np.ndarray:
+    """Return the picture of a line that a person has mended, from the tracks of its pieces."""
+    return in_a_row([level_strip(grey, track, _PLACING_ROWS, _PICTURE_REACH) for track in tracks])
 
 
 def writing_alone(cut: Cut, found: FoundLines) -> Cut:

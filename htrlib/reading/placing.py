@@ -173,27 +173,30 @@ def arranged(pieces: Sequence[tuple[Track, Line]], right_to_left: bool) -> tuple
             is_list = len(columns) == 2 and all(len(alike[row[0]][1].text) <= 3 for row in rows)
             is_list = is_list and not any(alike[row[0]][1].text.isalnum() for row in rows)
             for row, cells in zip(rows, places, strict=True):
-                parts = [alike[index][1] for index in row]
+                tracks, parts = zip(*(alike[index] for index in row), strict=True)
                 words = [
                     replace(word, column=0 if is_list else column)
                     for part, column in zip(parts, cells, strict=True)
                     for word in part.words
                 ]
-                line = _side_by_side(parts[::-1] if right_to_left else parts)
+                way = -1 if right_to_left else 1
+                line = replace(_side_by_side(parts[::way]), tracks=tracks[::way])
                 span = float(ends[row[0], 0]), float(ends[row[-1], 2])
                 lines.append(replace(line, words=tuple(words), group=group, span=span))
             group += 1
     return tuple(lines)
 
 
-def _side_by_side(parts: list[Line]) -> Line:
+def in_a_row(images: Sequence[np.ndarray]) -> np.ndarray:
+    """Return the images side by side, each as high as the first."""
+    rows = len(images[0])
+    return np.hstack([resize(part, part.shape[1] * rows / len(part), rows) for part in images])
+
+
+def _side_by_side(parts: Sequence[Line]) -> Line:
     """Return a line with the outline and the picture of all its parts."""
     if len(parts) == 1:
         return parts[0]
-
-    def in_a_row(images: list[np.ndarray]) -> np.ndarray:
-        rows = len(images[0])
-        return np.hstack([resize(part, part.shape[1] * rows / len(part), rows) for part in images])
 
     ink = in_a_row([part.piece.ink for part in parts if part.piece])
     piece = Piece((0, 0, ink.shape[1], len(ink)), ink, in_a_row([part.picture for part in parts]))

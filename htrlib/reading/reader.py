@@ -67,6 +67,8 @@ class Reader:
         check_choice("decoder", decoder, DECODERS)
         if hasattr(model, "layers"):
             raise HtrError("A Keras network has no alphabet. Pass it through `htrlib.from_keras`.")
+        self.source = os.fspath(model) if isinstance(model, str | os.PathLike) else None
+        self.lexicon = lexicon
         self.function = model if callable(model) else None
         self.model = load_model("line-reader" if callable(model) else model)
         self.finder, description = load_finder(finder), self.model.description
@@ -84,10 +86,10 @@ class Reader:
         )
         self._character_decoder = self._decoder if lexicon else make_decoder(description, "greedy")
 
-    def in_language(self, language: str) -> "Reader":
-        """Return a reader with the same models, that decodes with this language."""
+    def with_words(self, lexicon: Sources = None, language: Sources = None) -> "Reader":
+        """Return a reader with the same models, that decodes with this lexicon or language."""
         other = copy.copy(self)
-        other._decoder = make_decoder(self.model.description, "beam", None, language)
+        other._decoder = make_decoder(self.model.description, "beam", lexicon, language)
         return other
 
     def read(self, grey: np.ndarray, level: str = "auto") -> Reading:

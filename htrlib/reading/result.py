@@ -16,7 +16,7 @@ from htrlib.errors import HtrError
 from htrlib.pixels import ImageLike, resize
 from htrlib.reading.blocks import Block, make_blocks
 from htrlib.reading.documents import load_page
-from htrlib.strips import Points, as_points, box_around, corners, quarter_turn
+from htrlib.strips import Points, Track, as_points, box_around, corners, quarter_turn
 
 DOUBTFUL = 0.6  # a word under this confidence is marked for checking
 # Why writing is left out.
@@ -56,7 +56,8 @@ class Line:
     outline: Points = field(default=(), repr=False)
     baseline: Points = field(default=(), repr=False)
     group: int = field(default=0, repr=False)
-    span: tuple[float, float] = field(default=(0, 0), repr=False)
+    span: tuple[float, ...] = field(default=(0, 0), repr=False)
+    tracks: tuple[Track, ...] = field(default=(), repr=False, compare=False)  # of its pieces
 
     @property
     def picture(self) -> np.ndarray:
@@ -165,7 +166,9 @@ class Reading:
 
         def turned_line(line: Line) -> Line:
             words, outline = tuple(map(with_turned_box, line.words)), turned(line.outline)
-            return replace(line, words=words, outline=outline, baseline=turned(line.baseline))
+            return replace(
+                line, words=words, outline=outline, baseline=turned(line.baseline), tracks=()
+            )
 
         lines = tuple(map(turned_line, self.lines))
         image = np.ascontiguousarray(np.rot90(self.image, turns))

@@ -1,39 +1,52 @@
 """The routes of the web page, and its server. Nothing is kept between requests."""
 
-import base64
+import io
 import json
 import logging
+import re
+import shlex
 import threading
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from urllib.parse import urlsplit
 
 import waitress
-from flask import Flask, Response, abort, request
+from flask import Flask, Response, abort, request, send_from_directory
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
 from htrlib.data.formats.folders import save_pair
+from htrlib.data.formats.label_text import decode_text
 from htrlib.decoding.languages import LANGUAGES
+from htrlib.decoding.lexicon import Lexicon, read_entries
 from htrlib.errors import HtrError, check_choice, notice
-from htrlib.labelling.corrections import correct_line, corrected
+from htrlib.labelling.corrections import corrected
+from htrlib.models.catalog import CATALOG
 from htrlib.outputs.formats import FORMATS
-from htrlib.outputs.pictures import to_jpeg
 from htrlib.reading.documents import load_pages
 from htrlib.reading.reader import Reader
-from htrlib.reading.result import DOUBTFUL, Reading
+from htrlib.reading.result import Reading
+from htrlib.text import clean_text
+from htrlib.web.document import (
+    MAX_DOWNLOAD_PAGES,
+    MAX_UPLOAD_BYTES,
+    STATIC,
+    for_the_page,
+    page_settings,
+    readings_of,
+    ticked_pairs,
+)
 
-MAX_UPLOAD_BYTES = 50 * 2**20
-MAX_DOWNLOAD_PAGES = 100
-_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
+_FILES_OF_A_DOCUMENT = 4  # times the upload limit, for all of them together
+_POLICY = "default-src 'self'; img-src 'self' data: blob:; base-uri 'none'; form-action 'none'"
 # Not guessed from the ending: on Windows the registry may call a script plain text.
-_FILES = {"index.html": "text/html", "style.css": "text/css"}
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_JSON_PARTS = ("entries", "pages", "withdrawn")
 _AT_ONCE = 2  # further requests wait their turn, which caps the memory
-_FILES |= dict.fromkeys(("app.js", "picture.js", "storage.js"), "text/javascript")
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
-
-Corrections = dict[int, list[str | None]]
 
 
 def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask:
@@ -44,10 +57,12 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
 
     def read_pages(first: int = 1) -> Iterator[tuple[Reading, int]]:
         data, name = _upload()
-        chosen = reader
-        if language := request.args.get("language"):  # a name only: never a file of this machine
+        chosen, language = reader, request.args.get("language")
+        if "entries" in request.files:
+            chosen = reader.with_words(lexicon=list(map(str, _json_list("entries"))))
+        elif language:  # a name only: never a file of this machine
             check_choice("language", language, (*LANGUAGES, "none"))
-            chosen = reader.in_language(language)
+            chosen = reader.with_words(language=language)
         for scan in load_pages(data, name, first, chosen.darkens_colours):
             reading = chosen.read(scan.grey, request.args.get("level", "auto"))
             yield replace(reading, path=name, page=scan.number, source=data), scan.pages
@@ -70,13 +85,13 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
             abort(403, "Other web sites may not send to this server. Use its own page.")
 
     @app.get("/")
-    @app.get("/static/<name>")
+    @app.get("/static/<path:name>")
     def page(name: str = "index.html") -> Response:
-        if name not in _FILES:
-            abort(404)
-        return Response(
-            (Path(__file__).parent / "static" / name).read_bytes(), mimetype=_FILES[name]
-        )
+        return send_from_directory(STATIC, name, mimetype=_TYPES.get(Path(name).suffix))
+
+    @app.get("/settings.json")
+    def settings() -> dict[str, Any]:
+        return page_settings(reader)
 
     @app.post("/api/read")
     def read() -> dict[str, Any]:
@@ -84,13 +99,40 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
         reading, pages = next(
             read_pages(int(number) if number.isdecimal() and len(number) < 9 else 0)
         )
-        answer = reading.to_dict() | ({"pages": pages} if reading.page else {})
-        if "preview" in request.args:  # a browser cannot show HEIC, TIFF or PDF by itself
-            jpeg = base64.b64encode(to_jpeg(reading.in_colour(), 2400)).decode()
-            answer |= {"preview": f"data:image/jpeg;base64,{jpeg}", "doubtful": DOUBTFUL}
-            answer["baselines"] = [line.baseline for line in reading.lines]
-            answer["height"], answer["width"] = reading.image.shape
-        return answer
+        answer = for_the_page(reading) if "preview" in request.args else reading.to_dict()
+        return answer | ({"pages": pages} if reading.page else {})
+
+    @app.post("/api/lexicon")
+    def read_lexicon() -> dict[str, Any]:
+        data, name = _upload()
+        entries = list(filter(str.strip, read_entries(decode_text(data, name), name)))
+        unspellable = Lexicon(entries, reader.model.description.alphabet).unspellable
+        return {"entries": entries, "unspellable": unspellable}
+
+    @app.post("/api/document/<format>")
+    def write_document(format: str) -> Response:
+        check_choice("format", format, FORMATS)
+        request.max_content_length = _FILES_OF_A_DOCUMENT * MAX_UPLOAD_BYTES
+        pages, chosen = _json_list("pages"), FORMATS[format]
+        readings = readings_of(pages, {key: file.read() for key, file in request.files.items()})
+        if format not in ("page", "overlay") or len(pages) == 1:
+            return _attachment(chosen.write(readings), chosen.suffix, chosen.media_type)
+        with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:  # a file for each page
+            for number, reading in enumerate(readings, start=1):
+                archive.writestr(f"page-{number:03d}{chosen.suffix}", chosen.write([reading]))
+        return _attachment(stream.getvalue(), ".zip", "application/zip")
+
+    @app.post("/api/ticked")
+    def save_ticked() -> dict[str, Any]:
+        withdrawn, ticked = _json_list("withdrawn"), []
+        for page in _json_list("pages"):
+            ticked += ticked_pairs(page, _upload()[0])
+        with saving:
+            for name in filter(re.compile(r"line-[0-9a-f]{12}").fullmatch, map(str, withdrawn)):
+                for suffix in (".gt.txt", ".png"):
+                    (pairs / f"{name}{suffix}").unlink(missing_ok=True)
+            names = [Path(save_pair(picture, text, pairs).name).stem for picture, text in ticked]
+        return {"names": names, "folder": str(pairs), "command": _training_command(reader, pairs)}
 
     @app.post("/api/download/<format>")
     def download(format: str) -> Response:
@@ -104,19 +146,16 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
                 texts = corrections.get(reading.page or 1)
                 yield reading if texts is None else corrected(reading, texts)
 
-        disposition = {"Content-Disposition": f"attachment; filename=reading{chosen.suffix}"}
-        return Response(chosen.write(readings()), mimetype=chosen.media_type, headers=disposition)
+        return _attachment(chosen.write(readings()), chosen.suffix, chosen.media_type)
 
     @app.post("/api/pairs")
     def save_pairs() -> dict[str, Any]:
         checked = []
         for number, texts in _corrections().items():
             reading, _ = next(read_pages(number))
-            corrected(reading, texts)  # refuses a list of the wrong length
-            lines = zip(reading.lines, texts, strict=True)
-            checked += [correct_line(line, text) for line, text in lines if text]
+            checked += corrected(reading, [text or "" for text in texts]).lines
         with saving:
-            saved = [save_pair(line.picture, line.text, pairs) for line in checked if line.words]
+            saved = [save_pair(line.picture, clean_text(line.text), pairs) for line in checked]
         return {"saved": len(saved), "folder": str(pairs)}
 
     @app.after_request
@@ -133,8 +172,10 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
 def _upload() -> tuple[bytes, str]:
     """Return the file of a form, or else the whole body, and its name."""
     if request.mimetype == "multipart/form-data":
-        file = next(iter(request.files.values()), None)
-        data, name = (_from_start(file.stream), file.filename) if file is not None else (b"", None)
+        files = (file for key, file in request.files.items() if key not in _JSON_PARTS)
+        if (file := next(files, None)) is not None:
+            file.seek(0)  # each page that is asked for reads the file again
+        data, name = (b"", None) if file is None else (file.read(), file.filename)
     else:
         data, name = request.get_data(), None
     if not data:
@@ -142,12 +183,28 @@ def _upload() -> tuple[bytes, str]:
     return data, name or "upload"
 
 
-def _from_start(stream: IO[bytes]) -> bytes:
-    stream.seek(0)  # each page that is asked for reads the file again
-    return stream.read()
+def _json_list(part: str) -> list[Any]:
+    with suppress(KeyError, ValueError, RecursionError):
+        if isinstance(listed := json.load(request.files[part].stream), list):
+            return listed
+    raise HtrError(f'"{part}" must be a file with a list in JSON.')
 
 
-def _corrections() -> Corrections:
+def _attachment(data: bytes, suffix: str, media_type: str) -> Response:
+    disposition = {"Content-Disposition": f"attachment; filename=reading{suffix}"}
+    return Response(data, mimetype=media_type, headers=disposition)
+
+
+def _training_command(reader: Reader, pairs: Path) -> str:
+    """Return the command that fine-tunes the served model, or if that cannot be, the shipped."""
+    model, start = reader.model.description.model, reader.source
+    if not (start and reader.uses_ctc and model in CATALOG) or start.lower().endswith(".onnx"):
+        model = start = "line-reader"
+    paths = ["--from", start, "--data", str(pairs.absolute()), "--run", "checkpoints/my-hand"]
+    return shlex.join(["htr", "train", model, *paths, "--minutes", "2"])
+
+
+def _corrections() -> dict[int, list[str | None]]:
     try:
         pages = json.loads(request.form.get("corrections", "{}"))
         if all(
@@ -162,12 +219,12 @@ def _corrections() -> Corrections:
 
 def _error(error: Exception) -> tuple[dict[str, str], int]:
     if isinstance(error, RequestEntityTooLarge):
-        limit = MAX_UPLOAD_BYTES >> 20
+        limit = (request.max_content_length or 0) >> 20
         return {"error": f"The upload is over the limit of {limit} MB. Make it smaller."}, 413
     if isinstance(error, HTTPException):
         return {"error": str(error.description)}, error.code or 500
     if isinstance(error, OSError):
-        return {"error": f"The server cannot save ({error.strerror}). Check its --pairs."}, 500
+        return {"error": f"The server cannot save the lines: {error.strerror}."}, 500
     return {"error": str(error)}, 400
 
 
@@ -187,7 +244,7 @@ def make_server(
     try:
         # Above the app's own limit, whose message is clearer.
         server = waitress.create_server(
-            app, host=host, port=port, threads=_AT_ONCE, max_request_body_size=4 * MAX_UPLOAD_BYTES
+            app, host=host, port=port, threads=_AT_ONCE, max_request_body_size=8 * MAX_UPLOAD_BYTES
         )
     except (OSError, ValueError) as error:
         raise HtrError(

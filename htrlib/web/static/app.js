@@ -1,322 +1,224 @@
-// The server keeps nothing, so the page holds each file and sends it along with each request.
-// Text from the server only ever goes in through textContent, and so is never taken for HTML.
-"use strict";
+// The page holds one document: pages, each with its lines, their boxes and their text.
+// This file opens files into it, and moves between its pages. Every output is made from it.
 
-// A file is { id, blob, language, number, pages }. `number` is the page that is shown, and
-// `pages` is a Map from a number to { answer, texts, ticked }.
-let files = [];
-let current = null;
-let latest = 0; // an answer to an older request must not replace a newer one
+import { backend, settings } from "./backend.js";
+import { keepOffline } from "./device.js";
+import { focusLine, showLines } from "./editor.js";
+import { insert, newId, onPage, refreshed } from "./edits.js";
+import { byId, control, counted, messageOf, onClick, onFiles, reporting, say, showProgress } from "./elements.js";
+import { change, forgetHistory, update } from "./history.js";
+import { chosenWords, onOptions, showOptions } from "./options.js";
+import { onListen, settlePairs } from "./outputs.js";
+import { fitPicture, onBox, showPicture } from "./picture.js";
+import { trackOfBox } from "./reading/strip.js";
+import { isAllKept, keep, keepLarge, load, loadLarge, loadPages, watch } from "./storage.js";
+import { upgrade } from "./upgrades.js";
 
-const shownPage = () => current.pages.get(current.number);
-const pageCount = (file) => file.pages.get(1)?.answer.pages || 1;
-const isChanged = (page, index) => page.ticked[index] || page.texts[index] !== page.answer.lines[index].text;
-const isCorrected = (file) => [...file.pages.values()].some((page) => page.texts.some((_, i) => isChanged(page, i)));
-const mayDiscard = (file) => !isCorrected(file) || confirm(`Throw away your corrections to ${file.blob.name}?`);
+/** @import {Answer} from "./backend.js" */
+/** @import {Page} from "./edits.js" */
 
-function say(message, isError = false) {
-  byId("status").textContent = message;
-  byId("status").classList.toggle("error", isError);
+let shown = load("shown") ?? "";
+let queue = Promise.resolve();
+/** Files are read one after the other. @param {() => Promise<void>} action */
+const inTurn = (action) => (queue = queue.then(() => reporting(action)));
+
+/** @type {(file: File, number: number, level?: string) => Promise<Answer>} */
+async function read(file, number, level = "auto") {
+  if (file.size > settings.mostBytes)
+    throw new Error(`${file.name}: over the limit of ${settings.mostBytes >> 20} MB. Make it smaller.`);
+  say(level === "auto" ? `Reading ${number > 1 ? `page ${number} of ` : ""}${file.name}…` : "Reading the box…");
+  showProgress(Number.NaN);
+  return backend
+    .read({ file, number, level, ...(await chosenWords()) }, showProgress)
+    .finally(() => showProgress(null));
 }
 
-const reporting = (action) => async (...given) => {
-  try {
-    await action(...given);
-  } catch (error) {
-    say(error.message, true);
+/** Put a reading into its page. What a person has done there stays. @type {(id: string, answer: Answer) => Promise<void>} */
+async function fill(id, { lines: found, left_out, width, height, rotation, preview }) {
+  const lines = found.map(({ text, words, tracks, polygon, baseline, group, span }) => ({
+    id: newId(),
+    text,
+    words,
+    tracks,
+    polygon,
+    baseline,
+    group,
+    span,
+  }));
+  if (load(id) && !load(id).lines) await keepLarge(`preview-${id}`, preview);
+  update(id, (page) =>
+    page.lines && page.isEdited
+      ? { lines: refreshed(page.lines, lines) }
+      : { lines, left_out, width, height, rotation },
+  );
+  await show(shown, id === shown);
+}
+
+/** Read the pages that `isWanted`, for as long as they are open. @param {(page: Page) => boolean} isWanted */
+async function readPages(isWanted) {
+  for (const { id, file, name, number } of loadPages().filter(isWanted)) {
+    const stored = await loadLarge(file);
+    if (!load(id)) continue;
+    if (!stored) throw new Error(`The browser could not keep ${name}, so it cannot be read again.`);
+    await fill(id, await read(stored, number));
   }
-};
-
-async function send(route, file, query = {}, corrections = {}) {
-  const body = new FormData();
-  body.append("image", file.blob);
-  body.append("corrections", JSON.stringify(corrections));
-  const address = `api/${route}?${new URLSearchParams({ ...query, language: file.language })}`;
-  const response = await fetch(address, { method: "POST", body, headers: { "X-Htrlib": "1" } }).catch(() => {
-    throw new Error("The server did not answer. Is it still running, and the file under 50 MB?");
-  });
-  if (response.ok) return response;
-  const answer = await response.json().catch(() => ({}));
-  throw new Error(answer.error || `The server refused the file (${response.status}).`);
 }
 
-async function readPage(file, number) {
-  if (file.pages.has(number)) return;
-  say(`Reading ${file.blob.name}…`);
-  const answer = await (await send("read", file, { preview: "", page: number })).json();
-  const texts = answer.lines.map((line) => line.text);
-  if (!file.pages.has(number)) file.pages.set(number, { answer, texts, ticked: texts.map(() => false) });
-  await keepFile(file);
-}
-
-const show = reporting(async (file, number = file?.number) => {
-  const request = ++latest;
-  if (file) await readPage(file, number);
-  if (request !== latest) return;
-  current = file;
-  byId("welcome").hidden = Boolean(file);
-  byId("result").hidden = !file;
-  if (!file) return say("");
-  file.number = number;
-  keepCorrections(file);
-  draw(shownPage());
-});
-
-// New files join those that are open, so that no correction is lost to them.
-async function openFiles(blobs) {
-  const [errors, before] = [[], files.length];
-  for (const [place, blob] of [...blobs].entries()) {
-    const id = `htrlib-${Date.now()}-${String(place).padStart(4, "0")}`;
-    const file = { id, blob, language: byId("language").value, number: 1, pages: new Map() };
+/** New files join those that are open. @param {File[]} files */
+async function open(files) {
+  const [errors, opened] = [/** @type {string[]} */ ([]), /** @type {string[]} */ ([])];
+  for (const file of files) {
     try {
-      await readPage(file, 1);
-      files.push(file);
-      if (files.length === before + 1) await show(file);
-      else drawPager();
+      const [answer, key, last] = [await read(file, 1), `file-${newId()}`, () => loadPages().at(-1)?.place ?? 0];
+      const count = answer.pages ?? 1;
+      if (count > settings.mostPages)
+        throw new Error(`${file.name}: over the limit of ${settings.mostPages} pages. Split it.`);
+      await keepLarge(key, file);
+      const [ids, start] = [Array.from({ length: count }, () => `page-${newId()}`), last() + 1];
+      for (const [index, id] of ids.entries()) {
+        keep(id, { id, file: key, name: file.name, number: index + 1, place: start + index, saved: [], left_out: [] });
+      }
+      if (opened.push(key) === 1) [shown] = ids;
+      await fill(ids[0], answer);
+      await readPages((page) => page.file === key && !page.lines);
     } catch (error) {
-      errors.push(error.message);
+      errors.push(messageOf(error));
     }
   }
   if (errors.length) say(errors.join(" "), true);
-  else if (files.length > before + 1) say(`${files.length - before} files read.`);
+  else say(opened.length > 1 ? `${opened.length} files read.` : summary(load(shown)));
 }
 
-function draw(page) {
+/** @param {Page | undefined} page */
+function summary(page) {
+  if (!page?.lines) return page ? "This page is not read yet." : "";
+  return page.lines.length
+    ? `${counted(page.lines.length, "line")} read.`
+    : `No writing was ${page.left_out.length ? "read" : "found"}.`;
+}
+
+/** Show a page, or the last if it is gone. Its lines are left alone unless `hasChanged`. @param {string} id */
+async function show(id, hasChanged = true) {
+  const pages = loadPages();
+  const page = pages.find((other) => other.id === id) ?? pages.at(-1);
+  shown = page?.id ?? "";
+  byId("welcome").hidden = Boolean(page);
+  byId("result").hidden = !page;
+  if (!page) return;
+  const place = pages.indexOf(page);
+  byId("pager").hidden = pages.length < 2;
+  byId("place").textContent =
+    `${place + 1} of ${pages.length}: ${page.name}${page.number > 1 ? `, page ${page.number}` : ""}`;
+  control("previous").disabled = control("earlier").disabled = place === 0;
+  control("next").disabled = control("later").disabled = place === pages.length - 1;
+  if (!hasChanged && id === page.id) return;
+  keep("shown", isAllKept() ? shown : undefined);
+  const reasons = page.left_out.map(({ reason }) => reason);
+  const listed = [...new Set(reasons)].map(
+    (reason) => `${reasons.filter((other) => other === reason).length} ${reason}`,
+  );
+  byId("left-out").textContent = `Left out, in dashed boxes: ${listed.join(", ")}. Use Add line to bring one in.`;
+  byId("left-out").hidden = !listed.length;
+  const preview = await loadLarge(`preview-${page.id}`);
+  if (shown !== page.id) return;
+  await showPicture(page.lines ? page : { ...page, id: "unread", width: 4, height: 1, rotation: 0 }, preview);
+  fitPicture();
+  if (shown === page.id && load(shown)) showLines(load(shown), settings.doubtful);
+}
+
+/** The page so many places after the one that is shown. @param {number} by */
+function neighbour(by) {
+  const pages = loadPages();
+  return pages[pages.findIndex((page) => page.id === shown) + by];
+}
+
+/** @param {number} by */
+async function turnPage(by) {
   window.speechSynthesis?.cancel();
-  showPicture(page.answer);
-  byId("lines").replaceChildren(...page.answer.lines.map((_, index) => drawLine(page, index)));
-  byId("language").value = current.language;
-  drawPager();
-  const [count, leftOut] = [page.answer.lines.length, page.answer.left_out || []];
-  drawLeftOut(leftOut);
-  const none = leftOut.length ? "No writing was read." : "No writing was found.";
-  say(count ? `${count} line${count > 1 ? "s" : ""} read.` : none);
+  await show(neighbour(by).id);
+  say(summary(load(shown)));
 }
 
-function drawLeftOut(parts) {
-  const counts = new Map();
-  for (const { box, reason } of parts) {
-    drawOutline(corners(box), "left-out");
-    counts.set(reason, (counts.get(reason) || 0) + 1);
-  }
-  const listed = [...counts].map(([reason, count]) => `${count} ${reason}`).join(", ");
-  byId("left-out").textContent = `Left out of the text, in dashed boxes on the photo: ${listed}.`;
-  byId("left-out").hidden = !parts.length;
+/** @param {number} by */
+function movePage(by) {
+  const [next, beyond] = [neighbour(by), neighbour(2 * by)];
+  update(shown, () => ({ place: (next.place + (beyond?.place ?? next.place + by)) / 2 }));
+  return show(shown, false);
 }
 
-function drawPager() {
-  const [place, pages] = [files.indexOf(current), pageCount(current)];
-  const ofFiles = files.length > 1 ? [`${current.blob.name} (${place + 1} of ${files.length})`] : [];
-  const ofPages = pages > 1 ? [`Page ${current.number} of ${pages}`] : [];
-  byId("place").textContent = [...ofFiles, ...ofPages].join(", ");
-  byId("pager").hidden = !byId("place").textContent;
-  byId("previous").disabled = place === 0 && current.number === 1;
-  byId("next").disabled = place === files.length - 1 && current.number === pages;
+async function closeFile() {
+  const { file, name } = load(shown);
+  const pages = loadPages().filter((page) => page.file === file);
+  if (pages.some((page) => page.isEdited) && !confirm(`Throw away your corrections to ${name}?`)) return;
+  await settlePairs();
+  const next = loadPages().find((page) => page.file !== file && page.place > pages[0].place);
+  for (const { id } of pages) keep(id, undefined);
+  for (const key of [file, ...pages.map(({ id }) => `preview-${id}`)]) await keepLarge(key, undefined);
+  await show(next?.id ?? "");
+  say("");
 }
 
-function turnPage(step) {
-  const number = current.number + step;
-  if (number >= 1 && number <= pageCount(current)) return show(current, number);
-  const other = files[files.indexOf(current) + step];
-  return show(other, step > 0 ? 1 : pageCount(other));
+onBox((boxedPart) =>
+  reporting(async () => {
+    const [id, { file, size, toPage, scale }] = [shown, await boxedPart()];
+    const line = onPage((await read(file, 1, "line")).lines[0], trackOfBox(size), toPage, scale);
+    change(id, (lines) => insert(lines, line));
+    await show(id);
+    focusLine(line.id);
+    say(line.text ? "Added a line." : "Nothing was read in the box. Type its text.");
+  }),
+);
+onOptions(() =>
+  inTurn(async () => {
+    await readPages(() => true);
+    say(shown ? "Read again. The lines that you changed or ticked are as they were." : "");
+  }),
+);
+onListen(() => load(shown));
+onClick("previous", () => turnPage(-1));
+onClick("next", () => turnPage(1));
+onClick("earlier", () => movePage(-1));
+onClick("later", () => movePage(1));
+onClick("close", closeFile);
+for (const id of ["file", "camera"]) onFiles(id, (files) => inTurn(() => open(files)));
+
+/** @param {DataTransfer | null} transfer */
+function openDropped(transfer) {
+  const files = [...(transfer?.files ?? [])];
+  if (files.length) inTurn(() => open(files));
 }
-
-function drawLine(page, index) {
-  const [file, line] = [current, page.answer.lines[index]];
-  const [row, editor, tick] = ["li", "div", "input"].map((tag) => document.createElement(tag));
-  const outline = drawOutline(line.polygon, "line");
-  Object.assign(editor, { contentEditable: "plaintext-only", role: "textbox", spellcheck: false, dir: "auto" });
-  editor.ariaLabel = `Line ${index + 1}`;
-  const doubtful = line.words.filter((word) => word.confidence < page.answer.doubtful);
-  const marks = new Map(); // from a marked word in the text to its box on the photo
-  const waiting = [...line.words];
-  page.texts[index].split(" ").forEach((text, place) => {
-    const known = line.words[place]?.text === text ? line.words[place] : waiting.find((one) => one.text === text);
-    const word = doubtful.includes(known) && waiting.includes(known) ? known : null;
-    if (waiting.includes(known)) waiting.splice(waiting.indexOf(known), 1);
-    const part = Object.assign(document.createElement(word ? "mark" : "span"), { textContent: text });
-    if (word?.nearest) part.title = `Not in the list. Nearest: ${word.nearest}`;
-    if (word) marks.set(part, drawOutline(corners(word.box), (part.className = "doubtful")));
-    editor.append(place ? " " : "", part);
-  });
-  const unmark = (isEdited) => {
-    for (const [mark, box] of marks) {
-      if (!isEdited(mark)) continue;
-      mark.className = mark.title = "";
-      box.remove();
-    }
-  };
-  // Before the edit, or the browser would copy the mark's look into the new letters' own style.
-  editor.onbeforeinput = () => {
-    const range = getSelection().getRangeAt(0);
-    unmark((mark) => (range.collapsed ? mark.contains(range.startContainer) : isSelected(mark, range)));
-  };
-  Object.assign(tick, { type: "checkbox", checked: page.ticked[index] });
-  tick.ariaLabel = `Line ${index + 1} is right`;
-  tick.onchange = () => {
-    page.ticked[index] = tick.checked;
-    keepCorrections(file);
-  };
-  editor.oninput = () => {
-    page.texts[index] = editor.textContent;
-    unmark((mark) => !mark.isConnected);
-    tick.checked = true;
-    tick.onchange();
-  };
-  editor.onkeydown = (event) => {
-    if (event.key === "Tab" && !event.shiftKey && selectNextDoubt()) event.preventDefault();
-    if (event.key === "Escape") byId("copy").focus();
-    if (event.key !== "Enter") return;
-    event.preventDefault();
-    (row.nextElementSibling?.querySelector("div") || byId("copy")).focus();
-  };
-  editor.onfocus = async () => {
-    document.querySelector("polygon.current")?.classList.remove("current");
-    outline.classList.add("current");
-    // The close-up takes room. The text is held still on the screen, under the pointer.
-    const before = editor.getBoundingClientRect().top;
-    row.prepend(closeUp);
-    window.scrollBy(0, editor.getBoundingClientRect().top - before);
-    const placed = editor.getBoundingClientRect().top;
-    await drawCloseUp(index);
-    window.scrollBy(0, editor.getBoundingClientRect().top - placed);
-    keepInView();
-  };
-  outline.onclick = () => editor.focus();
-  row.append(editor, tick);
-  return row;
-}
-
-function isSelected(mark, range) {
-  const shared = document.createRange();
-  shared.selectNodeContents(mark);
-  if (range.compareBoundaryPoints(Range.START_TO_START, shared) > 0) shared.setStart(range.startContainer, range.startOffset);
-  if (range.compareBoundaryPoints(Range.END_TO_END, shared) < 0) shared.setEnd(range.endContainer, range.endOffset);
-  return Boolean(shared.toString());
-}
-
-function selectNextDoubt() {
-  const selection = getSelection();
-  if (!selection.rangeCount) return false;
-  const here = selection.getRangeAt(0);
-  const isAhead = (mark) => {
-    const own = document.createRange();
-    own.selectNodeContents(mark);
-    const isAtCaret = here.collapsed && own.toString() && textBefore(own) === textBefore(here);
-    return isAtCaret || own.compareBoundaryPoints(Range.END_TO_START, here) > 0;
-  };
-  const next = [...byId("lines").querySelectorAll("mark.doubtful")].find(isAhead);
-  next?.closest("div").focus();
-  if (next) selection.selectAllChildren(next);
-  return Boolean(next);
-}
-
-// The same place in the text can be named from several elements, so places are compared by this.
-function textBefore(range) {
-  const before = document.createRange();
-  before.setStart(byId("lines"), 0);
-  before.setEnd(range.startContainer, range.startOffset);
-  const row = range.startContainer.parentElement.closest("li");
-  return `${[...byId("lines").children].indexOf(row)} ${before.toString().length}`;
-}
-
-// A phone's keyboard covers the lower half of the screen, so there the line goes to the top.
-function keepInView() {
-  const row = document.activeElement.closest("li");
-  row?.scrollIntoView({ block: matchMedia("(max-width: 50rem)").matches ? "start" : "nearest" });
-}
-
-function corrections(counts) {
-  const texts = (page) => page.texts.map((text, index) => (counts(page, index) ? text : null));
-  return Object.fromEntries([...current.pages].map(([number, page]) => [number, texts(page)]));
-}
-
-byId("download").onclick = reporting(async () => {
-  say("Making the file…");
-  const response = await send(`download/${byId("format").value}`, current, {}, corrections(isChanged));
-  const suffix = response.headers.get("Content-Disposition").match(/\.[\w.]+$/)[0];
-  const link = document.createElement("a");
-  link.href = URL.createObjectURL(await response.blob());
-  link.download = `${current.blob.name.replace(/\.\w+$/, "")}-text${suffix}`;
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-  say(`Downloaded ${link.download}.`);
-});
-
-byId("save").onclick = reporting(async () => {
-  const ticked = corrections((page, index) => page.ticked[index]);
-  if (!Object.values(ticked).flat().some(Boolean)) throw new Error("Tick or correct a line first.");
-  say("Saving…");
-  const answer = await (await send("pairs", current, {}, ticked)).json();
-  say(`Saved ${answer.saved} line${answer.saved === 1 ? "" : "s"} in ${answer.folder}.`);
-});
-
-// `navigator.clipboard` is missing on a phone that reaches this server without encryption.
-byId("copy").onclick = () => {
-  document.oncopy = (event) => {
-    event.clipboardData.setData("text/plain", shownPage().texts.join("\n"));
-    event.preventDefault();
-  };
-  const isCopied = document.execCommand("copy");
-  document.oncopy = null;
-  say(isCopied ? "Copied this page's text." : "This browser does not allow copying.", !isCopied);
-};
-
-byId("listen").onclick = reporting(() => {
-  const speech = window.speechSynthesis;
-  if (!speech) throw new Error("This browser has no voice.");
-  if (speech.speaking) return speech.cancel();
-  const utterance = new SpeechSynthesisUtterance(shownPage().texts.join(" "));
-  // Some browsers' usual voice is on a server, and would be sent the text.
-  const local = speech.getVoices().filter((voice) => voice.localService);
-  const language = current.language.length === 2 ? current.language : "en";
-  utterance.voice = local.find((voice) => voice.lang.startsWith(language)) || null;
-  utterance.onstart = () => (byId("listen").textContent = "Stop");
-  utterance.onend = utterance.onerror = (event) => {
-    byId("listen").textContent = "Listen";
-    if (event.error?.startsWith("synthesis")) say("This browser has no voice installed.", true);
-  };
-  speech.speak(utterance);
-});
-
-byId("language").onchange = reporting(async () => {
-  if (!current) return;
-  const [old, language] = [current, byId("language").value];
-  byId("language").value = old.language; // until the new reading is there
-  if (!mayDiscard(old)) return;
-  const again = { ...old, language, pages: new Map() };
-  await readPage(again, 1);
-  files = files.map((file) => (file.id === old.id ? again : file));
-  keepCorrections(again);
-  await show(again);
-});
-
-byId("close").onclick = async () => {
-  if (!mayDiscard(current)) return;
-  const place = files.indexOf(current);
-  await forget(files.splice(place, 1)[0]);
-  await show(files[place] || files.at(-1));
-};
-
-byId("previous").onclick = () => turnPage(-1);
-byId("next").onclick = () => turnPage(1);
-for (const input of [byId("file"), byId("camera")]) {
-  input.onchange = () => {
-    openFiles(input.files);
-    input.value = ""; // so that choosing the same file again counts as a change
-  };
-}
-document.onpaste = (event) => void openFiles(event.clipboardData.files);
-document.ondragover = document.ondragleave = document.ondrop = (event) => {
-  event.preventDefault();
-  document.body.classList.toggle("dragging", event.type === "dragover");
-  if (event.type === "drop") openFiles(event.dataTransfer.files);
-};
-window.visualViewport?.addEventListener("resize", keepInView);
+document.onpaste = (event) => openDropped(event.clipboardData);
+document.ondragover =
+  document.ondragleave =
+  document.ondrop =
+    (event) => {
+      event.preventDefault();
+      document.body.classList.toggle("dragging", event.type === "dragover");
+      if (event.type === "drop") openDropped(event.dataTransfer);
+    };
 window.onbeforeunload = (event) => {
-  if (!isKept && files.some(isCorrected)) event.preventDefault();
+  if (!isAllKept() && loadPages().some((page) => page.isEdited)) event.preventDefault();
 };
-keptFiles().then(([kept, shown]) => {
-  files.unshift(...kept.filter((file) => !files.some((one) => one.id === file.id)));
-  if (!current && shown) show(shown);
+watch((key) => {
+  forgetHistory(key);
+  if (key.startsWith("page-")) show(shown, key === shown);
+  else showOptions();
 });
+
+document.body.classList.add(settings.isDevice ? "on-device" : "on-server");
+if (!settings.isDevice) control("file").accept += ",.heic,.heif,.tif,.tiff,.pdf";
+inTurn(async () => {
+  if (!settings.isDevice) await upgrade();
+  await showOptions();
+  await show(shown);
+  await readPages((page) => !page.lines); // a reload came while they were being read
+  say(summary(load(shown)));
+});
+// A file may have been chosen while this script was still loading.
+for (const id of ["file", "camera"]) byId(id).dispatchEvent(new Event("change"));
+if (settings.isDevice) {
+  const works = await keepOffline();
+  byId("offline").textContent = works
+    ? "This app now works with no network."
+    : "This browser could not keep the app, so it needs the network.";
+}
