@@ -2,6 +2,7 @@
 
 from htrlib.notebook.exercises import (  # noqa: F401
     data_checks,
+    decoder_checks,
     model_checks,
     network_checks,
     project_checks,
