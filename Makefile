@@ -8,7 +8,7 @@ CONSTRAINTS ?= constraints.txt
 PINNED := $(if $(CONSTRAINTS),--constraint $(CONSTRAINTS))
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint lab install course tour url student-edition grade score-models colab-twin
+.PHONY: demo test test-slow lint lab install site slides tour url student-edition grade score-models colab-twin
 
 demo: .venv/installed
 	HTR_OFFLINE=1 $(BIN)/python recipes/demo.py
@@ -34,8 +34,12 @@ lab: .venv/installed
 
 install: .venv/installed
 
-course: .venv/installed
-	$(BIN)/python teaching/run_course.py build/course
+# Both run the notebooks first, unless build/executed has them from the same code.
+site: .venv/installed-dev node_modules/installed
+	$(BIN)/python teaching/make_site.py build $(DATA) --url '$(URL)' --version '$(VERSION)'
+
+slides: .venv/installed-dev node_modules/installed
+	$(BIN)/python teaching/make_slides.py build $(DATA)
 
 tour: .venv/installed
 	$(BIN)/python teaching/tour.py docs/tour
@@ -47,7 +51,8 @@ student-edition:
 	$(PYTHON) teaching/student_edition.py build/htr-course.zip
 
 grade: .venv/installed-dev
-	$(BIN)/python teaching/grade.py '$(NOTEBOOK)' '$(SUBMISSIONS)' '$(GRADES)' $(SECONDS_EACH)
+	$(BIN)/python teaching/grade.py '$(NOTEBOOK)' '$(SUBMISSIONS)' '$(GRADES)' $(SECONDS_EACH) \
+		$(if $(SEED),--seed $(SEED))
 
 score-models: .venv/installed
 	@$(BIN)/python teaching/score_models.py '$(MODELS)' '$(DATA)' $(SPLIT) \
@@ -70,7 +75,7 @@ colab-twin: .venv/installed
 	$(BIN)/pip install $(PINNED) --requirement requirements-dev.txt
 	touch $@
 
-# The JavaScript's checkers, and the app's runtime, which its tests need.
+# The JavaScript's checkers, the libraries of the site and the slides, and the app's runtime.
 node_modules/installed: package.json htrlib/web/static_app.py | .venv/installed
 	@command -v npm >/dev/null || { echo "This needs npm. Install Node.js: nodejs.org."; exit 1; }
 	npm install --no-package-lock --no-audit --no-fund

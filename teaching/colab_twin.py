@@ -60,7 +60,7 @@ def main(python: str, preinstalled: Path, folder: Path) -> None:
     for path in sorted(folder.glob("notebooks/*.ipynb")):
         work = folder / "content" / path.stem
         (work / "drive/MyDrive").mkdir(parents=True)  # mounted already, so /content is not needed
-        passed.append(run_notebook(path, work, folder, "twin")[0])
+        passed.append(run_notebook(path, work, folder / path.name, kernel="twin"))
     (script,) = folder.glob("content/*/course/colab_setup.sh")
     output_of("bash", script)  # a second time
     changed = sorted(before - set(output_of(twin, "-m", "pip", "freeze").splitlines()))

@@ -5,7 +5,6 @@ python teaching/tour.py OUTPUT_FOLDER [NUMBER ...]
 
 import base64
 import io
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -13,8 +12,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from PIL import Image
+from run_course import NOTEBOOKS, without_data
 
-NOTEBOOKS = Path(__file__).parent.parent / "notebooks"
 # For each notebook, text that only the cell of its picture has.
 PICTURES = {
     "00": "Meet me at the old bridge",
@@ -30,6 +29,7 @@ PICTURES = {
     "10": "Learnt attention",
     "11": "left is better",
     "12": "eight figures",
+    "13": "np.tile(weights.repeat(4)",
 }
 IN_THE_STRIP, STRIP_HEIGHT, GAP = ("06", "08", "10"), 300, 30
 
@@ -46,9 +46,8 @@ def up_to_its_picture(number: str) -> nbformat.NotebookNode:
 def picture(number: str) -> Image.Image:
     notebook = up_to_its_picture(number)
     with tempfile.TemporaryDirectory() as empty:
-        # No data set can be found or fetched, so that nothing of one can be in a picture.
-        alone = os.environ | {"HOME": empty, "HTR_DATA": empty, "TMPDIR": empty, "HTR_OFFLINE": "1"}
-        NotebookClient(notebook, resources={"metadata": {"path": empty}}).execute(env=alone)
+        client = NotebookClient(notebook, resources={"metadata": {"path": empty}})
+        client.execute(env=without_data(Path(empty)))
     shown = [output.data for output in notebook.cells[-1].outputs if "data" in output][-1]
     png = shown.get("image/png") or shown["text/html"].partition("base64,")[2].partition('"')[0]
     return Image.open(io.BytesIO(base64.b64decode(png)))

@@ -30,6 +30,11 @@ def run(script, *arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
+def prose(path):
+    cells = nbformat.read(path, 4).cells
+    return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+
+
 def test_a_url_goes_into_every_notebook_and_a_second_replaces_it(tmp_path):
     folder = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
     for name in ("first", "second"):
@@ -44,12 +49,19 @@ def test_a_url_goes_into_every_notebook_and_a_second_replaces_it(tmp_path):
             and f"OWNER/second/blob/main/notebooks/{path.name})" in title
         )
         assert 'COURSE = "https://github.com/OWNER/second.git"\n' in set_up
+        links = re.findall(r"\]\(([^\s)]+)", prose(path).rpartition("In JupyterLab: ")[0])
+        assert links and all(link.startswith(("http", "#")) for link in links)
+    colab = "https://colab.research.google.com/github/OWNER/second/blob/main/notebooks"
+    assert f"]({colab}/00_start_here.ipynb " in prose(path) and "](00_start_here.ipynb)" in prose(
+        path
+    )
     assert 'VERSION = "HEAD"' in set_up
     run("set_url.py", "https://github.com/OWNER/second.git", "v1.0", folder)
     title, set_up = (cell.source for cell in nbformat.read(path, 4).cells[:2])
     assert "/blob/v1.0/" in title and 'VERSION = "v1.0"' in set_up
     assert "no badges" in run("set_url.py", "https://git.test/course", "main", folder).stdout
-    assert "Open in Colab" not in path.read_text(encoding="utf-8")
+    for path in folder.glob("*.ipynb"):
+        assert prose(path) == prose(ROOT / "notebooks" / path.name)
     assert "token" in run("set_url.py", "https://me:secret@git.test/course", "main", folder).stderr
 
 
@@ -59,12 +71,13 @@ def test_the_student_edition_has_the_course_and_no_solutions(tmp_path):
         names = archive.namelist()
         everything = b"".join(map(archive.read, names))
     assert {"htr-course/colab_setup.sh", "htr-course/htrlib/pretrained/crnn.onnx"} <= set(names)
-    assert sum(name.endswith(".ipynb") for name in names) == 13
-    last_lines = [path.read_bytes()[-120:] for path in ROOT.glob("solutions/*.py")]
-    assert len(last_lines) == 13 and not any(text in everything for text in last_lines)
+    assert sum(name.endswith(".ipynb") for name in names) == 14
+    last_lines = [path.read_bytes()[-120:] for path in ROOT.glob("solutions/**/??.py")]
+    assert len(last_lines) == 3 * 13 and not any(text in everything for text in last_lines)
 
 
-def test_the_tour_has_a_small_picture_from_one_cell_of_each_notebook():
+def test_the_tour_has_a_small_picture_from_one_cell_of_each_notebook(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "teaching")
     tour = runpy.run_path(str(ROOT / "teaching/tour.py"))
     numbers = [path.name[:2] for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
     assert re.findall(r"\(tour/(..).png\)", (ROOT / "docs/tour.md").read_text()) == numbers
