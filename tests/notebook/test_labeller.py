@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from htrlib.data.formats.boxed import Annotation, VocObject
-from htrlib.data.formats.voc import read_voc, write_voc
+from htrlib.data.formats.voc import check_voc, read_voc, write_voc
 from htrlib.data.synthetic.writing import write
 from htrlib.notebook.labeller import Labeller
 from tests.helpers import encoded, wait_for, write_files
@@ -91,9 +91,8 @@ def test_boxes_are_drawn_moved_relabelled_deleted_and_there_after_a_reload(
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=[only_loopback]).new_page(
-            viewport={"width": 1200, "height": 900}
-        )
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=[only_loopback])
+        page = browser.new_context(viewport={"width": 1200, "height": 900}).new_page()
         page.set_default_timeout(60_000)
         page.on("dialog", lambda dialog: dialog.accept())
         open_widget(page, notebook_address)
@@ -116,13 +115,62 @@ def test_boxes_are_drawn_moved_relabelled_deleted_and_there_after_a_reload(
             VocObject("d", (100, 10, 130, 50)),
         ]
 
+        def holds(*labels, name="a.xml"):
+            for _ in range(600):
+                page.wait_for_timeout(100)
+                if (found := tuple(box.label for box in read_voc(folder / name).objects)) == labels:
+                    break
+            assert found == labels
+
+        other = page.context.new_page()  # its cell makes a second labeller of the same folder
+        open_widget(other, notebook_address)
+        drag(page, (10, 10), (40, 50))
+        expect(page.locator(".htr-labeller .status")).to_contain_text("Boxes with no label: 1")
+        holds("a", "d", "")
+        assert any('box 3 ("")' in problem for problem in check_voc(folder).problems)
+        page.keyboard.type("?")
+        holds("a", "d", "?")
+        drag(other, (60, 1), (90, 9))
+        other.keyboard.type("x")
+        holds("a", "d", "?", "x")
+        expect(other.locator(".htr-labeller .box")).to_have_text(["a", "d", "?", "x"])
+
+        for key, labels in [
+            ("Backspace", ["?", ""]),
+            ("Control+z", ["?", "x"]),
+            ("Delete", ["?"]),
+            ("Control+z", ["?", "x"]),
+            ("Control+Shift+z", ["?"]),
+        ]:
+            other.keyboard.press(key)
+            holds("a", "d", *labels)
+        width = other.locator(".htr-labeller img").bounding_box()["width"]
+        other.get_by_label("Zoom in").click()
+        assert other.locator(".htr-labeller img").bounding_box()["width"] > 1.4 * width
+        other.get_by_label("Go to an image").select_option("b.png")
+        expect(other.locator(".htr-labeller .name")).to_have_text("b.png (2 of 2)")
+        drag(other, (20, 20), (50, 50))
+        expect(other.locator(".htr-labeller .status")).to_contain_text("Saved 1 boxes to b.xml")
+        assert read_voc(folder / "b.xml").objects == [VocObject("", (20, 20, 50, 50))]
+        other.screenshot(path=tmp_path / "zoomed.png")
+
+
+def test_an_undone_deletion_is_the_proposal_again_and_a_stale_change_is_refused(folder):
+    first, second = Labeller(folder), Labeller(folder)
+    before, box = read_voc(folder / "a.xml").objects, first.boxes[1]
+    first._handle(first, {"index": 0, "old": box, "new": None}, [])
+    second._handle(second, {"index": 0, "old": box, "new": box | {"label": "z"}}, [])
+    assert "another tab" in second.status and len(second.boxes) == 1
+    first._handle(first, {"index": 0, "old": None, "new": box}, [])
+    assert read_voc(folder / "a.xml").objects == before
+
 
 def test_a_late_change_goes_to_its_own_image_and_a_damaged_file_is_left_alone(folder):
     write_files(folder, {"b.xml": "<annotation><obj"})
     labeller = Labeller(folder)
-    first = labeller.boxes[:1]
+    second = labeller.boxes[1]
     labeller._handle(labeller, {"index": 1}, [])
     assert "not valid XML" in labeller.status and "picture" not in labeller.page
-    labeller._handle(labeller, {"index": 0, "boxes": first}, [])
+    labeller._handle(labeller, {"index": 0, "old": second, "new": None}, [])
     assert read_voc(folder / "a.xml").objects == [VocObject(*WORD.letters[0], proposed_by="crnn")]
     assert (folder / "b.xml").read_text() == "<annotation><obj"
