@@ -72,41 +72,30 @@ class Strip(NamedTuple):
     down: np.ndarray  # (columns, 2)
     rows: int
 
-    def cut(
-        self,
-        image: np.ndarray,
-        scale: float = 1.0,
-        outside: int | None = None,
-        nearest: bool = False,
-    ) -> np.ndarray:
+    def cut(self, image: np.ndarray, scale: float = 1.0, outside: int | None = None) -> np.ndarray:
         """Return (rows, columns) of an image that is `scale` times the size of the page.
 
-        Beyond the image is the value `outside`, or else its edge drawn out. `nearest` blends no
-        pixels, for an image of labels.
+        Beyond the image is the value `outside`, or else its edge drawn out.
         """
         offsets = np.arange(self.rows, dtype=np.float32)[:, None] - (self.rows - 1) / 2
         centres, down = self.centres * scale - 0.5, self.down * scale
         if max(image.shape) > _LONGEST_STRIP:  # nor a larger image, so it is given a part
             reach = np.abs(down).max() * self.rows / 2 + 2
             start = (centres.min(axis=0) - reach).clip(0, np.subtract(image.shape[::-1], 1))
-            (left, top), (right, bottom) = (
-                start.astype(int),
-                (centres.max(axis=0) + reach).astype(int),
-            )
+            left, top = start.astype(int)
+            right, bottom = (centres.max(axis=0) + reach).astype(int)
             if max(right - left, bottom - top) > _LONGEST_STRIP and len(centres) > 1:
                 halves = zip(
-                    np.array_split(self.centres, 2), np.array_split(self.down, 2), strict=True
+                    *(np.array_split(part, 2) for part in (self.centres, self.down)), strict=True
                 )
-                return np.hstack(
-                    [Strip(*half, self.rows).cut(image, scale, outside, nearest) for half in halves]
-                )
+                strips = (Strip(centres, down, self.rows) for centres, down in halves)
+                return np.hstack([half.cut(image, scale, outside) for half in strips])
             image = image[top : max(bottom, top + 1), left : max(right, left + 1)]
             centres = centres - np.array([left, top], np.float32)
         x, y = places = offsets * np.ascontiguousarray(down.T)[:, None]  # (2, rows, columns)
         places += np.ascontiguousarray(centres.T)[:, None]
         border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
-        blending = cv2.INTER_NEAREST if nearest else cv2.INTER_LINEAR
-        return cv2.remap(image, x, y, blending, None, border, (outside or 0,))
+        return cv2.remap(image, x, y, cv2.INTER_LINEAR, None, border, (outside or 0,))
 
     def to_page(self, points: np.ndarray) -> np.ndarray:
         """Return where points of the strip are on the page."""

@@ -28,7 +28,7 @@ from htrlib.models.catalog import CATALOG
 from htrlib.outputs.formats import FORMATS
 from htrlib.reading.documents import load_pages
 from htrlib.reading.reader import Reader
-from htrlib.reading.result import Reading
+from htrlib.reading.result import Line, Reading
 from htrlib.text import clean_text
 from htrlib.web.document import (
     MAX_DOWNLOAD_PAGES,
@@ -150,7 +150,7 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
 
     @app.post("/api/pairs")
     def save_pairs() -> dict[str, Any]:
-        checked = []
+        checked: list[Line] = []
         for number, texts in _corrections().items():
             reading, _ = next(read_pages(number))
             checked += corrected(reading, [text or "" for text in texts]).lines

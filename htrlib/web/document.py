@@ -59,6 +59,8 @@ def for_the_page(reading: Reading) -> Json:
 
 def readings_of(pages: list[Json], files: Mapping[str, bytes]) -> Iterator[Reading]:
     """Yield each page as it is on the screen. One whose file is not given has a blank image."""
+    if not pages:
+        raise HtrError("There are no pages. Open a file first.")
     for page in pages:
         with _refusing_nonsense():
             shape, data = (int(page["height"]), int(page["width"])), files.get(page["file"])
@@ -69,7 +71,7 @@ def readings_of(pages: list[Json], files: Mapping[str, bytes]) -> Iterator[Readi
             if data:
                 image = next(load_pages(data, name, number, darken_colours=True)).grey
             lines = (_line(fields, image.shape) for fields in page["lines"])
-            left_out = (LeftOut(tuple(part["box"]), part["reason"]) for part in page["left_out"])
+            left_out = (LeftOut(_box(part), str(part["reason"])) for part in page["left_out"])
             kept, rotation = tuple(line for line in lines if line.words), int(page["rotation"])
             reading = Reading(kept, image, name, number, rotation, data, tuple(left_out))
         yield reading
@@ -79,8 +81,8 @@ def ticked_pairs(page: Json, data: bytes) -> list[tuple[np.ndarray, str]]:
     """Return the picture and the text of each line of a page. All of them must be ticked."""
     with _refusing_nonsense():
         grey = next(load_pages(data, page["name"], int(page["number"]), darken_colours=True)).grey
-        if not all(line["isTicked"] for line in page["lines"]):
-            raise ValueError("a line is not ticked")
+        if not all(line["isTicked"] and line["text"].strip() for line in page["lines"]):
+            raise ValueError("a line is not ticked, or has no text")
         return [
             (picture_along(grey, _tracks(line)), printable(clean_text(line["text"])))
             for line in page["lines"]
@@ -100,13 +102,19 @@ def _line(fields: Json, shape: tuple[int, ...]) -> Line:
     )
     line = Line(words or (Word("", track_box(track, shape), 1.0),), tracks=tuple(tracks))
     line = replace(line, outline=as_points(outline), baseline=as_points(baseline))
-    line = replace(line, group=int(fields["group"]), span=tuple(map(float, fields["span"])))
+    start, end = map(float, fields["span"])
+    line = replace(line, group=int(fields["group"]), span=(start, end))
     return correct_line(line, fields["text"], is_checked=bool(fields.get("isTicked")))
+
+
+def _box(fields: Json) -> tuple[int, int, int, int]:
+    x0, y0, x1, y1 = map(int, fields["box"])
+    return x0, y0, x1, y1
 
 
 def _tracks(fields: Json) -> list[Track]:
     tracks = [Track(np.array(t["points"], float), float(t["height"])) for t in fields["tracks"]]
-    if not all(track.height >= 1 and np.abs(track.points).max() < 1e6 for track in tracks):
+    if not all(1 <= track.height < 1e6 and np.abs(track.points).max() < 1e6 for track in tracks):
         raise ValueError("a line's place")
     return tracks
 
