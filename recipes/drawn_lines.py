@@ -17,6 +17,8 @@ from made_up_hands import in_any_hand, letter_forms
 from splicing import collect_hands, spliced
 from texts import (
     ALPHABET,
+    MARKERS,
+    dose,
     made_up,
     number,
     personal,
@@ -106,17 +108,31 @@ class Scribe:
         texts, pieces = self._words(kind, style, rng)
         struck = (
             _some_words(texts, rng)
-            if rng.random() < (0.5 if kind == "words" else 0.07)
+            if rng.random() < (0.5 if kind == "words" else 0.07) and kind != "items"
             else range(0)
         )
         text = " ".join(STRUCK if place in struck else text for place, text in enumerate(texts))
         return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap, kind != "hands")
 
     def _words(self, kind: str, style: Style, rng: random.Random) -> Words:
+        if kind == "items":  # a list's marker by a made-up hand, before any other writing
+            marker = rng.choice(MARKERS)
+            texts, pieces = self._words(
+                rng.choice(["words", "spliced", "hands", "fonts"]), style, rng
+            )
+            return [marker, *texts] * bool(texts), lambda rng: lettering.after_marker(
+                in_any_hand([marker], rng)[0], pieces(rng), rng
+            )
+        if kind == "doses":
+            texts = list(map(_without_accents, dose(rng).split()))
+            if rng.random() < 0.4 and {*"".join(texts)} <= {*letter_forms()}:
+                return texts, partial(in_any_hand, texts)
+            texts *= lettering.can_draw(style.font, "".join(texts))
+            return texts, lambda rng: [self._in_glyphs(text, style, rng) for text in texts]
         if kind == "words":  # every writer equally often, in an order that nobody wrote
             hand = rng.choice(self.writers)
-            real = rng.choices(hand, [len(one.text) for one in hand], k=rng.randint(2, 5))
-            return [one.text for one in real], lambda _: list(map(lettering.real_word, real))
+            real = rng.choices(hand, [len(word.text) for word in hand], k=rng.randint(2, 5))
+            return [word.text for word in real], lambda _: list(map(lettering.real_word, real))
         if kind == "pen-words":
             written = rng.choices(rng.choice(self.pen_words), k=rng.randint(1, 5))
             pen = pen_strokes.random_pen(rng)
@@ -125,13 +141,13 @@ class Scribe:
             ]
         if kind == "hands":
             texts = rng.choices([made_up, random_text, sentence], [5, 3, 2])[0](rng).split()
-            texts = [one for one in map(_without_accents, texts) if {*one} <= {*letter_forms()}]
+            texts = [text for text in map(_without_accents, texts) if {*text} <= {*letter_forms()}]
             return texts, partial(in_any_hand, texts)
         if kind == "spliced":
             texts = rng.choices([made_up, personal, prose, sentence], [8, 2, 2, 5])[0](rng).split()
             letters = rng.choice(self.hands)
             slant = rng.choice([0, rng.uniform(0, 0.8)])  # the letters were cut upright
-            return texts * all(one in self.letters for one in "".join(texts)), lambda rng: [
+            return texts * all(sign in self.letters for sign in "".join(texts)), lambda rng: [
                 (shear(spliced(text, letters, self.letters, rng), slant), 0) for text in texts
             ]
         if kind == "signs":
@@ -145,7 +161,7 @@ class Scribe:
         return texts, lambda rng: [lettering.in_font(text, style, rng) for text in texts]
 
     def _in_glyphs(self, word: str, style: Style, rng: random.Random) -> lettering.Piece:
-        letters = [lettering.in_glyphs(one, self.glyphs, style, rng) for one in word]
+        letters = [lettering.in_glyphs(sign, self.glyphs, style, rng) for sign in word]
         return lettering.side_by_side(letters, [style.spacing + rng.uniform(0, 5) for _ in word])
 
     def _boxes(self, style: Style, rng: random.Random) -> tuple[str, Callable[..., np.ndarray]]:
@@ -156,7 +172,7 @@ class Scribe:
             {} if rng.random() < 0.3 else self.glyphs,
         )
         return text * lettering.can_draw(style.font, text), lambda rng: lettering.in_boxes(
-            [lettering.in_glyphs(one, glyphs, style, rng) for one in text], rng
+            [lettering.in_glyphs(sign, glyphs, style, rng) for sign in text], rng
         )
 
 

@@ -40,6 +40,7 @@ def in_glyphs(character: str, glyphs: Glyphs, style: Style, rng: random.Random) 
     """Return a real character in the place that a font gives it, or the font's if there is none."""
     ink, baseline = in_font(character, style, rng)
     x0, y0, x1, y1 = ink_box(ink, 0.3) or (0, 0, 1, 1)
+    character = {"¹": "1", "²": "2", "³": "3"}.get(character, character)
     if character not in glyphs or unicodedata.decomposition(character):
         return ink[:, x0:x1], baseline
     real = find_ink(rng.choice(glyphs[character]).load())
@@ -56,6 +57,18 @@ def in_glyphs(character: str, glyphs: Glyphs, style: Style, rng: random.Random) 
 def real_word(word: Sample) -> Piece:
     ink = find_ink(word.load())
     return ink, round(float(centre_line(ink + 1e-6, ink.shape[1]).mean()))
+
+
+def after_marker(marker: Piece, words: list[Piece], rng: random.Random) -> list[Piece]:
+    """Return a list's marker at the size of the words, and about level with them, and the words."""
+    (ink, baseline), (first, row) = marker, words[0]
+    size = max(writing_height(ink) for ink, _ in words if ink.any())
+    rows = np.flatnonzero(ink.max(axis=1) > 0.3)
+    scale = size * rng.uniform(0.5, 0.95) / max(2.4 * (baseline - rows.mean()), 1)
+    ink = resize(ink, ink.shape[1] * scale, len(ink) * scale)
+    middle = float(centre_line(first + 1e-6, first.shape[1]).mean()) + size * rng.gauss(0, 0.08)
+    ink = np.pad(ink, ((0, 0), (0, round(size * rng.uniform(0, 0.4)))))
+    return [(ink, round(rows.mean() * scale + row - middle)), *words]
 
 
 def side_by_side(pieces: Sequence[Piece], gaps: Sequence[float]) -> Piece:

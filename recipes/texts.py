@@ -12,7 +12,7 @@ from wordfreq import get_frequency_dict
 from htrlib.data.synthetic.english import fill_in, is_unfit, random_line
 
 LETTERS = "àáâãäçèéêëìíîïñòóôõöùúûüÿœæ"
-ALPHABET = string.printable[:95] + "€£§°«»¿¡ß" + LETTERS + LETTERS.upper()
+ALPHABET = string.printable[:95] + "€£§°«»¿¡ß" + LETTERS + LETTERS.upper() + "µ¹²³½¼¾•→☐☑"
 LOCALES = ("en_US", "en_GB", "fr_FR", "de_DE", "es_ES", "it_IT", "pt_BR", "nl_NL")
 NUMBERS = (
     "99", "999", "9999", "99999", "999999", "99999999", "9.999", "99.999", "9,999.99", "999.999",
@@ -21,6 +21,13 @@ NUMBERS = (
     "A-999", "99 kg", "999 mg", "9.9 cm", "99 + 99 = 999", "9 x 9 = 99", "(99 - 9) / 9", "9 < 99",
     "9^9 * 9", "~99", "1/9", "9th", "9+9+9", "9 9 9 9 9", "99-99", "p. 999",
 )  # fmt: skip
+MEASURES = (
+    "9.9 mg", "0.9 mg", "0.99 g", "9,9 ml", "99.9 ml", "9.99 kg", "999 µg", "999mg", "9 mg/ml",
+    "99 IU", "99.9°C", "999/99", "9,999.99", "9,99", "99.99%", "½ tab", "9½", "¼ tsp", "¾ cup",
+    "9/9", "9-0-9", "9+0+9", "99 m²", "9.9 km²", "9 cm³", "999 m³", "10²", "10³", "9¹", "99²",
+    "x² + 9", "a³ - b²",
+)  # fmt: skip
+MARKERS = "--••→☐☐☑☑"  # what opens an item of a list
 # N is a name, T a type, W a word and E an expression.
 CODE = (
     "T N = E;", "N = E", "N = E;", "N += E;", "if (E > E) {", "if N == E:", "} else {", "else:",
@@ -134,6 +141,12 @@ def listed(rng: random.Random) -> str:
         ["9.", "9)", "(9)", "-", "*", "a)", "b.", "ii.", "->", "=>", "9x", "Q9:", "[ ]"]
     )
     return f"{fill_in(mark, rng)} {prose(rng)}" + rng.choice(["", "", f" {number(rng)}"])
+
+
+def dose(rng: random.Random) -> str:
+    """Return a measure, as notes and prescriptions have them: alone, or after a name."""
+    measure = fill_in(rng.choice(MEASURES), rng)
+    return rng.choice([measure, f"{made_up(rng)} {measure}", f"{measure} {words(rng, 'en', 1)[0]}"])
 
 
 def random_text(rng: random.Random) -> str:
