@@ -1,7 +1,7 @@
 // The page holds one document: pages, each with its lines, their boxes and their text.
 // This file opens files into it, and moves between its pages. Every output is made from it.
 
-import { backend, settings } from "./backend.js";
+import { backend, checkSize, settings } from "./backend.js";
 import { keepOffline } from "./device.js";
 import { focusLine, showLines } from "./editor.js";
 import { insert, newId, onPage, refreshed } from "./edits.js";
@@ -24,8 +24,7 @@ const inTurn = (action) => (queue = queue.then(() => reporting(action)));
 
 /** @type {(file: File, number: number, level?: string) => Promise<Answer>} */
 async function read(file, number, level = "auto") {
-  if (file.size > settings.mostBytes)
-    throw new Error(`${file.name}: over the limit of ${settings.mostBytes >> 20} MB. Make it smaller.`);
+  checkSize(file);
   say(level === "auto" ? `Reading ${number > 1 ? `page ${number} of ` : ""}${file.name}…` : "Reading the box…");
   showProgress(Number.NaN);
   return backend
@@ -135,8 +134,8 @@ function neighbour(by) {
 /** @param {number} by */
 async function turnPage(by) {
   window.speechSynthesis?.cancel();
+  say(summary(neighbour(by)));
   await show(neighbour(by).id);
-  say(summary(load(shown)));
 }
 
 /** @param {number} by */
@@ -187,7 +186,11 @@ function openDropped(transfer) {
   const files = [...(transfer?.files ?? [])];
   if (files.length) inTurn(() => open(files));
 }
-document.onpaste = (event) => openDropped(event.clipboardData);
+document.onpaste = ({ clipboardData }) => {
+  // A word processor adds a picture of the text that is copied from it.
+  const isTyping = byId("lines").contains(document.activeElement) && clipboardData?.getData("text/plain");
+  if (!isTyping) openDropped(clipboardData);
+};
 document.ondragover =
   document.ondragleave =
   document.ondrop =

@@ -18,3 +18,10 @@ import { server } from "./server.js";
 /** @type {Settings} */
 export const settings = await (await fetch("settings.json")).json();
 export const backend = settings.isDevice ? onDevice(settings) : server;
+
+/** @param {File} file */
+export function checkSize({ name, size }) {
+  if (!size) throw new Error(`${name}: is empty. Choose another file.`);
+  if (size > settings.mostBytes)
+    throw new Error(`${name}: over the limit of ${settings.mostBytes >> 20} MB. Make it smaller.`);
+}

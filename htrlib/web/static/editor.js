@@ -33,8 +33,13 @@ function choose(id) {
   for (const element of document.querySelectorAll("[data-line]"))
     element.classList.toggle("current", element.getAttribute("data-line") === id);
   for (const tool of Object.keys(TOOLS)) control(tool).disabled = !line;
-  control("undo").disabled = !canUndo(shown.page);
+  showHistory();
   drawCloseUp(line);
+}
+
+function showHistory() {
+  control("undo").disabled = !canUndo(shown.page);
+  control("redo").disabled = !canUndo(shown.page, true);
 }
 
 /** Put the cursor after so many characters of a line. @param {string | undefined} id */
@@ -99,7 +104,7 @@ function drawLine(line, index) {
   /** @type {(edit: (line: Line) => Line, topic?: string) => void} */
   function changeLine(edit, topic) {
     change(page, (lines) => lines.map((other) => (other.id === line.id ? edit(other) : other)), topic);
-    control("undo").disabled = false;
+    showHistory();
     changed();
   }
   // Before the edit, or the browser would copy the mark's look into the new letters' own style.
@@ -204,6 +209,7 @@ function takeBack(isRedo = false) {
   redraw(Math.max(index, 0));
 }
 onClick("undo", takeBack);
+onClick("redo", () => takeBack(true));
 byId("line-tools").onmousedown = (event) => event.preventDefault(); // the cursor stays in its line
 document.addEventListener("keydown", (event) => {
   const key = (event.ctrlKey || event.metaKey) && !event.altKey && event.key.toLowerCase();

@@ -1,6 +1,7 @@
 // What a person can do to the lines of a page. Each function gives new lines, and changes none.
 
-import { best, clip, max, min, sum } from "./reading/arrays.js";
+import { best, clip, interpolate, max, min, sortedBy, sum } from "./reading/arrays.js";
+import { MARGIN } from "./reading/strip.js";
 import { band, between, boxAround, corners, direction, dot, downwards, ends, length, step } from "./reading/strips.js";
 import { hasRightToLeft, splitWords } from "./reading/text.js";
 
@@ -13,38 +14,83 @@ import { hasRightToLeft, splitWords } from "./reading/text.js";
  * @typedef {{id: string, file: string, name: string, number: number, place: number, saved: string[],
  *   lines?: Line[], left_out: LeftOut[], width: number, height: number, rotation: number, isEdited?: boolean}} Page */
 
+const NEAR_GAP = 1.5; // in heights
+const OVERHANG = 0.3; // of an outline past its tracks, which a split leaves short of the writing
 export const newId = () => crypto.getRandomValues(new Uint32Array(2)).join("-");
 /** A line that has changed is not known to be right. @type {(line: Line, changes: Partial<Line>) => Line} */
 export const edited = (line, changes) => ({ ...line, ...changes, isEdited: true, isTicked: false, pair: undefined });
+
 /** @type {(tracks: Track[]) => Partial<Line>} */
-const along = (tracks) => ({ tracks, polygon: band(tracks), baseline: undefined });
+function along(tracks) {
+  const longer = tracks.map((track) => {
+    const [first, last] = ends(track).map((end, side) =>
+      step(end, direction(track), (side ? OVERHANG : -OVERHANG) * track.height),
+    );
+    return { ...track, points: [first, ...track.points, last] };
+  });
+  return { tracks, polygon: band(longer), baseline: undefined };
+}
+
+/** The point so far along a track. @type {(track: Track, distance: number) => Point} */
+function pointAt(track, distance) {
+  const distances = track.points.map((point) => dot(step(point, track.points[0], -1), direction(track)));
+  const axes = [0, 1].map((axis) => track.points.map((point) => point[axis]));
+  return axes.map((axis) => interpolate(distance, distances, axis));
+}
+
+/** Where each word starts and ends, with the line's tracks laid end to end, and on which track it is.
+ * They may lie in several rows, after a join. @param {Line} line */
+function placesOfWords({ words, tracks }) {
+  return words.map(({ box }) => {
+    const middle = [(box[0] + box[2]) / 2, (box[1] + box[3]) / 2];
+    const ahead = (/** @type {Track} */ track, /** @type {Point} */ point) =>
+      clip(dot(step(point, ends(track)[0], -1), direction(track)), 0, length(track));
+    const nearest = (/** @type {Track} */ track) => step(ends(track)[0], direction(track), ahead(track, middle));
+    const track = best(tracks, (track) => -Math.hypot(...step(middle, nearest(track), -1)));
+    const before = sum(tracks.slice(0, tracks.indexOf(track)).map(length));
+    const places = corners(box).map((corner) => before + ahead(track, corner));
+    return { start: min(places), end: max(places), track, before };
+  });
+}
+
+/** The place along the tracks that lies before the character at `offset`. @type {(line: Line, offset: number) => number} */
+function placeOfCut(line, offset) {
+  const places = placesOfWords(line);
+  const gaps = places.slice(1).map((next, index) => {
+    const [left, right] = sortedBy([places[index], next], (place) => place.start);
+    return left.track === right.track ? (left.end + right.start) / 2 : right.before;
+  });
+  const counts = [line.text.slice(0, offset), line.text.slice(offset)].map((text) => splitWords(text).length);
+  const isAtSpace = sum(counts) === splitWords(line.text).length;
+  if (isAtSpace && sum(counts) === places.length) return gaps[counts[0] - 1];
+  // The text has other words than were read, so only its length tells.
+  const share = offset / line.text.length;
+  const rough = (hasRightToLeft(line.text) ? 1 - share : share) * sum(line.tracks.map(length));
+  const near = gaps.filter((gap) => isAtSpace && Math.abs(gap - rough) < NEAR_GAP * line.tracks[0].height);
+  return best(near, (gap) => -Math.abs(gap - rough)) ?? rough;
+}
 
 /** Split a line before the character at `offset`. @type {(lines: Line[], index: number, offset: number) => Line[]} */
 export function split(lines, index, offset) {
   const line = lines[index];
   const texts = [line.text.slice(0, offset).trimEnd(), line.text.slice(offset).trimStart()];
   if (!texts.every((text) => text.trim())) throw new Error("Put the cursor where the line should be split.");
-  const sign = hasRightToLeft(line.text) ? -1 : 1;
-  const ahead = direction(best(line.tracks, length));
-  const placeOf = (/** @type {Point} */ point) => sign * dot(point, ahead);
-  const extents = line.words.map((word) => corners(word.box).map(placeOf)).map((places) => [min(places), max(places)]);
-  const [counts, whole] = [texts.map((text) => splitWords(text).length), line.tracks.flatMap(ends).map(placeOf)];
-  // Between the words as they were read. If the text has other words by now, by its length.
-  const share = offset / line.text.length;
-  const isExact = sum(counts) === extents.length;
-  const cut = isExact
-    ? (extents[counts[0] - 1][1] + extents[counts[0]][0]) / 2
-    : min(whole) + share * (max(whole) - min(whole));
+  const [cut, places, share] = [placeOfCut(line, offset), placesOfWords(line), offset / line.text.length];
+  const isRightToLeft = hasRightToLeft(line.text);
   const isFirst = (/** @type {Word} */ _, /** @type {number} */ place) =>
-    isExact ? place < counts[0] : sum(extents[place]) / 2 < cut;
+    places[place].start + places[place].end < 2 * cut !== isRightToLeft;
   const sides = /** @type {Track[][]} */ ([[], []]);
-  for (const track of line.tracks) {
-    const [start, end] = ends(track);
-    const part = clip((cut - placeOf(start)) / (placeOf(end) - placeOf(start)), 0, 1);
-    const middle = step(start, step(end, start, -1), part);
-    if (part > 0) sides[sign > 0 ? 0 : 1].push(between(track, start, middle));
-    if (part < 1) sides[sign > 0 ? 1 : 0].push(between(track, middle, end));
+  for (const [place, track] of line.tracks.entries()) {
+    const [[start, end], ahead] = [ends(track), cut - sum(line.tracks.slice(0, place).map(length))];
+    if (ahead < 1 || ahead > length(track) - 1) sides[Number(ahead < 1)].push(track);
+    else {
+      // A pair's picture reaches past its track, and must hold no letter of the other half.
+      const margin = MARGIN * track.height;
+      sides[0].push(between(track, start, pointAt(track, Math.max(ahead - margin, 1))));
+      sides[1].push(between(track, pointAt(track, Math.min(ahead + margin, length(track) - 1)), end));
+    }
   }
+  if (isRightToLeft) sides.reverse();
   const words = [line.words.filter(isFirst), line.words.filter((word, place) => !isFirst(word, place))];
   const middle = line.span[0] + share * (line.span[1] - line.span[0]);
   const halves = [

@@ -42,3 +42,5 @@ export function onFiles(id, action) {
     if (files.length) reporting(() => action(files));
   };
 }
+
+onClick("status", () => say("")); // on a phone, a long message covers the buttons under it

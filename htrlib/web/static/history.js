@@ -23,7 +23,8 @@ export const change = (id, edit, topic) =>
     return { lines: changed, isEdited: true };
   });
 
-export const canUndo = (/** @type {string} */ id) => Boolean(histories.get(id)?.past.length);
+export const canUndo = (/** @type {string} */ id, isRedo = false) =>
+  Boolean(histories.get(id)?.[isRedo ? "future" : "past"].length);
 /** An undo must not take back what another tab did. @param {string} id */
 export const forgetHistory = (id) => histories.delete(id);
 

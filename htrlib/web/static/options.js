@@ -1,6 +1,6 @@
 // The language and the word list that pages are read with.
 
-import { backend, settings } from "./backend.js";
+import { backend, checkSize, settings } from "./backend.js";
 import { byId, control, counted, onClick, onFiles, reporting, say } from "./elements.js";
 import { keep, keepLarge, load, loadLarge } from "./storage.js";
 
@@ -16,7 +16,7 @@ export async function showOptions() {
   const name = entries ? load("lexicon-name") : settings.lexicon;
   Object.assign(control("language"), { value: language, hidden: Boolean(name) || !settings.languages.length });
   byId("lexicon-name").textContent = name ? `Reading with the word list ${name}.` : "";
-  byId("show-options").textContent = name ? "Word list: on" : "Language, word list";
+  byId("show-options").textContent = name ? "Word list: on" : "Language, words";
   byId("no-lexicon").hidden = !entries;
 }
 
@@ -30,8 +30,7 @@ export function onOptions(readAgain) {
   }
   byId("language").onchange = () => reporting(() => choose("language", control("language").value));
   onFiles("lexicon", async ([file]) => {
-    if (file.size > settings.mostBytes)
-      throw new Error(`${file.name}: over the limit of ${settings.mostBytes >> 20} MB.`);
+    checkSize(file);
     const { entries, unspellable } = await backend.lexicon(file);
     if (entries.length === unspellable.length)
       throw new Error(`${file.name}: has no entry that the reader can spell. Put one on each line.`);

@@ -134,14 +134,14 @@ async function save() {
   if (!pages.some((page) => page.lines.length)) throw new Error("Tick the lines that are right first.");
   let count = 0;
   for (const page of pages.filter(({ lines }) => lines.length)) {
-    const { names, folder, command } = await savePairs([page], await filesOf([page]), []);
+    const { names, command } = await savePairs([page], await filesOf([page]), []);
     const pairs = new Map(page.lines.map((line, index) => [line.id + line.text, names[index]]));
     update(page.id, ({ lines, saved }) => ({
       lines: lines?.map((line) => ({ ...line, pair: pairs.get(line.id + line.text) })),
       saved: [...new Set([...saved, ...names])],
     }));
     count += names.length;
-    say(`Saved ${counted(count, "line")} in ${folder}.`);
+    say(`Saved ${counted(count, "line")} for training.`);
     byId("command").textContent = command;
   }
   byId("training").hidden = false;

@@ -74,6 +74,7 @@ export function drawCloseUp(line) {
   const partOf = (/** @type {number} */ rows) => (long + (rows - 1) * high) / rows; // the rows overlap
   const scaleOf = (/** @type {number} */ rows) => Math.min(width / partOf(rows), room / rows / high);
   const rows = best([1, 2], scaleOf);
+  pen.translate(0, (room - rows * high * scaleOf(rows)) / 2);
   pen.scale(scaleOf(rows), scaleOf(rows));
   for (let row = 0; row < rows; row++) {
     pen.save();

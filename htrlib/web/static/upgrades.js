@@ -1,6 +1,7 @@
 // Bring up to date the files and corrections that release 1.0 left in this browser.
 
-import { corners, ends } from "./reading/strips.js";
+import { BASELINE } from "./reading/placing.js";
+import { corners, direction, downwards, ends, step } from "./reading/strips.js";
 import { blobOf } from "./server.js";
 import { inDatabase, isAllKept, keep, keepLarge, load } from "./storage.js";
 
@@ -18,16 +19,21 @@ export async function upgrade() {
         place: place + number / 1e4,
         saved: [],
       };
-      if (load(page.id)) continue;
       const { answer, texts, ticked } = { ...pages.get(number), ...corrections.get(number) };
+      if (answer) await keepLarge(`preview-${page.id}`, blobOf(answer.preview));
+      if (load(page.id)) continue;
       const lines = answer?.lines.map((/** @type {any} */ line, /** @type {number} */ index) => {
         const [x0, y0, x1, y1] = line.box;
-        const points = answer.baselines[index].length ? answer.baselines[index] : corners(line.box).slice(2).reverse();
-        const [[left], [right]] = ends({ points, height: 0 });
+        const baseline = answer.baselines[index].length
+          ? answer.baselines[index]
+          : corners(line.box).slice(2).reverse();
+        const [[left], [right]] = ends({ points: baseline, height: 0 });
         const height = Math.abs(right - left) > (x1 - x0) / 2 ? y1 - y0 : x1 - x0;
+        const down = downwards(direction({ points: baseline, height }));
+        const points = baseline.map((/** @type {number[]} */ point) => step(point, down, -BASELINE * height));
         // Any edit used to tick its line, so the tick of an edited line says nothing.
         const isTicked = ticked[index] && texts[index] === line.text;
-        const place = { tracks: [{ points, height }], polygon: line.polygon, baseline: points, group: 0, span: [0, 1] };
+        const place = { tracks: [{ points, height }], polygon: line.polygon, baseline, group: 0, span: [0, 1] };
         return {
           id: String(index),
           text: texts[index],
@@ -37,11 +43,11 @@ export async function upgrade() {
           ...place,
         };
       });
-      if (answer) await keepLarge(`preview-${page.id}`, blobOf(answer.preview));
       const { width, height, rotation, left_out = [] } = answer ?? {};
-      keep(page.id, { ...page, lines, width, height, rotation, left_out });
+      const isEdited = lines?.some((/** @type {any} */ line) => line.isEdited || line.isTicked);
+      keep(page.id, { ...page, isEdited, lines, width, height, rotation, left_out });
     }
-    if (!isAllKept()) return;
+    if (!isAllKept()) continue; // the old copy stays until the new one is safe
     await inDatabase("htrlib", "readwrite", (store) => store.delete(id));
     localStorage.removeItem(id);
   }
