@@ -1,11 +1,11 @@
-"""The routes, and the page in a real browser. The server is our own, on loopback."""
+"""The routes. The server is our own, on loopback."""
 
 import http.client
 import io
 import json
-import shutil
 import subprocess
 import sys
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
@@ -14,6 +14,7 @@ from PIL import Image
 
 import htrlib
 from htrlib.data.synthetic.writing import Style, write
+from htrlib.outputs.formats import FORMATS
 from htrlib.reading.reader import Reader
 from htrlib.web import app
 from tests.helpers import encoded, write_files
@@ -43,6 +44,21 @@ def form(data=PNG, **fields):
     return {"data": {"image": (io.BytesIO(data), "note.png"), **fields}}
 
 
+def parts(**values):
+    """Return a form as the page sends it, with the image and a file of JSON for each value."""
+    files = {name: (io.BytesIO(json.dumps(values[name]).encode()), "blob") for name in values}
+    return form(**files)
+
+
+@pytest.fixture(scope="module")
+def held_page(tmp_path_factory):
+    """A page of the document that the browser holds, with each line ticked."""
+    client = app.create_app(Reader(), tmp_path_factory.mktemp("unused")).test_client()
+    page = client.post("/api/read?preview", **form()).json
+    page["lines"] = [line | {"isTicked": True} for line in page["lines"]]
+    return page | {"file": "image", "name": "note.png", "number": 1, "preview": None}
+
+
 def test_the_route_gives_what_the_command_does_and_keeps_nothing(client, tmp_path):
     wanted = htrlib.read(PNG).to_dict()
     assert client.post("/api/read", **form()).json == wanted | {"path": "note.png"}
@@ -62,6 +78,7 @@ def test_the_route_takes_what_the_command_takes(client, name):
         ("read?level=book", {}, "no level"),
         ("read?page=2", {}, "no such page"),
         ("read?page=x", {}, "no such page"),
+        ("read?language=words.txt", {}, "no language"),
         ("download/rtf", {}, "no format"),
         ("download/text", {"corrections": "[1]"}, "must be JSON"),
         ("download/text", {"corrections": '{"1": [5, 6]}'}, "must be JSON"),
@@ -82,8 +99,9 @@ def test_a_large_upload_is_refused_by_the_limits_name(client):
     "headers",
     [{"Host": "other.test"}, {"Origin": "http://other.test"}, {"Sec-Fetch-Site": "cross-site"}],
 )
-def test_other_sites_cannot_save_pairs(client, tmp_path, headers):
-    answer = client.post("/api/pairs", headers=headers, **form(corrections='{"1": ["a", "b"]}'))
+@pytest.mark.parametrize("route", ["pairs", "ticked"])
+def test_other_sites_cannot_save_pairs(client, tmp_path, route, headers):
+    answer = client.post(f"/api/{route}", headers=headers, **form(corrections='{"1": ["a", "b"]}'))
     assert answer.status_code == 403 and not list(tmp_path.iterdir())
 
 
@@ -115,61 +133,110 @@ def test_200_uploads_from_8_clients_each_get_their_own_answer_or_a_clear_error(s
         assert list(clients.map(upload, range(200))) == [True] * 200
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-@pytest.mark.parametrize("width", [1280, 375])
-def test_upload_correct_listen_download_and_save_in_a_browser(served, tmp_path, width):
-    from playwright.sync_api import expect, sync_playwright
+def test_a_download_takes_corrections_by_position_and_pairs_skip_null(client, tmp_path):
+    answer = client.post("/api/download/text", **form(corrections='{"1": [null, "to a shop"]}'))
+    assert answer.text == "Bread and apples\nto a shop\n"
+    answer = client.post("/api/download/text", **form(corrections='{"1": ["", null]}'))
+    assert answer.text == "from the market\n"
+    answer = client.post("/api/pairs", **form(corrections='{"1": [null, "to a shop"]}'))
+    assert answer.json == {"saved": 1, "folder": str(tmp_path / "pairs")}
+    assert [sample.text for sample in htrlib.load_dataset(tmp_path / "pairs")] == ["to a shop"]
 
-    url, folder = served
+
+def test_a_page_of_a_document_is_read_by_its_number(client):
     second = Image.fromarray(write("one more page", Style("Delius")).image)
     pdf = encoded(PAGE.image, "PDF", save_all=True, append_images=[second], resolution=250)
-    write_files(tmp_path, {"note.pdf": pdf, "<i>.png": "no image"})
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        phone = {"is_mobile": width < 500, "has_touch": width < 500}
-        page, fetched, errors = (
-            browser.new_page(viewport={"width": width, "height": 700}, **phone),
-            [],
-            [],
-        )
-        page.on("request", lambda request: fetched.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.add_init_script("speechSynthesis.speak = (one) => { window.spoken = one.text; }")
-        page.goto(url)
-        assert page.get_by_text("Take a photo").is_visible() == (width < 500)
-        page.set_input_files("#file", tmp_path / "<i>.png")
-        expect(page.locator("#status")).to_contain_text("<i>.png: not an image")
+    answer = client.post("/api/read?page=2&language=none&level=line", data=pdf).json
+    assert (answer["text"], answer["page"], answer["pages"]) == ("one more page", 2, 2)
 
-        page.set_input_files("#file", tmp_path / "note.pdf")
-        lines = page.get_by_role("textbox")
-        expect(lines).to_have_text(PAGE.text.split("\n"))
-        page.locator("polygon.line").nth(1).click()
-        page.keyboard.press("Control+a")
-        page.keyboard.type("from the <b>shop")
-        page.click("#next")
-        expect(lines).to_have_text(["one more page"])
-        page.click("#previous")
-        expect(lines.nth(1)).to_have_text("from the <b>shop")
-        page.click("#listen")
-        assert page.evaluate("window.spoken") == "Bread and apples from the <b>shop"
-        with page.expect_download() as download:
-            page.click("#download")
-        assert (
-            download.value.path().read_text()
-            == "Bread and apples\nfrom the <b>shop\none more page\n"
-        )
-        page.click("#save")
-        expect(page.locator("#status")).to_contain_text("Saved 1 line")
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
 
-        drop = """(bytes) => {
-            const dataTransfer = new DataTransfer();
-            dataTransfer.items.add(new File([new Uint8Array(bytes)], "dropped.png"));
-            document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
-        }"""
-        page.evaluate(drop, list(encoded(write("river", Style("Delius")).image)))
-        expect(lines).to_have_text(["river"])
-        browser.close()
-    assert not errors and all(one.startswith((url, "data:", "blob:")) for one in fetched)
-    assert [sample.text for sample in htrlib.load_dataset(folder / "pairs")] == ["from the <b>shop"]
+@pytest.mark.parametrize("format", FORMATS)
+def test_every_format_is_made_of_the_pages_that_are_sent(client, held_page, format):
+    changed = held_page | {"lines": [held_page["lines"][0] | {"text": "Butter and eggs"}]}
+    answer = client.post(f"/api/document/{format}", **parts(pages=[held_page, changed]))
+    assert answer.status_code == 200
+    if format in ("page", "overlay"):  # these hold one page each
+        names = zipfile.ZipFile(io.BytesIO(answer.data)).namelist()
+        assert names == [f"page-00{number}{FORMATS[format].suffix}" for number in (1, 2)]
+    elif FORMATS[format].is_text:
+        assert answer.text.index("market") < answer.text.index("Butter")
+
+
+TRACK = {"points": [[0, 0], [50, 0]], "height": 20}
+WRONG_PAGES = [
+    *({"lines": lines} for lines in (None, [5], [{}])),
+    *({"number": number} for number in (0, "x")),
+    {"name": None, "lines": "text"},
+]
+WRONG_LINES = [
+    *({"text": text} for text in (None, 5)),
+    *({"tracks": tracks} for tracks in (None, [], [5])),
+    *({"tracks": [TRACK | {"height": height}]} for height in (0, None, float("inf"))),
+    *({"tracks": [TRACK | {"points": points}]} for points in ([], [1, 2], [[0, 0], [1e9, 0]])),
+]
+# Saving a pair needs none of these.
+WRONG_IN_A_DOCUMENT = [
+    *(({"width": width}, {}) for width in (0, -5, 10**9, "wide")),
+    ({"rotation": None}, {}),
+    ({"left_out": [{"box": 5, "reason": "x"}]}, {}),
+    ({"left_out": [{"box": ["a"], "reason": "x"}]}, {}),
+    *(({}, {"span": span}) for span in (None, [], ["a", "b"])),
+    ({}, {"polygon": [1, 2, 3]}),
+    ({}, {"words": [{"text": "a", "box": [1, 2], "confidence": 1}]}),
+    ({}, {"words": [{"text": 5, "box": [1, 2, 3, 4], "confidence": 1}]}),
+]
+WRONG_ANYWHERE = [*((page, {}) for page in WRONG_PAGES), *(({}, line) for line in WRONG_LINES)]
+
+
+@pytest.mark.parametrize(
+    "route, wrong",
+    [("ticked", WRONG_ANYWHERE)]
+    + [(f"document/{name}", WRONG_ANYWHERE + WRONG_IN_A_DOCUMENT) for name in ("markdown", "pdf")],
+)
+def test_nonsense_in_a_page_gets_a_message(client, tmp_path, held_page, route, wrong):
+    unrefused = []
+    for in_page, in_line in wrong:
+        page = held_page | {"lines": [held_page["lines"][0] | in_line]} | in_page
+        answer = client.post(f"/api/{route}", **parts(pages=[page], withdrawn=[]))
+        if answer.status_code != 400 or not answer.json["error"]:
+            unrefused.append((in_page, in_line, answer.status_code))
+    assert not unrefused and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "route, values, cause",
+    [
+        ("document/text", {}, '"pages" must be'),
+        ("document/text", {"pages": {"a": 1}}, '"pages" must be'),
+        ("document/text", {"pages": [None]}, "Reload the page"),
+        ("document/pdf", {"pages": []}, "pages"),
+        ("document/rtf", {"pages": []}, "no format"),
+        ("ticked", {"pages": []}, '"withdrawn" must be'),
+        ("ticked", {"pages": ["a"], "withdrawn": []}, "Reload the page"),
+        ("read", {"entries": "Napa"}, '"entries" must be'),
+        ("read", {"entries": []}, "no entry"),
+        ("lexicon", {}, "not Unicode"),  # it is sent the image
+    ],
+)
+def test_a_wrong_part_gets_its_cause(client, route, values, cause):
+    answer = client.post(f"/api/{route}", **parts(**values))
+    assert answer.status_code == 400 and cause in answer.json["error"]
+
+
+@pytest.mark.parametrize("change", [{"isTicked": False}, {"text": " "}])
+def test_a_line_with_no_tick_or_no_text_is_no_pair(client, tmp_path, held_page, change):
+    page = held_page | {"lines": [held_page["lines"][0], held_page["lines"][1] | change]}
+    answer = client.post("/api/ticked", **parts(pages=[page], withdrawn=[]))
+    assert answer.status_code == 400 and not list(tmp_path.iterdir())
+
+
+def test_withdrawing_deletes_the_named_pairs_and_nothing_else(client, tmp_path, held_page):
+    answer = client.post("/api/ticked", **parts(pages=[held_page], withdrawn=[]))
+    first, second = answer.json["names"]
+    others = ["pairs/mine.png", "pairs/mine.gt.txt", f"pairs/{first}.jpg", f"{first}.png", "up.png"]
+    write_files(tmp_path, dict.fromkeys(others, "kept"))
+    names = [first, "mine", "../up", f"../{first}", str(tmp_path / "up"), "*", f"{second}\n", 5]
+    answer = client.post("/api/ticked", **parts(pages=[], withdrawn=[*names, "line-" + "0" * 12]))
+    left = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.*")}
+    assert answer.status_code == 200
+    assert left == {*others, f"pairs/{second}.png", f"pairs/{second}.gt.txt"}
