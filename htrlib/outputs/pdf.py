@@ -43,7 +43,7 @@ def to_pdf(readings: Iterable[Reading]) -> bytes:
         return drawn.getvalue()
     with ExitStack() as opened:
         ours = opened.enter_context(pikepdf.open(drawn))
-        output, layers = None, iter(ours.pages)
+        output, layers = None, iter(list(ours.pages))  # `zip` would copy pikepdf's own iterator
         for (source, name), group in groupby(origins, key=lambda origin: origin[:2]):
             pages = [origin[2:] for origin in group]
             file = io.BytesIO(source) if isinstance(source, bytes) else source
@@ -121,6 +121,8 @@ def _draw_page(canvas: Any, reading: Reading, pdf: Source | None) -> bool:
     tall = 1.0 if pdf else _pixel_shape(reading)
     scale = _A4_LONG_SIDE / max(tall * height, width)
     canvas.setPageSize((width * scale, tall * height * scale))
+    # Chrome copies the words of an upside-down line from the last to the first.
+    canvas.setPageRotation(180 if reading.rotation == 180 and not pdf else 0)
     canvas.scale(scale, tall * scale)
     typed = np.zeros_like(reading.image)
     if pdf:  # typed text is what goes away when the page is drawn without its text

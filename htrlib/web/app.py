@@ -6,6 +6,7 @@ import logging
 import re
 import shlex
 import threading
+import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -200,7 +201,8 @@ def _training_command(reader: Reader, pairs: Path) -> str:
     model, start = reader.model.description.model, reader.source
     if not (start and reader.uses_ctc and model in CATALOG) or start.lower().endswith(".onnx"):
         model = start = "line-reader"
-    paths = ["--from", start, "--data", str(pairs.absolute()), "--run", "checkpoints/my-hand"]
+    run = time.strftime("checkpoints/my-hand-%m%d-%H%M")  # a run cannot go on with other data
+    paths = ["--from", start, "--data", str(pairs.absolute()), "--run", run]
     return shlex.join(["htr", "train", model, *paths, "--minutes", "2"])
 
 

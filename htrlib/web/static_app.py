@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import os
+import re
 import shutil
 import subprocess
 import tarfile
@@ -175,7 +176,8 @@ def _try_in_runtime(files: dict[str, bytes]) -> None:
         command = [node, "static/reading/trial.js"]
         trial = subprocess.run(command, cwd=scratch, capture_output=True, encoding="utf-8")
     if cause := trial.stdout.strip():
-        raise HtrError(f"The app cannot run its {cause}. Replace the layer that is named.")
+        cause = re.sub(r"/\S+:\d+ .*? was false\. ", "", cause)  # a place in the runtime's source
+        raise HtrError(f"The app cannot run its {cause}. Replace the layer that does this.")
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:

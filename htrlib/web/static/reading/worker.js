@@ -43,7 +43,7 @@ async function load() {
 const loaded = load();
 // While the user looks for a photo. What fails is reported when a photo needs it.
 loaded
-  .then(({ model }) => model.description.language && Promise.all([library.language("en"), library.telling()]))
+  .then(({ settings }) => settings.languages.length && Promise.all([library.language("en"), library.telling()]))
   .catch(() => {});
 
 /** @param {string[]} entries */
