@@ -78,6 +78,8 @@ def main(data: str, split: str, model: str, finder: str, overlays: Path | None) 
             f"{len(pages)} {split} pages, {name}: CER {cer(truths, texts):.2%}, "
             f"word F1 {word_f1(truths, texts):.1%}, {lost} lost"
         )
+    struck = sum(item.reason == "struck out" for reading in readings for item in reading.left_out)
+    print(f"runs of words that were called struck out: {struck}")
     figures = htrlib.evaluate(loaded, pages).figures
     print("lines found: precision {precision:.1%}, recall {recall:.1%}".format(**figures))
     for page, reading in zip(pages, readings, strict=True) if overlays else []:
