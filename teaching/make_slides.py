@@ -30,6 +30,7 @@ REVEAL = ROOT / "node_modules/reveal.js/dist"
 ROOM, LETTERS_IN_A_LINE = 13, 80  # of one slide
 CODE_LINE, MOST_CODE, MOST_OUTPUT, PICTURE = 0.6, 22, 16, 9
 _FOR_RUNNING = re.compile(r"^(COURSE = |course = start\(|# How much this notebook|check\()", re.M)
+_DRAWING = re.compile(r"\b(plt|axes)\.")  # the picture is shown, and not how it was drawn
 _PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <link rel="stylesheet" href="reveal.css"><link rel="stylesheet" href="deck.css">
@@ -108,7 +109,11 @@ def code_parts(cell: nbformat.NotebookNode) -> Iterator[Part]:
         if pieces[-1] and (pieces[-1] + paragraph).count("\n") >= MOST_CODE:
             pieces.append("")
         pieces[-1] += paragraph
-    for number, piece in enumerate(pieces):
+    lines = cell.source.splitlines()
+    only_draws = (
+        3 * sum(bool(_DRAWING.search(line)) for line in lines) > len(lines) and cell.outputs
+    )
+    for number, piece in enumerate([] if only_draws else pieces):
         code = highlight(piece, PythonLexer(), HtmlFormatter())
         yield Part(code, CODE_LINE * len(piece.strip().splitlines()) + 1, not number)
     for output in () if "raise NotImplementedError" in cell.source else cell.outputs:
@@ -127,9 +132,13 @@ def code_parts(cell: nbformat.NotebookNode) -> Iterator[Part]:
 
 
 def slides_of(notebook: nbformat.NotebookNode) -> list[Slide]:
-    slides = [Slide("")]
+    slides, follows_result = [Slide("")], False
     for cell in notebook.cells[:-1]:  # the last has the links to other notebooks
-        for part in text_parts(cell.source) if cell.cell_type == "markdown" else code_parts(cell):
+        parts = list(text_parts(cell.source) if cell.cell_type == "markdown" else code_parts(cell))
+        if parts and follows_result:  # it says what to notice there
+            parts[0].leans_back = True
+        follows_result = bool(cell.get("outputs"))
+        for part in parts:
             last = slides[-1]
             fits = part.height + sum(other.height for other in last.parts) <= ROOM
             if part.heading or (last.parts and not (part.leans_back and fits)):

@@ -94,12 +94,10 @@ def executed(build: Path, data: str) -> dict[str, nbformat.NotebookNode]:
 
 def about_the_data(data: str) -> str:
     """Return what every page that shows outputs says of them."""
-    size = os.getenv("HTR_SIZE") or "quick"
+    outputs = f"The lessons' outputs, at {os.getenv('HTR_SIZE') or 'quick'} size,"
     if data == "real":
-        return (
-            f"These outputs ({size} size) show real data sets. Mind their terms before you share."
-        )
-    return f"These outputs ({size} size) are from synthetic writing. Real writing scores otherwise."
+        return f"{outputs} show real data sets. Mind their terms before you share them."
+    return f"{outputs} are from synthetic writing. Real writing gives other scores."
 
 
 def _code(notebook: nbformat.NotebookNode) -> list[nbformat.NotebookNode]:

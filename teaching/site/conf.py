@@ -15,4 +15,8 @@ html_static_path = ["_static"]
 html_css_files = ["course.css"]
 html_copy_source = html_show_copyright = html_use_index = False
 html_context = {"default_mode": "light"}  # the plots are drawn on white
-html_theme_options = {"use_download_button": False, "footer_content_items": []}
+html_theme_options = {
+    "use_download_button": False,
+    "footer_content_items": [],
+    "navbar_persistent": [],
+}
