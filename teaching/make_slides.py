@@ -135,8 +135,8 @@ def slides_of(notebook: nbformat.NotebookNode) -> list[Slide]:
     slides, follows_result = [Slide("")], False
     for cell in notebook.cells[:-1]:  # the last has the links to other notebooks
         parts = list(text_parts(cell.source) if cell.cell_type == "markdown" else code_parts(cell))
-        if parts and follows_result:  # it says what to notice there
-            parts[0].leans_back = True
+        if parts and follows_result:  # it says what to notice there, unless it opens a new idea
+            parts[0].leans_back = not parts[0].html.rstrip().endswith(":</p>")
         follows_result = bool(cell.get("outputs"))
         for part in parts:
             last = slides[-1]
