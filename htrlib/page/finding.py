@@ -1,7 +1,8 @@
 """Find the lines of a page, by running the finder's network twice.
 
 The first run measures the size and the slope of the writing. The second has the page upright,
-and its lines at the size that the finder was trained on. Each line found is a `Track`.
+and its lines at the size that the finder was trained on. Far smaller ones get a third run.
+Each line found is a `Track`.
 """
 
 from collections.abc import Callable
@@ -11,12 +12,13 @@ import cv2
 import numpy as np
 
 from htrlib.blobs import weighted_median
+from htrlib.boxes import crop
 from htrlib.images import is_light_on_dark
 from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
 from htrlib.page.order import cut_at_gutters, join_close, reading_order
 from htrlib.pixels import resize
 from htrlib.preparation.strip import MARGIN, track_of_box
-from htrlib.strips import Track, downwards, quarter_turn, strip_along
+from htrlib.strips import Track, box_around, downwards, quarter_turn, strip_along
 
 # The long side of the first run, in pixels. The others are for tiny writing, and for huge.
 _FIRST_SIDES = (640, 1500, 200)
@@ -31,6 +33,7 @@ _CROP_ROWS = 44  # of the first run on one line: its writing is then near the fi
 # A run on lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
+_SMALL = 0.5  # of the best size: smaller lines are seen, but are not told apart
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
 _BAND = 0.5  # in heights from a track: all its letters
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
@@ -132,7 +135,23 @@ class Finder(NamedTuple):
                 break
             if not (found := self.run(grey, scale, turns)).tracks:
                 break
-        return found
+        return self._with_small_writing(grey, found)
+
+    def _with_small_writing(self, grey: np.ndarray, found: FoundLines) -> FoundLines:
+        """If some lines are far smaller than the rest, find those at a scale of their own."""
+        limit = _SMALL * self.height / found.scale
+        heights = [t.height for t in found.tracks if t.height < limit and t.length > limit * _LONG]
+        scale = _bounded(self.height / min(heights), grey) if heights else 0
+        if scale < found.scale / _SMALL:
+            return found
+        closer = self.run(grey, scale, found.turns)
+        large = [track for track in found.tracks if track.height >= limit]
+        small = [track for track in closer.tracks if track.height < limit]
+        small = [track for track in small if not any(_lies_on(track, other) for other in large)]
+        strokes = resize(found.strokes, *closer.strokes.shape[::-1])
+        for box in (box_around((track.band() * scale / 2).round()) for track in small):
+            crop(strokes, box)[:] = crop(closer.strokes, box)
+        return FoundLines(large + small, strokes, scale, found.turns)
 
     def on_page(self, grey: np.ndarray) -> FoundLines:
         """Return the lines of a page that is upright, or on its side."""
@@ -178,6 +197,13 @@ class Finder(NamedTuple):
                 logits.take(range((start - first) // STRIDE, (end - first) // STRIDE), axis)
             )
         return np.concatenate(maps, axis)
+
+
+def _lies_on(track: Track, other: Track) -> bool:
+    """Tell whether a track's middle is within the writing of another."""
+    offsets = other.points - track.points.mean(axis=0)
+    ways = np.c_[other.direction, downwards(other.direction)]
+    return bool((np.abs(offsets @ ways) < _BAND * other.height).all(axis=1).any())
 
 
 def _is_white_strip(grey: np.ndarray) -> bool:

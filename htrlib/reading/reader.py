@@ -122,7 +122,7 @@ class Reader:
             odds = 1 if found.turns else _UPRIGHT_ODDS
             if not (may_turn and is_upside_down(spelt, self._speller, odds)):
                 break
-            found = self.finder.run(grey, found.scale, found.turns + 2)
+            found = self.finder.find_lines(grey, found, found.turns + 2)
         spelt = map_lines(partial(self._upright, grey, found, _UPRIGHT_ODDS), spelt)
         for track in steep:  # either way is as likely
             spelt.append(self._upright(grey, found, 1, self._spell(grey, found, track)))

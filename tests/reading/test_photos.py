@@ -5,6 +5,7 @@ import json
 import cv2
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 import htrlib
 from htrlib.boxes import crop, iou
@@ -111,6 +112,16 @@ def test_small_print_is_read():
     heading = " ".join(ROWS[:3])
     assert cer([f"{heading} {PAGE.text}"], [with_heading(heading)]) < 0.03
     assert with_heading("on Monday morning") == f"on Monday morning\n{PAGE.text}"
+
+
+def test_small_print_is_read_beside_far_larger_writing():
+    printed = ["Please hand this in on Monday", "Keep a copy for yourself"]
+    sheet = Image.new("L", (3200, 3000), 255)
+    sheet.paste(ImageOps.contain(Image.fromarray(PAGE.image), (2900, 2300)), (100, 600))
+    for text, top in zip(printed, (100, 132), strict=True):
+        ImageDraw.Draw(sheet).text((200, top), text, 40, ImageFont.load_default(26))
+    texts = [line.text for line in htrlib.read(sheet).lines]
+    assert texts[:2] == printed and cer([" ".join(ROWS)], [" ".join(texts[2:])]) < 0.03
 
 
 def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):

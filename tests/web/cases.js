@@ -40,7 +40,7 @@ function probabilities(frames) {
   });
 }
 
-function madeUpNetwork(image) {
+function madeUpNetwork(image, lower) {
   const dark = draw(image.width / 4, image.height / 4, FLOATS, (x, y) => {
     let total = 0;
     for (let place = 0; place < 16; place++) total += at(image, 4 * x + (place & 3), 4 * y + (place >> 2));
@@ -49,7 +49,8 @@ function madeUpNetwork(image) {
   return draw(8 * dark.width, dark.height, FLOATS, (place, y) => {
     const near = (right, down) => at(dark, (place >> 3) + right, y + down, 0);
     if (place % 8 === 2) return near(-3, 0) + near(3, 0) - near(0, -3) - near(0, 3);
-    return place % 8 === 1 || place % 8 === 3 ? 0 : (near(0, 0) - 45) / 8;
+    if (place % 8 === 1) return y >= dark.height / 2 ? lower : 0;
+    return place % 8 === 3 ? 0 : (near(0, 0) - 45) / 8;
   }).data;
 }
 
@@ -67,13 +68,13 @@ const ANSWERS = {
     const { image, left, step } = prepareGrey(imageOf(grey), { method, height });
     return [picture(image), left, step];
   },
-  async finder(width, height, bars, scale, turns) {
+  async finder(width, height, bars, scale, turns, lower = 0) {
     const [grey, sizes] = [{ data: new BYTES(width * height).fill(230), width, height }, []];
     for (const [x0, y0, x1, y1] of bars)
       for (let y = y0; y < y1; y++) grey.data.fill(30, y * width + x0, y * width + x1);
     async function logits(image) {
       sizes.push([image.width, image.height]);
-      return madeUpNetwork(image);
+      return madeUpNetwork(image, lower);
     }
     const finder = { logits, height: 36 };
     let found = await (scale ? run(finder, grey, scale, turns) : estimateScale(finder, grey));

@@ -80,8 +80,11 @@ def _trace_map(logits):
     return _stored(line_map.trace_map((steps - 128) * LOGIT_STEP))
 
 
-def _finder(width, height, bars, scale, turns):
-    """Run a made-up network, which takes each dark bar for a line. No `scale` is the whole way."""
+def _finder(width, height, bars, scale, turns, lower=0):
+    """Run a made-up network, which takes each dark bar for a line. No `scale` is the whole way.
+
+    lower: the logarithm of the height that it gives to lines in the lower half.
+    """
     grey, sizes = np.full((height, width), 230, np.uint8), []
     for x0, y0, x1, y1 in bars:
         grey[y0:y1, x0:x1] = 30
@@ -93,6 +96,7 @@ def _finder(width, height, bars, scale, turns):
         around, answer = np.pad(dark, 3), np.zeros((*dark.shape, 8), np.float32)
         answer[..., [0, 4, 5, 6, 7]] = (dark[..., None] - 45) / 8
         answer[..., 2] = around[3:-3, :-6] + around[3:-3, 6:] - around[:-6, 3:-3] - around[6:, 3:-3]
+        answer[rows // 8 :, :, 1] = lower
         return answer[None]
 
     finder = Finder(logits, 36)
@@ -206,6 +210,8 @@ def _map_cases(rng):
     on_its_side = [[y0, x0, y1, x1] for x0, y0, x1, y1 in bars]
     yield "finder", 200, 420, on_its_side, None, 0
     yield "finder", 300, 200, [], None, 0
+    # Small writing gets a run of its own.
+    yield "finder", 1600, 900, [[100, 100, 900, 116], [100, 800, 1300, 816]], None, 0, -1.2
     # These bars lie on and across the places where the parts meet.
     starts = (50, 3000, 3068, 3130, 6140, 6900)
     yield "finder", 400, 7000, [[40, y, 300, y + 8] for y in starts], 1, 0

@@ -1,12 +1,24 @@
 // Find the lines of a page, by running the finder's network twice. Twin of page/finding.py.
 
-import { best, max, mean, median, range, sum, weightedMedian } from "./arrays.js";
+import { best, max, mean, median, min, range, sum, weightedMedian } from "./arrays.js";
 import { isLightOnDark } from "./images.js";
 import { CHANNELS, finderInput, inkOfMap, STRIDE, traceMap } from "./line_map.js";
 import { arrange, cutAtGutters, joinClose, level } from "./order.js";
 import { blur, crop, everyNth, FLOATS, map, resize, rot90, row, transpose } from "./pixels.js";
 import { MARGIN, trackOfBox } from "./strip.js";
-import { cut, direction, dot, downwards, ends, length, quarterTurn, step, stripAlong } from "./strips.js";
+import {
+  band,
+  boxAround,
+  cut,
+  direction,
+  dot,
+  downwards,
+  ends,
+  length,
+  quarterTurn,
+  step,
+  stripAlong,
+} from "./strips.js";
 
 /** @import {Picture} from "./pixels.js" */
 /** @import {Size, Track} from "./strips.js" */
@@ -14,6 +26,7 @@ import { cut, direction, dot, downwards, ends, length, quarterTurn, step, stripA
 /** @typedef {{logits: Network, height: number}} Finder */
 /** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number}} FoundLines */
 
+const SMALL = 0.5;
 const FIRST_SIDES = [640, 1500, 200];
 const [STRIP_ROWS, LONG, SHORT_SIDE, MOST_PIXELS, OVERLAP, PART_SLACK] = [32, 2.5, 360, 2_500_000, 192, 1.1];
 const [WIDE_GAP, MOST_ENLARGED, CROP_ROWS, NEAR_ENOUGH, NEAR_IN_A_CROP] = [0.6, 2, 44, [1.25, 1.6], 2];
@@ -111,7 +124,34 @@ export async function findLines(finder, grey, first, turns) {
     found = await run(finder, grey, scale, turns);
     if (!found.tracks.length) break;
   }
-  return found;
+  return withSmallWriting(finder, grey, found);
+}
+
+/** @type {(finder: Finder, grey: Picture, found: FoundLines) => Promise<FoundLines>} */
+async function withSmallWriting(finder, grey, found) {
+  const limit = (SMALL * finder.height) / found.scale;
+  const hints = found.tracks.filter((track) => track.height < limit && length(track) > limit * LONG);
+  const scale = hints.length ? bounded(finder.height / min(hints.map((track) => track.height)), grey) : 0;
+  if (scale < found.scale / SMALL) return found;
+  const closer = await run(finder, grey, scale, found.turns);
+  const large = found.tracks.filter((track) => track.height >= limit);
+  const small = closer.tracks.filter((track) => track.height < limit && !large.some((other) => liesOn(track, other)));
+  const strokes = resize(found.strokes, closer.strokes.width, closer.strokes.height);
+  for (const track of small) {
+    const box = boxAround(band([track]).map((point) => step([0, 0], point, scale / 2)));
+    const [x0, y0, x1, y1] = box.map((edge) => Math.max(edge, 0));
+    for (let y = y0; y < Math.min(y1, strokes.height); y++)
+      row(strokes, y).subarray(x0).set(row(closer.strokes, y).subarray(x0, x1));
+  }
+  return { tracks: [...large, ...small], strokes, scale, turns: found.turns };
+}
+
+/** @type {(track: Track, other: Track) => boolean} */
+function liesOn(track, other) {
+  const ways = [direction(other), downwards(direction(other))];
+  return other.points.some((point) =>
+    ways.every((way) => Math.abs(dot(step(point, middleOf(track), -1), way)) < BAND * other.height),
+  );
 }
 
 /** @type {(finder: Finder, grey: Picture) => Promise<FoundLines>} */

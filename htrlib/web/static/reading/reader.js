@@ -11,7 +11,6 @@ import {
   isOnItsSide,
   linesOfCrop,
   pieces,
-  run,
 } from "./finding.js";
 import { decodeLines, isMirrored, isUpsideDown, spell, takesStrips } from "./lines.js";
 import { rot90 } from "./pixels.js";
@@ -71,7 +70,7 @@ async function readPage(reader, grey, first) {
   }
   let across = await spellAll(pieces(found)[0]);
   if (await isUpsideDown(across, model, found.turns ? 1 : UPRIGHT_ODDS)) {
-    found = await run(finder, grey, found.scale, found.turns + 2);
+    found = await findLines(finder, grey, found, found.turns + 2);
     across = await spellAll(pieces(found)[0]);
   }
   const [lines, mirrored] = /** @type {[Spelt[], LeftOut[]]} */ ([[], []]);
