@@ -137,7 +137,7 @@ def app(options: Namespace) -> None:
     choices = {
         name: getattr(options, name) for name in ("decoder", "lexicon", "language", "finder")
     }
-    print(htrlib.make_app(options.folder, options.reader or options.model, **choices))
+    print(htrlib.make_app(options.folder, options.model, **choices))
 
 
 def _builder(address: str) -> Callable[..., Any]:

@@ -225,7 +225,6 @@ def _parser() -> argparse.ArgumentParser:
 
     app = add(commands.app, "Write the web page as static files, which read on the device.")
     app.add_argument("folder", metavar="DIR", help="any static host can serve it")
-    app.add_argument("reader", nargs="?", metavar="READER", help="the same as --model")
 
     for command in (read, evaluate, serve, app):
         command.add_argument("--model", default="line-reader", help=_MODEL_HELP)

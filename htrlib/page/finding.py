@@ -33,7 +33,7 @@ _CROP_ROWS = 44  # of the first run on one line: its writing is then near the fi
 # A run on lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
-_SMALL = 0.5  # of the best size: smaller lines are seen, but are not told apart
+_SMALL = 0.6  # of the best size: smaller lines are seen, but are not told apart
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
 _BAND = 0.5  # in heights from a track: all its letters
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
@@ -140,7 +140,7 @@ class Finder(NamedTuple):
     def _with_small_writing(self, grey: np.ndarray, found: FoundLines) -> FoundLines:
         """If some lines are far smaller than the rest, find those at a scale of their own."""
         limit = _SMALL * self.height / found.scale
-        heights = [t.height for t in found.tracks if t.height < limit and t.length > limit * _LONG]
+        heights = [t.height for t in found.tracks if t.height < limit and t.length > 2 * limit]
         scale = _bounded(self.height / min(heights), grey) if heights else 0
         if scale < found.scale / _SMALL:
             return found

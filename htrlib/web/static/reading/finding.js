@@ -26,7 +26,7 @@ import {
 /** @typedef {{logits: Network, height: number}} Finder */
 /** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number}} FoundLines */
 
-const SMALL = 0.5;
+const SMALL = 0.6;
 const FIRST_SIDES = [640, 1500, 200];
 const [STRIP_ROWS, LONG, SHORT_SIDE, MOST_PIXELS, OVERLAP, PART_SLACK] = [32, 2.5, 360, 2_500_000, 192, 1.1];
 const [WIDE_GAP, MOST_ENLARGED, CROP_ROWS, NEAR_ENOUGH, NEAR_IN_A_CROP] = [0.6, 2, 44, [1.25, 1.6], 2];
@@ -130,7 +130,7 @@ export async function findLines(finder, grey, first, turns) {
 /** @type {(finder: Finder, grey: Picture, found: FoundLines) => Promise<FoundLines>} */
 async function withSmallWriting(finder, grey, found) {
   const limit = (SMALL * finder.height) / found.scale;
-  const hints = found.tracks.filter((track) => track.height < limit && length(track) > limit * LONG);
+  const hints = found.tracks.filter((track) => track.height < limit && length(track) > 2 * limit);
   const scale = hints.length ? bounded(finder.height / min(hints.map((track) => track.height)), grey) : 0;
   if (scale < found.scale / SMALL) return found;
   const closer = await run(finder, grey, scale, found.turns);
