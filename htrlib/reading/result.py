@@ -56,7 +56,7 @@ class Line:
     outline: Points = field(default=(), repr=False)
     baseline: Points = field(default=(), repr=False)
     group: int = field(default=0, repr=False)
-    span: tuple[float, ...] = field(default=(0, 0), repr=False)
+    span: tuple[float, float] = field(default=(0, 0), repr=False)
     tracks: tuple[Track, ...] = field(default=(), repr=False, compare=False)  # of its pieces
 
     @property

@@ -184,6 +184,7 @@ def _write(folder: Path, files: dict[str, bytes]) -> None:
     contents = b"".join(data for _, data in sorted(files.items()))
     listed = {"version": hashlib.sha256(contents).hexdigest()[:16], "files": ["./", *sorted(files)]}
     worker = b"self.APP = " + _as_json(listed) + b";\n" + files["static/offline.js"]
+    # The file that marks an app comes first, so that a folder left half written can be reused.
     files = {"static/offline.js": b"", **files, "offline.js": worker, ".nojekyll": b""}
     if (folder / "static/offline.js").is_file():  # an earlier app, whose words may be private
         (folder / "languages/chosen.bin").unlink(missing_ok=True)

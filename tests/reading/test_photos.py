@@ -138,12 +138,13 @@ def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):
 
 @pytest.mark.parametrize("is_wide", [False, True])
 def test_a_strip_is_cut_from_an_image_larger_than_opencv_takes(is_wide):
-    image = np.random.default_rng(0).integers(256, size=(40, 70_000), dtype=np.uint8)
+    noise = np.random.default_rng(0).integers(256, size=(10, 17_500), dtype=np.uint8)
+    image = noise.repeat(4, axis=0).repeat(4, axis=1)  # coarse, or blending would smooth it away
     ends = np.array([(1_000, 20), (69_000, 20)] if is_wide else [(60_000, 20), (60_100, 20)], float)
     found = strip_along(Track(ends, 20), 0.5).cut(image)
     if is_wide:
         assert (
-            found.shape[1] == 30_000 and abs(found.mean() - 127.5) < 2 and found[:, -9:].std() > 30
+            found.shape[1] == 30_000 and abs(found.mean() - 127.5) < 2 and found[:, -9:].std() > 50
         )
     else:
         np.testing.assert_allclose(found[:, :100], image[10:30, 60_000:60_100].astype(int), atol=2)

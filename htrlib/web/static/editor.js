@@ -164,10 +164,10 @@ function pressed(event, tick) {
 }
 
 function selectNextDoubt() {
-  const [here, [first, last]] = [editorOf(shown.line), selection()];
+  const [here, [, last]] = [editorOf(shown.line), selection()];
   const next = [...byId("lines").querySelectorAll("mark.doubtful")].find((mark) =>
     here?.contains(mark)
-      ? charactersBefore(here, mark, 0) >= Math.max(last, first)
+      ? charactersBefore(here, mark, 0) >= last
       : here?.compareDocumentPosition(mark) === Node.DOCUMENT_POSITION_FOLLOWING,
   );
   next?.closest("div")?.focus();
