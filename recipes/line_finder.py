@@ -2,11 +2,11 @@
 
 npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt)
 pip install --no-deps --target PICTURES scikit-image
-python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS [START_FROM]
+python recipes/line_finder.py FOLDER_WITH_ZIPS FONTS PICTURES RUNS [--from MODEL] [--epochs 14]
 """
 
+import argparse
 import random
-import sys
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
@@ -25,7 +25,6 @@ from htrlib.data.synthetic.layouts import composed_pages
 from htrlib.data.synthetic.writing import Style, random_style, write
 from htrlib.pixels import load_image
 
-EPOCHS = 14
 # How often a page is drawn. The photos are few, and they are the most like what users bring.
 SHARES = {"gnhk": 6.0, "copiste": 0.5, "peraire": 1.0, "iam-pages": 0.5}
 # scikit-image's photographs that are in the public domain or CC0, and show no writing.
@@ -66,7 +65,9 @@ def prints(fonts: Path) -> list[list[Sample]]:
     return [font_hand(Style(font, wobble=0, stroke=-0.5, grain=0), rng) for font in files * 4]
 
 
-def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: str | None = None) -> None:
+def main(
+    data: Path, fonts: Path, pictures: Path, runs: Path, start: str | None, epochs: int
+) -> None:
     samples = []
     for name, share in SHARES.items():
         pages = load_dataset(data / f"{name}.zip")
@@ -81,13 +82,17 @@ def main(data: Path, fonts: Path, pictures: Path, runs: Path, start: str | None 
         picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
         samples += drawn([Sample(name, "", picture)], 2.5)
     train(
-        "line-finder", samples, runs / "line-finder", start_from=start, learning_rate=0.002,
-        epochs=EPOCHS, cooldown_start=EPOCHS // 4, cooldown_end=EPOCHS, plateau_factor=1.0,
-        patience=EPOCHS,
+        "line-finder", samples, runs / "line-finder", start_from=start, patience=epochs,
+        epochs=epochs, cooldown_start=epochs // 4, cooldown_end=epochs, plateau_factor=1.0,
     )  # fmt: skip
     # Lines are found early on, while the map of strokes goes on improving. So the last is best.
     save_last(runs / "line-finder")
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:5]), *sys.argv[5:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    for folder in ("data", "fonts", "pictures", "runs"):
+        parser.add_argument(folder, type=Path)
+    parser.add_argument("--from", dest="start")
+    parser.add_argument("--epochs", type=int, default=14)
+    main(**vars(parser.parse_args()))

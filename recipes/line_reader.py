@@ -20,7 +20,8 @@ from htrlib.data.splits import select, shuffled
 from htrlib.page.outlines import line_samples
 
 EPOCHS = 10
-SETTINGS = {"optimizer": "muon", "batch_size": 24, "learning_rate": 0.0009, "rehearse": False}
+SETTINGS = {"optimizer": "muon", "batch_size": 24, "rehearse": False}
+RATE = 0.0012  # from nothing. From a model it is a quarter of that, as in all fine-tuning
 # How many samples an epoch draws of each real set, and where the set comes from.
 REAL = {
     "iam-grey-lines": 7000,  # the IAM database (University of Bern), Aachen training list
@@ -36,7 +37,8 @@ REAL = {
     "capitals": 1200,  # Kaggle's landlord/handwriting-recognition
     "amounts": 1600,  # ORAND-CAR, relabelled by Fzkuji
     "polish-words": 3000,  # Machmurka/polish-handwritten-text-author-recognition
-    "diagrams": 3000,  # dwslab/hdBPMN. Seldom, as it has many hands but few different words
+    "diagrams": 5000,  # dwslab/hdBPMN. Seldom, as it has many hands but few different words
+    "diagrams#words": 3000,  # its words, also those written up or down the page
 }
 # And of each kind of line that `drawn_lines.py` makes. The pens are IAM-OnDB's and IMADOC's.
 DRAWN = {
@@ -73,7 +75,7 @@ def main(data: Path, fonts: Path, runs: Path, start: str | None, part: float) ->
     train(
         "line-reader", all_samples(data, fonts, runs / "cache", part), runs / "line-reader",
         start_from=start, epochs=EPOCHS, cooldown_end=EPOCHS, plateau_factor=1.0,
-        precision=PRECISION, **SETTINGS,
+        learning_rate=RATE / 4 if start else RATE, precision=PRECISION, **SETTINGS,
     )  # fmt: skip
     save_last(runs / "line-reader")
 

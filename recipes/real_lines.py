@@ -44,7 +44,8 @@ def training_samples(data: Path, name: str, cache: Path) -> list[Sample]:
     name, _, part = name.partition("#")
     if name == "diagrams":
         pages = select(diagram_pages(data / "diagrams.zip"), "train")
-        return _cached(cache / "diagrams.npz", pages, _diagram_words)
+        cut = _diagram_words if part else _found_lines
+        return _cached(cache / f"diagrams{part}.npz", pages, cut)
     samples = select(load_dataset(data / f"{name}.zip"), "train")
     if name == "gnhk":
         samples = [_with_struck_words(page, data / "gnhk.zip") for page in samples]

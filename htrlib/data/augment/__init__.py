@@ -78,7 +78,7 @@ SCENERY: list[Step] = [
     (strips.frame, 0.08),
     (strips.teachers_marks, 0.08),
     (strips.highlighter, 0.04),
-    (strips.specks, 0.1),
+    (strips.specks, 0.15),
     (strips.low_resolution, 0.1),
     (strips.photographed, 0.6),
 ]

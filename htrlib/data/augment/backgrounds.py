@@ -75,10 +75,23 @@ def doodles(shape: Shape, size: float, rng: np.random.Generator) -> np.ndarray:
     return canvas / np.float32(255)
 
 
+def wood(shape: Shape, rng: np.random.Generator) -> np.ndarray:
+    """Return how much a plank's grain darkens it, around 0: pores in bands, like slanted pen."""
+    side, pore = int(np.hypot(*shape)) + 2, np.exp(rng.uniform(0.2, 1.5))
+    pores = clouds((side, side), (pore, pore * rng.uniform(3, 25)), rng) - rng.uniform(0, 1.2)
+    bands = clouds((side, side), (pore * rng.uniform(3, 12), pore * rng.uniform(8, 90)), rng)
+    grain = pores.clip(0) * (0.7 + 0.6 * bands).clip(0) + rng.uniform(0, 0.4) * bands
+    turn = cv2.getRotationMatrix2D((side / 2, side / 2), rng.uniform(0, 180), 1)
+    turn[:, 2] += np.subtract(shape[::-1], side) / 2
+    return cv2.warpAffine(grain, turn, shape[::-1])
+
+
 def desk(shape: Shape, rng: np.random.Generator) -> np.ndarray:
     """Return the light of a surface: wood, cloth, stone or plain, with things lying on it."""
     light = np.full(shape, rng.uniform(0.1, 0.8), np.float32)
-    for _ in range(rng.integers(1, 4)):
+    if is_wooden := rng.random() < 0.45:
+        light *= 1 - rng.uniform(0.05, 0.35) * wood(shape, rng)
+    for _ in range(0 if is_wooden else rng.integers(1, 4)):
         cell = np.exp(rng.uniform(0.3, 3.5))
         grain = rng.permutation([cell, cell * rng.choice([1, 1, 5, 30])])
         texture = clouds(shape, tuple(grain), rng)

@@ -54,7 +54,7 @@ def random_view(page: PageExample, usual: float, rng: np.random.Generator, varie
         view, light = _on_new_paper(view, size, degrees, rng)
     elif page.tracks:
         light = _marked(light, ink, size, degrees, 0.5, rng)
-    if not on_page.all() and rng.random() < 0.6:
+    if not on_page.all() and rng.random() < 0.75:
         light = np.where(on_page, light, backgrounds.desk(light.shape, rng))
     if rng.random() < 0.06:  # chalk on a board
         light = np.clip(light.max() - light, 0, 1) * rng.uniform(0.7, 1.2) + rng.uniform(0.05, 0.3)
@@ -123,15 +123,15 @@ def _on_new_paper(
 ) -> tuple[View, np.ndarray]:
     """Return the view, and the light of its ink alone on other paper. Some are left blank."""
     behind, shape, chance = view.ink, view.ink.shape, rng.random()
-    if chance < 0.2:
+    if chance < 0.24:
         view = View(view.grey, np.zeros_like(behind), [])
-    if chance < 0.03:
+    if chance < 0.07:
         return view, backgrounds.desk(shape, rng)
     light = (
         backgrounds.blank_paper(shape, rng) if rng.random() < 0.7 else np.ones(shape, np.float32)
     )
     strength = rng.triangular(0.2, 0.9, 1)
-    if chance < 0.17 or rng.random() < 0.25:
+    if chance < 0.21 or rng.random() < 0.4:
         light *= 1 - strength * _show_through(behind, size, rng)
     if view.tracks and rng.random() < 0.3:
         light *= 1 - _rules_under(view.tracks, rng)
