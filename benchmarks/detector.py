@@ -12,7 +12,7 @@ from pathlib import Path
 
 import htrlib
 from htrlib.boxes import Detection, Letter, shift
-from htrlib.evaluation.detection import mean_average_precision
+from htrlib.evaluation.metrics import mean_average_precision
 
 
 def main(data: str, model: str = "faster-rcnn", split: str = "test") -> None:

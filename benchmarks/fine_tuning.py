@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import htrlib
-from htrlib.data.formats.folders import save_pair
+from htrlib.data.formats.whole_images import save_pair
 from htrlib.data.splits import select
 
 

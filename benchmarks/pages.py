@@ -18,8 +18,8 @@ from htrlib.data.synthetic.layouts import crowded_page, photograph
 from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink
 from htrlib.page.classical.cutting import WORD_METHODS, cut_words
+from htrlib.page.classical.filters import clean_page
 from htrlib.page.classical.lines import LINE_METHODS, find_lines
-from htrlib.page.classical.sheet import clean_page
 from htrlib.workers import prefetch
 
 

@@ -20,10 +20,9 @@ from htrlib.runs import open_model
 from htrlib.training.devices import open_signature
 from htrlib.training.examples import prepare_examples
 from htrlib.training.loop import make_batches, plan_epoch
-from htrlib.training.parts import Parts
 from htrlib.training.samples import gather
-from htrlib.training.settings import make_settings
-from htrlib.training.text_task import SHORTCUT_WEIGHT, TextTask
+from htrlib.training.settings import Parts, make_settings
+from htrlib.training.tasks import SHORTCUT_WEIGHT, TextTask
 
 
 def main(data: str, limit: str = "1000", model: str = "crnn") -> None:

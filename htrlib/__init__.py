@@ -8,18 +8,17 @@ from htrlib.data.kaggle import download
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
 from htrlib.evaluation.scoring import evaluate
-from htrlib.labelling.copied_text import pair_lines
+from htrlib.labelling.transcripts import pair_lines
 from htrlib.outputs.formats import save
 from htrlib.outputs.report import save_report
-from htrlib.reading.keras_networks import from_keras
 from htrlib.reading.letters import detect
-from htrlib.reading.model import load_model
+from htrlib.reading.model import from_keras, load_model
 from htrlib.reading.reader import read, read_pages
 from htrlib.reading.result import Reading
+from htrlib.runs.versions import VERSION
 from htrlib.training.export import export
 from htrlib.training.progress import status
 from htrlib.training.train import train
-from htrlib.version import VERSION
 from htrlib.web.static_app import make_app
 
 __version__ = VERSION

@@ -17,9 +17,8 @@ from htrlib.data.datasets import load_dataset
 from htrlib.data.sample import Sample
 from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.compose import compose_words
-from htrlib.data.synthetic.english import fill_in, random_letters
-from htrlib.data.synthetic.fonts import FONTS
-from htrlib.data.synthetic.writing import synthetic_samples
+from htrlib.data.synthetic.writing import FONTS, synthetic_samples
+from htrlib.data.words import fill_in, random_letters
 from htrlib.training.train import train
 
 

@@ -32,9 +32,8 @@ from texts import (
 from htrlib import Sample, load_dataset
 from htrlib.data.augment import backgrounds
 from htrlib.data.splits import select
-from htrlib.data.synthetic.english import fill_in
-from htrlib.data.synthetic.fonts import FONTS, X_HEIGHT
-from htrlib.data.synthetic.writing import Style, random_style
+from htrlib.data.synthetic.writing import FONTS, X_HEIGHT, Style, random_style
+from htrlib.data.words import fill_in
 from htrlib.images import shear, to_grey
 from htrlib.page.outlines import line_samples
 from htrlib.text import STRUCK

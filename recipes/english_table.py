@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from htrlib.data.word_counts import english_counts
+from htrlib.data.words import english_counts
 from htrlib.decoding.languages import STEPS_IN_A_LOG
 
 KEPT = 600_000  # of two million pairs

@@ -14,8 +14,7 @@ import numpy as np
 
 from htrlib import HtrError, Sample
 from htrlib.boxes import crop, ink_box
-from htrlib.data.synthetic.fonts import X_HEIGHT, glyph
-from htrlib.data.synthetic.writing import Style, write
+from htrlib.data.synthetic.writing import X_HEIGHT, Style, glyph, write
 from htrlib.images import find_ink, resize, stroke_width, to_grey
 from htrlib.preparation.ink import centre_line, writing_height
 

@@ -19,10 +19,9 @@ from documents import document_pages
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select
-from htrlib.data.synthetic.english import fill_in, random_line
-from htrlib.data.synthetic.fonts import FONTS
 from htrlib.data.synthetic.layouts import composed_pages
-from htrlib.data.synthetic.writing import Style, random_style, write
+from htrlib.data.synthetic.writing import FONTS, Style, random_style, write
+from htrlib.data.words import fill_in, random_line
 from htrlib.pixels import load_image
 
 # How often a page is drawn. The photos are few, and they are the most like what users bring.

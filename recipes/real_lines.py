@@ -16,7 +16,7 @@ from texts import ALPHABET
 from htrlib import Sample, load_dataset
 from htrlib.boxes import crop
 from htrlib.data.splits import select
-from htrlib.evaluation.detection import match_lines
+from htrlib.evaluation.metrics import match_lines
 from htrlib.page.outlines import flat_ink, page_tracks
 from htrlib.pixels import resize
 from htrlib.preparation.strip import level_strip

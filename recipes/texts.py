@@ -9,7 +9,7 @@ from itertools import accumulate
 from faker import Faker
 from wordfreq import get_frequency_dict
 
-from htrlib.data.synthetic.english import fill_in, is_unfit, random_line
+from htrlib.data.words import fill_in, is_unfit, random_line
 
 LETTERS = "àáâãäçèéêëìíîïñòóôõöùúûüÿœæ"
 ALPHABET = string.printable[:95] + "€£§°«»¿¡ß" + LETTERS + LETTERS.upper() + "µ¹²³½¼¾•→☐☑"

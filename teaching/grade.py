@@ -24,7 +24,7 @@ from platforms import PLATFORMS, Mark, Student, as_text, student_of
 
 from htrlib import HtrError
 from htrlib.data.archives import File, is_archive, unpacked
-from htrlib.data.formats.label_text import read_text
+from htrlib.data.formats.label_files import read_text
 from htrlib.notebook.exercises import EXERCISES
 from htrlib.text import printable
 

@@ -5,7 +5,7 @@ import runpy
 from pathlib import Path
 from typing import Any
 
-from htrlib.notebook.exercises import EXERCISES, registry
+from htrlib.notebook.exercises import EXERCISES, cases
 
 SEEDS = 3  # of a check, besides the one that the student has seen
 
@@ -18,7 +18,7 @@ class Marker:
         self.seed = abs(seed) + 1  # never the student's own, which is 0
         self.hidden = Path(hidden, f"{numbers[0][:2]}.py")
         self.hints: dict[str, str | None] = {}
-        self.hint_for, registry.hint_for = registry.hint_for, self.mark
+        self.hint_for, cases.hint_for = cases.hint_for, self.mark
         shell.events.register("post_run_cell", self.after_cell)
 
     def mark(self, number: str, answer: Any) -> str | None:

@@ -45,9 +45,7 @@ def test_a_reading_is_in_typed_order_with_its_first_word_on_the_right():
 
 def test_training_turns_the_labels_and_the_model_remembers(tmp_path, monkeypatch):
     taught = []
-    monkeypatch.setattr(
-        "htrlib.training.text_task.encode", lambda text, _: taught.append(text) or [1]
-    )
+    monkeypatch.setattr("htrlib.training.tasks.encode", lambda text, _: taught.append(text) or [1])
     samples = [replace(word, text="אב 12") for word in tiny_words()[:6]]
     htrlib.train("crnn", samples, tmp_path, options=TINY_CRNN, epochs=1)
     assert set(taught) == {"12 בא"} and htrlib.load_model(tmp_path).description.right_to_left

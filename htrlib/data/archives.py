@@ -78,11 +78,9 @@ class File:
     def size(self) -> int:
         if isinstance(self.root, bytes):
             return len(self.root)
-        return (
-            (self.root / self.path).stat().st_size
-            if isinstance(self.root, Path)
-            else self.root.getinfo(self.path).file_size
-        )
+        if isinstance(self.root, Path):
+            return (self.root / self.path).stat().st_size
+        return self.root.getinfo(self.path).file_size
 
     def checksum(self) -> int:
         """Return the CRC-32 of the file, which a zip already knows."""

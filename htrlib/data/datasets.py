@@ -12,21 +12,20 @@ from zipfile import is_zipfile
 
 from htrlib.data.archives import File, files_around, is_archive, list_files, unpacked
 from htrlib.data.formats import iam
-from htrlib.data.formats.box_rows import load_box_rows
-from htrlib.data.formats.coco import load_coco
+from htrlib.data.formats.box_lists import load_box_rows, load_coco
 from htrlib.data.formats.emnist import load_emnist
-from htrlib.data.formats.folders import (
+from htrlib.data.formats.iam import add_line_boxes, rebuilt_pages
+from htrlib.data.formats.label_studio import load_label_studio
+from htrlib.data.formats.outlined_pages import load_outlined_pages
+from htrlib.data.formats.voc import load_voc
+from htrlib.data.formats.whole_images import (
     MADE_FOR_DATA,
     PLAIN_TEXT,
     load_class_folders,
     load_pairs,
+    load_tables,
     possible_labels,
 )
-from htrlib.data.formats.iam import add_line_boxes, rebuilt_pages
-from htrlib.data.formats.label_studio import load_label_studio
-from htrlib.data.formats.outlined_pages import load_outlined_pages
-from htrlib.data.formats.tables import load_tables
-from htrlib.data.formats.voc import load_voc
 from htrlib.data.kaggle import download, find_local, needed_part
 from htrlib.data.sample import Sample
 from htrlib.data.splits import assign_splits
@@ -135,11 +134,8 @@ def _without_a_label(samples: list[Sample], files: list[File], problems: list[st
         for problem in problems
         for part in (problem.partition(": ")[0], *re.split('[" ]', problem))
     }
-    return [
-        file
-        for file in files
-        if file.is_image and file.path not in used and not {file.path, file.name, file.stem} & named
-    ]
+    unused = (file for file in files if file.is_image and file.path not in used)
+    return [file for file in unused if not {file.path, file.name, file.stem} & named]
 
 
 def _full_iam_labels(path: Path, may_download: bool) -> list[File]:
@@ -194,8 +190,5 @@ def for_task(data: str | os.PathLike[str], task: str) -> str | os.PathLike[str]:
 def _relative_names(samples: list[Sample]) -> list[Sample]:
     # A zip often wraps its files in one more folder than the unpacked copy has.
     top = posixpath.commonpath([posixpath.dirname(sample.name) for sample in samples])
-    return (
-        [replace(sample, name=sample.name[len(top) + 1 :]) for sample in samples]
-        if top
-        else samples
-    )
+    start = len(top) + 1
+    return [replace(sample, name=sample.name[start:]) for sample in samples] if top else samples

@@ -20,11 +20,10 @@ def fingerprint(samples: Sequence[Sample], images: Iterable[int] | None = None) 
 
     images: the images' checksums, if they are known. They take the time.
     """
+    images = map(_image, samples) if images is None else images
     rows = [
         (_crc(sample.name), image, _label(sample), SPLITS.index(sample.split))
-        for sample, image in zip(
-            samples, map(_image, samples) if images is None else images, strict=True
-        )
+        for sample, image in zip(samples, images, strict=True)
     ]
     return np.array(rows, np.uint32).reshape(-1, 4)
 
@@ -92,10 +91,8 @@ def with_recorded_splits(
         if split is not None and (group := sample.writer or sample.form):
             sides[group].add(split)
     for place, sample in enumerate(samples):
-        if (
-            found[place] is None
-            and len(known_sides := sides.get(sample.writer or sample.form or "", ())) == 1
-        ):
+        known_sides = sides.get(sample.writer or sample.form or "", set())
+        if found[place] is None and len(known_sides) == 1:
             found[place] = min(known_sides)
     return [
         sample

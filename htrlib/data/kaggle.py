@@ -92,10 +92,8 @@ def download(name: str, folder: str | os.PathLike[str] | None = None) -> Path:
             notice(f"{archive} is damaged, so it is fetched again.")
     if found := find_local(whole, cache) or find_local(short, cache):
         return found
-    if (
-        home != cache
-        and sum(path.stat().st_size for path in archive.parent.glob("*.zip")) > DRIVE_SHARE
-    ):
+    used = sum(path.stat().st_size for path in archive.parent.glob("*.zip"))
+    if home != cache and used > DRIVE_SHARE:
         notice(
             f"Downloads fill {DRIVE_SHARE >> 30} GB of your Drive, so this one is not kept there."
         )

@@ -10,11 +10,11 @@ from typing import TypeAlias
 import numpy as np
 
 from htrlib.data.archives import File
-from htrlib.data.formats.label_text import decode_text
+from htrlib.data.formats.label_files import decode_text
 from htrlib.decoding.ctc import greedy_decode
-from htrlib.decoding.language_model import Language
 from htrlib.decoding.languages import (
     LANGUAGES,
+    Language,
     english,
     fitting_language,
     language_from_text,

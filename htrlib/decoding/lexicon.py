@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from rapidfuzz import fuzz, process
 
-from htrlib.data.formats.label_text import read_rows
+from htrlib.data.formats.label_files import read_rows
 from htrlib.decoding.ctc import greedy_decode, log_probabilities, softmax
 from htrlib.decoding.words import Guess, beam_words, split_at_spaces, written_frames
 from htrlib.errors import HtrError
@@ -47,10 +47,8 @@ class Lexicon:
             # A model without "é" reads it as "e".
             bare = (c if c in classes else unicodedata.normalize("NFD", c)[0] for c in letters)
             spelling = "".join(letter for letter in bare if letter in classes)
-            if 2 * len(spelling) < len(letters) or not {*"".join(figures(entry))} <= {
-                *alphabet,
-                *letters,
-            }:
+            has_other_signs = {*"".join(figures(entry))} - {*alphabet, *letters}
+            if 2 * len(spelling) < len(letters) or has_other_signs:
                 self.unspellable.append(entry)
             else:
                 self.entries[spelling].append(entry)
@@ -70,10 +68,8 @@ class Lexicon:
         for last, (_, end) in enumerate(stretches):
             routes = []
             for first in range(max(0, last - self._most_words - 1), last + 1):
-                start, words = (
-                    stretches[first][0],
-                    [w for ws in written[first : last + 1] for w in ws],
-                )
+                start = stretches[first][0]
+                words = [w for ws in written[first : last + 1] for w in ws]
                 before = written[first - 1][-1].text if first and written[first - 1] else ""
                 cost, guesses, is_near = self._match(probabilities[:end], start, words, before)
                 if first == last or is_near:
@@ -97,10 +93,8 @@ class Lexicon:
         scores = log_probabilities(folded, labels) + _BONUS * np.array(list(map(len, labels)))
         gaps = scores[0] - scores[1:]
         chosen = int(gaps.argmin())
-        gap, allowed = (
-            gaps[chosen],
-            POOR_MATCH + POOR_MATCH_A_LETTER * len(min(free, listed[chosen], key=len)),
-        )
+        gap = gaps[chosen]
+        allowed = POOR_MATCH + POOR_MATCH_A_LETTER * len(min(free, listed[chosen], key=len))
         alike = process.extract(written, self.entries[listed[chosen]], scorer=fuzz.ratio)
         entries = [entry for entry, _, _ in alike]
         # After a number, a short word is its unit, and so is part of the figure.

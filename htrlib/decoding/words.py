@@ -14,7 +14,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from htrlib.decoding.ctc import FLOOR, Span, beam_search, force_align, greedy_spans
-from htrlib.decoding.language_model import Language
+from htrlib.decoding.languages import Language
 from htrlib.text import BLANK, figures
 
 SURE_SPACE = 0.7  # the probability of a space at which the line is cut
@@ -39,9 +39,7 @@ class Guess(NamedTuple):
 def greedy_words(probabilities: np.ndarray, alphabet: Sequence[str]) -> list[Guess]:
     """Return the words on the likeliest path. Confidence is the product of their letters'."""
     return [
-        Guess(
-            _spelt(word), word[0].start, word[-1].end, math.prod(span.probability for span in word)
-        )
+        Guess(_spelt(word), word[0].start, word[-1].end, math.prod(s.probability for s in word))
         for word in _words(greedy_spans(probabilities, alphabet))
     ]
 

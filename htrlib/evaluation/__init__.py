@@ -1,11 +1,13 @@
 """How good a model is: error rates, average precision, intervals and error analysis."""
 
 from htrlib.evaluation.analysis import bootstrap_interval
-from htrlib.evaluation.detection import class_precisions, line_figures, mean_average_precision
 from htrlib.evaluation.metrics import (
     cer,
+    class_precisions,
     edit_counts,
     jaro,
+    line_figures,
+    mean_average_precision,
     mean_cer,
     mean_class_accuracy,
     wer,

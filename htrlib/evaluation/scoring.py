@@ -15,7 +15,7 @@ from htrlib.data.splits import SPLITS, select
 from htrlib.decoding.decoders import Sources
 from htrlib.errors import HtrError, check_choice, notice
 from htrlib.evaluation import analysis, metrics
-from htrlib.evaluation.detection import line_figures, mean_average_precision
+from htrlib.evaluation.metrics import line_figures, mean_average_precision
 from htrlib.page.finding import Finder
 from htrlib.page.outlines import flat_ink, line_samples, page_tracks
 from htrlib.reading.letters import detect
@@ -85,11 +85,8 @@ def evaluate(
         samples = _split_of(data, split, loaded)
     else:
         samples = list(data)
-        if (
-            loaded
-            and loaded.fingerprint is not None
-            and (trained := count_trained(samples, loaded.fingerprint))
-        ):
+        known = loaded.fingerprint if loaded else None
+        if known is not None and (trained := count_trained(samples, known)):
             notice(f"The model was trained on {trained:,} of these {len(samples):,} samples.")
     if loaded and loaded.task == "lines":
         return _evaluate_finder(load_finder(loaded), samples)

@@ -165,11 +165,8 @@ def _boxes(ink: np.ndarray, text: str, columns: np.ndarray, slant: float) -> lis
             cuts[number : number + 2], (0, 1), (ink.shape[1] - 1, ink.shape[1])
         ).tolist()
         if character != " ":
-            letters.append(
-                Letter(
-                    character, ink_box(owners == number + 1) or (x0, 0, max(x1, x0 + 1), len(ink))
-                )
-            )
+            box = ink_box(owners == number + 1) or (x0, 0, max(x1, x0 + 1), len(ink))
+            letters.append(Letter(character, box))
     return letters
 
 

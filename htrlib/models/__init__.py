@@ -9,11 +9,12 @@ _FILES = {
     "build": ["load_network"],
     "crnn": ["ctc_loss", "resnet_crnn", "vgg_crnn"],
     "trocr": ["TrOCR", "TrOCRReader", "load_trocr"],
-    "detector.anchors": ["decode_boxes", "encode_boxes", "make_anchors"],
-    "detector.design": ["Design"],
-    "detector.network": ["crop_regions", "pool_regions", "propose"],
+    "catalog": ["Design"],
+    "detector.network": [
+        "crop_regions", "decode_boxes", "encode_boxes", "make_anchors", "pool_regions", "propose",
+    ],
     "detector.losses": ["anchor_targets", "region_targets"],
-}
+}  # fmt: skip
 __all__ = [name for names in _FILES.values() for name in names]
 
 

@@ -1,19 +1,23 @@
-"""A network as plain data: Keras's description of its layers, and the check that it is harmless.
+"""A network as plain data: Keras's description of its layers, for us and for plain Keras.
 
 Keras would import any module that a description names, and call what it finds there. So every
 class and function is looked up in the lists below before Keras sees any of it.
 """
 
 import copy
+import inspect
+import io
 import json
 import re
 import sys
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 import keras
 
 from htrlib.models.keras_internals import inputs_of
+from htrlib.runs.model_file import KerasLayout
 
 _LAYERS = """
     Activation Add AdditiveAttention AlphaDropout Attention Average AveragePooling1D
@@ -149,3 +153,55 @@ def _is_listed(part: dict[str, Any]) -> bool:
     else:
         is_listed = name in _CLASSES.get(str(module), "").split()
     return is_listed and part.get("registered_name") in (None, name)
+
+
+def keras_layout(model: keras.Model) -> KerasLayout:
+    """Return the model's description as Keras writes it, and which weights each layer has."""
+    places = {id(weight): place for place, weight in enumerate(model.weights)}
+    layers = []
+    for layer in model.layers:
+        weights = layer.trainable_weights + layer.non_trainable_weights
+        layers.append((layer.name, [places[id(weight)] for weight in weights]))
+    try:
+        config = keras.saving.serialize_keras_object(model)
+        config.pop("compile_config", None)
+        text = json.dumps(_without_defaults(config))
+    except (TypeError, ValueError, NotImplementedError):  # a custom layer with no `get_config`
+        text = ""
+    # A Lambda is described by its bytecode, and our files hold no code.
+    return KerasLayout("" if "__lambda__" in text else text, keras.version(), layers)
+
+
+def portable(archive: bytes) -> bytes:
+    """Return a `.keras` file that an older Keras, such as Colab's, opens too."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(archive)) as old, zipfile.ZipFile(stream, "w") as new:
+        for name in old.namelist():
+            data = old.read(name)
+            new.writestr(
+                name,
+                json.dumps(_without_defaults(json.loads(data))) if name == "config.json" else data,
+            )
+    return stream.getvalue()
+
+
+def _without_defaults(part: Any) -> Any:
+    """Leave out each argument that has its default: an older Keras may not know it."""
+    if isinstance(part, list | tuple):
+        return list(map(_without_defaults, part))
+    if not isinstance(part, dict):
+        return part
+    part = {key: _without_defaults(value) for key, value in part.items()}
+    package, _, name = str(part.get("module")).partition(".")
+    kind = getattr(getattr(keras, name, None), str(part.get("class_name")), None)
+    if package == "keras" and isinstance(kind, type) and isinstance(part.get("config"), dict):
+        defaults: dict[str, Any] = {}
+        for base in reversed(kind.__mro__):
+            arguments = inspect.signature(base.__init__).parameters  # type: ignore[misc]
+            defaults |= {key: argument.default for key, argument in arguments.items()}
+        part["config"] = {
+            key: value
+            for key, value in part["config"].items()
+            if key not in defaults or (type(value), value) != (type(defaults[key]), defaults[key])
+        }
+    return part

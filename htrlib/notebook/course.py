@@ -1,24 +1,35 @@
-"""A notebook's surroundings: how large to run, where runs are kept, and which data there is."""
+"""A notebook's surroundings: how large to run, where runs are kept, and which data there is.
+
+Where a student has no data of their own, notebook 09 takes the stand-ins at the end.
+"""
 
 import os
+import random
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 import psutil
+from matplotlib import font_manager
 
 from htrlib.data.datasets import load_dataset
 from htrlib.data.kaggle import DATASETS, download, find_local, needed_part, on_colab, on_kaggle
-from htrlib.data.sample import Sample
+from htrlib.data.sample import Sample, stack_padded
 from htrlib.data.splits import assign_splits, select, shuffled
+from htrlib.data.synthetic.writing import Style, random_style, write
 from htrlib.errors import HtrError, check_choice, import_tensorflow_quietly
+from htrlib.evaluation.scoring import evaluate
 from htrlib.files import is_on_drive
-from htrlib.version import VERSION
+from htrlib.runs.versions import VERSION
 
 SIZES = ("smoke", "quick", "full")
 _COLAB_HOME = Path("/content")
@@ -122,3 +133,40 @@ def _drive_folder() -> Path | None:
         print(f"Warning: no Google Drive ({error}). Your work will be lost when the runtime ends.")
         return None
     return mount / "MyDrive" / "htr-course" if (mount / "MyDrive").is_dir() else None
+
+
+def one_writers_page(samples: Sequence[Sample], lines: int) -> tuple[np.ndarray, str]:
+    """Return a page, and its text, in the hardest hand of the four keenest validation writers."""
+    val = select(samples, "val")
+    keenest = Counter(sample.writer for sample in val).most_common(4)
+    hands = [[sample for sample in val if sample.writer == writer][:lines] for writer, _ in keenest]
+    hardest = max(hands, key=lambda hand: evaluate("crnn", hand[:12]).figures["cer"])
+    inks = [np.pad(255 - sample.load(), 30) for sample in hardest]
+    width = max(ink.shape[1] for ink in inks)
+    page = np.vstack([stack_padded([ink], width)[0] for ink in inks])
+    return 255 - page, " ".join(sample.text for sample in hardest)
+
+
+def odd_hand(text: str) -> list[Sample]:
+    """Return `text` in synthetic lines, with habits that the shipped reader has not met."""
+    habits = str.maketrans("aers", "αεʀſ")
+    style = Style(font_manager.findfont("DejaVu Sans"), slant=0.3, stroke=-0.5, wobble=1, grain=0)
+    samples = []
+    for number, row in enumerate(textwrap.wrap(text, 30)):
+        image = write(row.translate(habits), style, number).image
+        samples.append(Sample(str(number), row, image, "synthetic", split="val"))
+    return samples
+
+
+def made_up_medicines(
+    names: int = 30, writers: int = 30, case: Callable[[str], str] = str.capitalize
+) -> list[Sample]:
+    """Return invented names, each written by every synthetic writer."""
+    rng = random.Random(0)
+    syllables = ["zo", "lex", "tra", "mi", "vak", "ne", "quo", "dil", "pha", "rux"]
+    texts = sorted({case("".join(rng.sample(syllables, 3))) for _ in range(names)})
+    samples = []
+    for writer, text in product(range(writers), texts):
+        image = write(text, random_style(writer), writer).image
+        samples.append(Sample(f"{writer}-{text}", text, image, f"synthetic-{writer}"))
+    return samples

@@ -13,8 +13,7 @@ from PIL import ExifTags
 from htrlib.boxes import crop
 from htrlib.errors import HtrError, notice
 from htrlib.outputs.pictures import font_file, to_jpeg
-from htrlib.pixels import Source, open_picture
-from htrlib.reading.documents import draw_pdf_page, is_pdf
+from htrlib.pixels import Source, draw_pdf_page, is_pdf, open_picture
 from htrlib.reading.result import Line, Reading, Word
 from htrlib.strips import Track, downwards
 from htrlib.text import to_visual_order

@@ -134,8 +134,5 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     def row(cells: Sequence[object], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
 
-    return (
-        "<table>"
-        + "\n".join([row(header, "th"), *(row(cells, "td") for cells in rows)])
-        + "</table>"
-    )
+    lines = [row(header, "th"), *(row(cells, "td") for cells in rows)]
+    return "<table>" + "\n".join(lines) + "</table>"

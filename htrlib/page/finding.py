@@ -161,10 +161,8 @@ class Finder(NamedTuple):
     def find_in_crop(self, grey: np.ndarray) -> FoundLines:
         """Return the lines of an image that is said to be one word or line."""
         found = self.run(grey, _bounded(_CROP_ROWS / len(grey), grey), 0)
-        if (
-            found.tracks
-            and not 1 / _NEAR_IN_A_CROP < found.height * found.scale / self.height < _NEAR_IN_A_CROP
-        ):
+        size = found.height * found.scale / self.height if found.tracks else 1
+        if not 1 / _NEAR_IN_A_CROP < size < _NEAR_IN_A_CROP:
             closer = self.run(grey, _bounded(self.height / found.height, grey), 0)
             return closer if closer.tracks else found
         return found if found.tracks or len(grey) < _HIGHEST_CROP else self.estimate_scale(grey)

@@ -66,15 +66,13 @@ def cut_at_gutters(tracks: Sequence[Track], gaps: Sequence[np.ndarray]) -> list[
         owners += [number] * len(ends)
     # Spaces line up by chance too, so a track speaks for a column only where it begins.
     lengths = np.array([tracks[n].length for n in owners]) * (np.diff([-1, *owners]) > 0)
-    columns = []
+    columns: list[list[Track]] = []
     for part in _columns(level(runs), lengths / np.median([run.height for run in runs])):
         by_track = (list(indices) for _, indices in groupby(sorted(part), owners.__getitem__))
-        columns.append(
-            [
-                tracks[owners[first]].between(runs[first].points[0], runs[last].points[1])
-                for first, last in ((indices[0], indices[-1]) for indices in by_track)
-            ]
-        )
+        columns.append([])
+        for indices in by_track:
+            start, end = runs[indices[0]].points[0], runs[indices[-1]].points[1]
+            columns[-1].append(tracks[owners[indices[0]]].between(start, end))
     return columns
 
 

@@ -10,7 +10,7 @@ from htrlib.decoding.words import Guess
 from htrlib.errors import HtrError
 from htrlib.images import find_ink, to_grey
 from htrlib.page.classical.cutting import cut_letters
-from htrlib.page.classical.sheet import remove_blots
+from htrlib.page.classical.filters import remove_blots
 from htrlib.page.finding import is_one_line
 from htrlib.page.ruling import paint_over_rules
 from htrlib.pixels import ImageLike, load_image
@@ -39,11 +39,8 @@ def spell_by_letter(grey: np.ndarray, model: Model, level: str) -> list[Guess]:
         words = [found] if level == "word" or not found else split_at_gaps(found)
         return [_guess(word) for word in words if word]
     is_narrow = box[2] - box[0] <= 1.1 * (box[3] - box[1])
-    pieces = (
-        [Piece(box, ink)]
-        if level == "char" or (level == "auto" and is_narrow)
-        else cut_letters(ink)
-    )
+    is_one_letter = level == "char" or (level == "auto" and is_narrow)
+    pieces = [Piece(box, ink)] if is_one_letter else cut_letters(ink)
     groups = [pieces] if level == "word" or not pieces else split_at_gaps(pieces)
     return [_guess(name_letters(group, model)) for group in groups if group]
 
@@ -167,15 +164,13 @@ def detect_lines(image: ImageLike, model: ModelLike, min_score: float) -> list[l
     detector, grey = load_detector(model, min_score), load_image(image)
     # Letters may stand in a form's boxes. But a neat stem is straight too, so the model decides.
     versions = [grey] if (painted := paint_over_rules(grey)) is grey else [grey, painted]
-    lines = max(
-        (_letters_by_line(version, detector, min(min_score, LETTER_SCORE)) for version in versions),
-        key=lambda lines: sum(
-            letter.score - 0.5
-            for line in lines
-            for letter in settle(line)
-            if letter.score >= LETTER_SCORE
-        ),
-    )
+
+    def sureness(lines: list[list[Detection]]) -> float:
+        scores = (letter.score for line in lines for letter in settle(line))
+        return sum(score - 0.5 for score in scores if score >= LETTER_SCORE)
+
+    least = min(min_score, LETTER_SCORE)
+    lines = max((_letters_by_line(version, detector, least) for version in versions), key=sureness)
     return [[letter for letter in line if letter.score >= min_score] for line in lines]
 
 

@@ -138,12 +138,8 @@ def decode_lines(
         words = _with_struck(decode(frames), marked, alphabet) if prepared.image.any() else []
         columns = model.frame_columns(prepared, len(frames)).round().astype(int)
         spans = [columns[word.start : word.end] for word in words]
-        decoded.append(
-            [
-                word._replace(start=span.min(), end=span.max())
-                for word, span in zip(words, spans, strict=True)
-            ]
-        )
+        pairs = zip(words, spans, strict=True)
+        decoded.append([word._replace(start=span.min(), end=span.max()) for word, span in pairs])
     return decoded
 
 
@@ -198,10 +194,8 @@ def _with_struck(words: list[Guess], frames: np.ndarray, alphabet: Sequence[str]
     marks = [
         mark for mark in spelt.tolist() if not any(word.start <= mark < word.end for word in words)
     ]
-    ends, starts = (
-        [0, *(word.end for word in words)],
-        [*(word.start for word in words), len(frames)],
-    )
+    ends = [0, *(word.end for word in words)]
+    starts = [*(word.start for word in words), len(frames)]
     space, struck = COLUMNS_IN_A_HEIGHT // 8, []  # half a height, in frames
     for gap, run in groupby(marks, key=lambda mark: sum(word.start < mark for word in words)):
         marked = list(run)

@@ -1,4 +1,7 @@
-"""A trained model, ready to read with. Exported and shipped ones run without TensorFlow."""
+"""A trained model, ready to read with: from a file, or from a Keras network.
+
+Exported and shipped ones run without TensorFlow.
+"""
 
 import os
 import re
@@ -14,12 +17,13 @@ import numpy as np
 
 from htrlib.decoding.ctc import softmax
 from htrlib.errors import HtrError, ModelError, cause_of, import_tensorflow_quietly, need_tensorflow
+from htrlib.models.catalog import CUSTOM
 from htrlib.page.finding import Finder
-from htrlib.preparation.strip import Prepared, padded_width
-from htrlib.runs.description import SHIPPED, Description, locate, read_bytes
+from htrlib.preparation.strip import Preparation, Prepared, padded_width
+from htrlib.runs.description import SHIPPED, Description, locate, open_onnx, read_bytes, task_of
 from htrlib.runs.model_file import ModelFile
-from htrlib.runs.onnx_file import open_onnx
 from htrlib.runs.opening import EXPORTED, open_model
+from htrlib.text import has_right_to_left
 
 Network: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
@@ -84,8 +88,7 @@ def load_model(model: ModelLike = "line-reader") -> Model:
         return replace(_load_onnx(copy), fingerprint=file.known_samples)
     need_tensorflow("A run folder or an .h5 file, unlike an .onnx export,")
     import_tensorflow_quietly()
-    from htrlib.models.build import restore
-    from htrlib.models.custom import as_function
+    from htrlib.models.build import as_function, restore
 
     logits = checked(as_function(restore(file)), file.description, file.name)
     return Model(file.description, logits, file.known_samples)
@@ -104,8 +107,8 @@ def exported_copy(run: Path, file: ModelFile) -> Path | None:
     network, copy = file.description.network, run / EXPORTED
     if not network or network.get("layers") or not copy.is_file():
         return None
-    custom = sys.modules.get("htrlib.models.custom")  # not loaded unless a builder was given
-    return None if custom and custom.can_build(file.description) else copy
+    build = sys.modules.get("htrlib.models.build")  # if it is not loaded, no builder was given
+    return None if build and build.can_build(file.description) else copy
 
 
 def _load_onnx(path: Path) -> Model:
@@ -135,11 +138,8 @@ def checked(logits: Network, description: Description, name: str) -> Network:
                 f"{name}: the model {what} on an input of shape {batch.shape} ({cause_of(error)}). "
                 "Export it again."
             ) from error
-        if (
-            found.ndim != axes
-            or (len(found), found.shape[-1]) != (len(batch), last)
-            or not found.size
-        ):
+        fits = found.ndim == axes and (len(found), found.shape[-1]) == (len(batch), last)
+        if not (fits and found.size):
             raise ModelError(
                 f"{name}: the model gives the shape {found.shape}, and not {axes} axes that end in "
                 f"{last} classes. Export it again."
@@ -151,3 +151,54 @@ def checked(logits: Network, description: Description, name: str) -> Network:
         return found
 
     return run
+
+
+def from_keras(network: Any, *, alphabet: Sequence[str], preparation: Preparation) -> Model:
+    """Return a model for `read`, `evaluate` and `export`. It shares the network's weights.
+
+    network: takes ink from 0 to 1, (batch, height, width, 1), and gives logits or probabilities.
+    alphabet: the characters of classes 1 and up, as class 0 is CTC's blank or a detector's
+        background. A classifier may have no such class, and begin at 0.
+    preparation: what made its training images. "square" means a classifier, and "letters" a
+        detector, which gives (batch, regions, 4 + classes): a box, then probabilities.
+    """
+    import_tensorflow_quietly()
+    import keras
+
+    from htrlib.models.build import are_probabilities, as_function, with_network
+
+    if not isinstance(preparation, Preparation):
+        raise HtrError('Give the images\' preparation, such as `Preparation("writing", 32)`.')
+    if not isinstance(network, keras.Model) or not getattr(network, "inputs", None):
+        raise HtrError("Give a built Keras model, which begins with `keras.Input`.")
+    alphabet, task, height = list(alphabet), task_of(preparation), preparation.height
+    shape = tuple(network.inputs[0].shape[1:])
+    if len(shape) != 3 or shape[2] != 1 or shape[0] not in (height, None):
+        raise HtrError(f"The network takes {shape}, and the preparation gives ({height}, any, 1).")
+    sides = {"character": (height, height), "lines": (None, None)}.get(task, (height, None))
+    x = image = keras.Input((*sides, 1))
+    if (width := shape[1]) and task != "character":  # narrower images are padded, wider squeezed
+        x, preparation = keras.layers.Resizing(*shape[:2])(x), replace(preparation, min_width=width)
+    x = keras.tree.flatten(network(x))[0]
+    noise = np.random.default_rng(0).random((2, shape[0] or 64, width or 256, 1), np.float32)
+    answers = np.asarray(keras.tree.flatten(network(noise))[0])
+    if (answers.ndim == 2) != (task == "character"):
+        raise HtrError(
+            f"The network gives {answers.shape[1:]} for an image. A classifier, and only a "
+            'classifier, has the preparation "square".'
+        )
+    if task != "detection" and are_probabilities(answers):
+        x = keras.ops.log(x + 1e-12)
+    name, count = CUSTOM.get(task, "custom-detector"), answers.shape[-1]
+    right_to_left = has_right_to_left("".join(alphabet))
+    description = Description(name, alphabet, preparation, right_to_left=right_to_left)
+    if task == "character" and count == len(alphabet) + 1:
+        x = x[:, 1:]
+    elif count != (wanted := description.classes + 4 * (task == "detection")):
+        raise HtrError(
+            f"The network gives {count} numbers, and an alphabet of {len(alphabet)} needs "
+            f"{wanted}. List the characters of classes 1 and up."
+        )
+    whole = keras.Model(image, x)
+    description = with_network(description, lambda classes: whole, is_trained=True)
+    return Model(description, checked(as_function(whole), description, "The network"), None, whole)

@@ -26,9 +26,8 @@ from htrlib.page.finding import (
     is_one_line,
     lines_of_crop,
 )
-from htrlib.pixels import ImageLike
+from htrlib.pixels import ImageLike, Scan, load_pages
 from htrlib.preparation.strip import Prepared
-from htrlib.reading.documents import Scan, load_pages
 from htrlib.reading.letters import spell_by_letter
 from htrlib.reading.lines import (
     Spelt,
@@ -105,11 +104,9 @@ class Reader:
             return self._read_crop(grey, found, level)
         if not (first := self.finder.estimate_scale(grey)).tracks:
             # The finder takes a lone comma for dust, so in a small image the reader has a say.
-            return (
-                self._read_crop(grey, first, level)
-                if may_be_crop and np.ptp(grey)
-                else Reading((), grey)
-            )
+            if may_be_crop and np.ptp(grey):
+                return self._read_crop(grey, first, level)
+            return Reading((), grey)
         if is_one_line(grey.shape, first):
             return self._read_crop(grey, self.finder.find_in_crop(grey), level)
         return self._read_page(grey, first, level)

@@ -18,7 +18,7 @@ import numpy as np
 from htrlib.data.fingerprint import IMAGE, NAME, SPLIT
 from htrlib.errors import HtrError
 from htrlib.runs.description import DamagedFile, Description, read_bytes
-from htrlib.runs.upgrades import FORMAT_VERSION, upgrade
+from htrlib.runs.versions import FORMAT_VERSION, upgrade
 
 _MAGIC = b"htrlib sha256 "
 _KERAS_GROUP = "model_weights"
@@ -48,11 +48,8 @@ class ModelFile:
     def can_resume(self) -> bool:
         """Whether it is a run's checkpoint, or the start of a run, and not a model alone."""
         has_state = "current" in self.arrays or not self.training.get("progress", {}).get("step")
-        return (
-            has_state
-            and "settings" in self.training
-            and "fingerprint" in self.arrays.get("data", {})
-        )
+        has_data = "fingerprint" in self.arrays.get("data", {})
+        return has_state and has_data and "settings" in self.training
 
     @property
     def known_samples(self) -> np.ndarray | None:
@@ -185,10 +182,8 @@ def _layout(stored: Any, weights: dict[str, np.ndarray]) -> KerasLayout | None:
         return None
     config, version, layers = stored
     layers = [(str(name), [int(place) for place in places]) for name, places in layers]
-    names, places = (
-        [name for name, _ in layers],
-        {place for _, of_layer in layers for place in of_layer},
-    )
+    names = [name for name, _ in layers]
+    places = {place for _, of_layer in layers for place in of_layer}
     is_sound = len(set(names)) == len(names) and all(
         re.fullmatch(r"[^/\0]*\w[^/\0]*", name) for name in names
     )

@@ -82,11 +82,8 @@ def open_model(model: str | Path) -> ModelFile:
     chosen = best if newest is None or is_better(best_of(best), best_of(newest)) else newest
     if chosen is None:
         inside = next((best_file.parent for best_file in sorted(path.glob(f"*/{BEST}"))), None)
-        advice = (
-            f"There is a run in {inside}: give that."
-            if inside
-            else "Check the path, or train first."
-        )
+        advice = "Check the path, or train first."
+        advice = f"There is a run in {inside}: give that." if inside else advice
         raise HtrError(f"{path}: holds no usable checkpoint. {advice}")
     return _plausible(chosen)
 
@@ -106,10 +103,8 @@ def _plausible(file: ModelFile) -> ModelFile:
         if isinstance(option, list) and not file.description.network
     ]
     layers = json.dumps((file.description.network or {}).get("layers")).count('"inbound_nodes"')
-    if (
-        any(isinstance(count, int | float) and count > arrays for count in counts)
-        or layers > _LAYERS_TO_AN_ARRAY * arrays
-    ):
+    is_too_deep = any(isinstance(count, int | float) and count > arrays for count in counts)
+    if is_too_deep or layers > _LAYERS_TO_AN_ARRAY * arrays:
         raise HtrError(
             f"{file.name}: describes more layers than it has weights for. Ask for a new copy."
         )

@@ -12,8 +12,7 @@ import numpy as np
 
 from htrlib.boxes import Letter
 from htrlib.data.augment.pages import PageExample
-from htrlib.data.batches import Example
-from htrlib.data.sample import Sample
+from htrlib.data.sample import Example, Sample
 from htrlib.data.splits import select, shuffled
 from htrlib.data.synthetic.writing import ordinary_lines
 from htrlib.errors import HtrError, notice
@@ -106,13 +105,10 @@ def keep_examples(folder: Path, start: ModelFile, splits: Splits) -> None:
             return {"shape": value.shape}
         return value.tolist()
 
-    rows = [
-        [
-            [type(example).__name__, *(getattr(example, field.name) for field in fields(example))]
-            for example in part
-        ]
-        for part in splits
-    ]
+    def row(example: Example) -> list[Any]:
+        return [type(example).__name__, *(getattr(example, item.name) for item in fields(example))]
+
+    rows = [list(map(row, part)) for part in splits]
     try:
         table = json.dumps(rows, default=plain)
         pixels = {"pixels": np.frombuffer(bytes(packed) + packer.flush(), np.uint8)}
@@ -160,10 +156,7 @@ def _example(row: list[Any]) -> Example:
 
 def _key(start: ModelFile) -> str:
     settings = start.training["settings"]
-    facts = [
-        asdict(start.description),
-        settings["limit"],
-        [field.name for field in fields(Example)],
-    ]
+    names = [field.name for field in fields(Example)]
+    facts = [asdict(start.description), settings["limit"], names]
     fingerprint = start.arrays["data"]["fingerprint"].tobytes()
     return hashlib.sha256(json.dumps(facts).encode() + fingerprint).hexdigest()

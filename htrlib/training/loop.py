@@ -14,7 +14,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.batches import Example, at_least_two_rows, draw_epoch
+from htrlib.data.sample import Example, at_least_two_rows, draw_epoch
 from htrlib.errors import HtrError
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.runs.opening import is_better

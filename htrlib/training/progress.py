@@ -15,13 +15,13 @@ from typing import Any
 from tqdm import tqdm
 
 from htrlib.errors import HtrError, notice, progress_bar
-from htrlib.runs.holder import describe, read_holder
 from htrlib.runs.opening import (
     check_is_no_file,
     check_no_misplaced_run,
     first_good,
     list_checkpoints,
 )
+from htrlib.runs.saving import describe, read_holder
 from htrlib.training.settings import Settings, make_settings
 
 # An epoch of fewer steps counts as part of one: tiny data would stop before it had begun.
@@ -115,11 +115,8 @@ def status(run: str | os.PathLike[str]) -> str:
     paths = list_checkpoints(folder)
     checkpoint, damaged = first_good(paths)
     holder = read_holder(folder)
-    state = (
-        f"held by {describe(holder)}"
-        if holder
-        else "stopped; the same `htr train` command resumes it"
-    )
+    state = "stopped; the same `htr train` command resumes it"
+    state = f"held by {describe(holder)}" if holder else state
     if checkpoint is None:
         check_is_no_file(folder)
         check_no_misplaced_run(folder)
@@ -208,10 +205,8 @@ class Monitor:
     def say_epoch(self) -> None:
         progress = self.progress
         if not progress.batch:
-            figures, clock = (
-                format_figures(progress.history[-1]),
-                tqdm.format_interval(progress.seconds),
-            )
+            figures = format_figures(progress.history[-1])
+            clock = tqdm.format_interval(progress.seconds)
             star = "  (best so far)" if progress.best["epoch"] == progress.epoch else ""
             self._say(f"Epoch {progress.epoch}: {figures}  {clock}{star}")
         elif not progress.stop_reason(self.settings):

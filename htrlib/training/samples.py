@@ -1,4 +1,4 @@
-"""The samples of a run: gathered from the data, and on a resume picked out of it again."""
+"""The samples of a run: gathered from the data, checked, and on a resume picked out again."""
 
 import os
 import zlib
@@ -9,19 +9,29 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from htrlib.data import fingerprint as prints
 from htrlib.data.datasets import for_task, load_samples
 from htrlib.data.fingerprint import IMAGE, LABEL, SPLIT, TRAIN
+from htrlib.data.formats.whole_images import FOLDER_NAMES
 from htrlib.data.sample import Sample
-from htrlib.data.splits import SPLITS, select, split_together
+from htrlib.data.splits import SPLITS, select, shuffled, split_together
 from htrlib.data.synthetic.compose import favour_rare_letters, for_detector, letter_samples
 from htrlib.errors import HtrError, notice
 from htrlib.page.outlines import line_samples
+from htrlib.reading.model import ModelLike, load_model
+from htrlib.reading.reader import Reader
 from htrlib.runs.model_file import ModelFile
+from htrlib.text import printable
 
 Data: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str] | Sample]
 _MOST_NAME_BYTES = 2**28
+_SHOWN, _TRIED = 3, 24
+_FEWEST = 5  # samples, to tell anything
+_NEARLY_ALL = 0.8
+_WORD_SHAPED = 1.5  # times as wide as high
+_UNLIKE = 0.2  # texts that have nothing to do with each other share about a tenth of their letters
 
 
 class TrainingData(NamedTuple):
@@ -123,13 +133,8 @@ def of_run(data: TrainingData, start: ModelFile) -> RunSamples:
             facts[IMAGE] if prints.is_known_by_name(sample, facts) else now[places[row], IMAGE]
         )
         # The order of an epoch is drawn from the names.
-        samples.append(
-            replace(
-                sample,
-                name=names[row] or prints.recorded_name(sample, facts),
-                split=SPLITS[facts[SPLIT]],
-            )
-        )
+        name = names[row] or prints.recorded_name(sample, facts)
+        samples.append(replace(sample, name=name, split=SPLITS[facts[SPLIT]]))
     samples = _weighted(samples, data.task)
     differs = prints.fingerprint(samples, images) != then
     changes = [
@@ -169,3 +174,76 @@ def _why_nothing_to_train_on(samples: list[Sample]) -> str:
         f"of {source}, its folder or its split column. To train on them, take that word out, as in "
         '"labels.txt". A score on these samples is then no longer a test.'
     )
+
+
+def check_labels(samples: Sequence[Sample], task: str, start_from: ModelLike | None) -> None:
+    """Print the labels' files and a few labels, and a warning for each sign that they are wrong."""
+    samples = shuffled(
+        sample for sample in samples if sample.source
+    )  # not those that a program made
+    if not samples or task == "lines":
+        return
+    sources = sorted({sample.source for sample in samples})
+    many = f"{len(sources):,} files such as {sources[0]}"
+    named = ", ".join(sources) if len(sources) <= _SHOWN else many
+    shown = [
+        f'  {printable(sample.name)}: "{printable(sample.text)[:80]}"'
+        for sample in samples[:_SHOWN]
+    ]
+    notice("\n".join([f"The labels come from {named}. For example:", *shown]))
+    for sign in warning_signs(samples, task, start_from):
+        notice(f"Warning: {sign} docs/data.md lists the layouts that are known.")
+
+
+def warning_signs(
+    samples: Sequence[Sample], task: str, start_from: ModelLike | None = None
+) -> list[str]:
+    """Return a sentence for each way in which the labels are implausible as the images' texts."""
+    if len(samples) < _FEWEST:
+        return []
+    text, count = Counter(sample.text for sample in samples).most_common(1)[0]
+    if count >= _NEARLY_ALL * len(samples):
+        return [
+            f'{count:,} of {len(samples):,} labels are "{printable(text)[:80]}". Is that a '
+            "kind of box, and not its text?"
+        ]
+    tried = []
+    for sample in samples[:_TRIED]:
+        with suppress(HtrError):  # it is reported when it is prepared
+            tried.append((sample, sample.load()))
+    shapes = [grey.shape[1] / len(grey) for sample, grey in tried if sample.source == FOLDER_NAMES]
+    if shapes and np.median(shapes) > _WORD_SHAPED:
+        return [
+            "the labels are the folders' names, but the images are shaped like whole words. Unless "
+            "each folder holds one word, give a table of images and texts."
+        ]
+    return _unlike_the_images(tried, start_from) if task == "text" else []
+
+
+def _unlike_the_images(
+    tried: list[tuple[Sample, np.ndarray]], start_from: ModelLike | None
+) -> list[str]:
+    labels = [sample.text for sample, _ in tried]
+    letters = "".join(labels)
+    # The shipped reader is asked first: a model of one's own may not have learnt much yet.
+    for model in map(load_model, filter(None, ["line-reader", start_from])):
+        if sum(letter in model.description.alphabet for letter in letters) > _NEARLY_ALL * len(
+            letters
+        ):
+            break
+    else:
+        return []
+    reader = Reader(model, "greedy")
+    pairs = [
+        (sample.text, text) for sample, grey in tried if (text := reader.read(grey, "line").text)
+    ]
+    likeness = [Levenshtein.normalized_similarity(a.casefold(), b.casefold()) for a, b in pairs]
+    if len(pairs) < _FEWEST or np.mean(likeness) > _UNLIKE:
+        return []
+    label, text = pairs[int(np.argmin(likeness))]
+    are_numbers = all(map(str.isdigit, labels))
+    cause = "Are they " + ("rows of a word list" if are_numbers else "in another column or order")
+    return [
+        f"the labels are far from what the images seem to say: one labelled "
+        f'"{printable(label)[:80]}" reads "{text[:80]}". {cause}?'
+    ]

@@ -15,12 +15,11 @@ from htrlib.models.catalog import look_up
 from htrlib.runs.description import Description
 from htrlib.runs.model_file import ModelFile, numbered
 from htrlib.runs.opening import open_model
+from htrlib.runs.versions import VERSION
 from htrlib.text import has_right_to_left, make_alphabet, to_visual_order
-from htrlib.training.parts import Parts, changed_parts
 from htrlib.training.progress import Progress
 from htrlib.training.samples import TrainingData, for_new_run, of_run
-from htrlib.training.settings import CHANGEABLE, Settings, make_settings
-from htrlib.version import VERSION
+from htrlib.training.settings import CHANGEABLE, Parts, Settings, changed_parts, make_settings
 
 INTERPOLATION = 0.3  # chosen on the prescriptions and on GNHK's lines: see docs/results.md
 
@@ -63,10 +62,8 @@ class Request:
 
 def new_run(request: Request) -> tuple[ModelFile, list[Sample]]:
     """Return the checkpoint of a run that has not taken a step, and its samples."""
-    spec, parent = (
-        look_up(request.model),
-        open_model(request.start_from) if request.start_from else None,
-    )
+    spec = look_up(request.model)
+    parent = open_model(request.start_from) if request.start_from else None
     samples, remembered = for_new_run(request.data, parent)
     labels = [sample.text.replace("\n", " ") for sample in samples if sample.split != "test"]
     alphabet, options = _alphabet(samples, labels, request.model), spec.options | request.options
@@ -87,7 +84,7 @@ def new_run(request: Request) -> tuple[ModelFile, list[Sample]]:
     if spec.task == "text":
         description = _with_language(description, samples, labels)
     if request.builder:
-        from htrlib.models.custom import with_network
+        from htrlib.models.build import with_network
 
         description = with_network(description, request.builder)
     if (settings := request.settings(is_new_script)).interpolation and parent:
@@ -123,11 +120,8 @@ def _from_parent(
     if not network and (change := _builder_change(request, old)):
         raise HtrError(f"{request.start_from} has another network: {change}. Leave out --from.")
     check_weights(parent)
-    if (
-        added
-        and network
-        and (request.builder or not getattr(source_of(network.outputs[0]), "trainable", True))
-    ):
+    is_frozen = network and not getattr(source_of(network.outputs[0]), "trainable", True)
+    if added and network and (request.builder or is_frozen):
         raise HtrError(
             f"The labels have characters that {request.start_from} lacks: {' '.join(added)}. "
             "A last layer that is frozen, or in a changed network, cannot grow. Leave them out."
@@ -243,6 +237,6 @@ def _options(description: Description) -> dict[str, Any]:
 def _builder_change(request: Request, description: Description) -> str | None:
     if not request.builder:
         return None
-    from htrlib.models.custom import change_since
+    from htrlib.models.build import change_since
 
     return change_since(description, request.builder)

@@ -1,4 +1,7 @@
-"""What the loop needs to know about a family of models, and the simplest such task."""
+"""What the loop needs to know about a family of models, and the tasks of the two that read.
+
+`finding_tasks.py` has those of the finder and the detector.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -9,18 +12,43 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from htrlib.data.augment import Augmentation, augment_character
-from htrlib.data.batches import Example
-from htrlib.data.sample import Sample
+from htrlib.data.augment import (
+    SCENERY,
+    Augmentation,
+    augment_character,
+    augment_photo,
+    augment_strip,
+    augment_text,
+)
+from htrlib.data.sample import (
+    ROOM_TO_STRETCH,
+    Example,
+    Sample,
+    bucket_by_fixed_width,
+    bucket_by_width,
+    bucket_width,
+    stack_padded,
+)
+from htrlib.decoding.ctc import greedy_decode
 from htrlib.errors import HtrError
+from htrlib.evaluation import metrics
 from htrlib.evaluation.metrics import mean_class_accuracy
+from htrlib.models.catalog import frame_count
+from htrlib.models.crnn import ctc_loss, move_to_blank
+from htrlib.page.finding import NO_LINES, lines_of_crop
+from htrlib.pixels import resize
 from htrlib.preparation import prepare_grey
+from htrlib.preparation.strip import padded_width
+from htrlib.reading.lines import cut_strip
+from htrlib.reading.model import load_finder
 from htrlib.runs.description import Description
+from htrlib.text import encode, frames_needed, to_visual_order
 from htrlib.training.devices import Batch, has_gpu
-from htrlib.training.parts import Parts, augmented
-from htrlib.training.settings import Settings
+from htrlib.training.settings import Parts, Settings, augmented
 
 Losses = tuple[dict[str, tf.Tensor], tf.Tensor]
+SHORTCUT_WEIGHT = 0.3
+_LONGEST_ON_A_GPU = 255  # cuDNN's limit for CTC
 
 
 class Draws(NamedTuple):
@@ -128,3 +156,90 @@ class CharacterTask(Task):
         readings = [self.description.alphabet[logits.argmax()] for logits in answers]
         accuracy = mean_class_accuracy([example.text for example in examples], readings)
         return {"error": 1 - accuracy, "val_accuracy": accuracy}
+
+
+class TextTask(Task):
+    """CTC loss for each character, with the character error rate as the score."""
+
+    def prepare(self, sample: Sample) -> Example:
+        if "\n" in sample.text:
+            raise HtrError(f"{sample.name}: has several lines. Train on single lines or words.")
+        image, is_paper = self._image_of(sample), self.settings.scenery and not sample.text
+        if not (is_paper or (image.any() and sample.text)):
+            raise HtrError(f"{sample.name}: the image or its label is blank.")
+        text = to_visual_order(sample.text) if self.description.right_to_left else sample.text
+        if (needed := frames_needed(text)) > (frames := self._frames(image.shape[1])):
+            raise HtrError(
+                f"{sample.name}: its label is too long for CTC ({needed} frames, and the "
+                f"image gives {frames})."
+            )
+        if len(text) > _LONGEST_ON_A_GPU and self.on_gpu:
+            raise HtrError(
+                f"{sample.name}: a GPU takes labels of {_LONGEST_ON_A_GPU} characters at most."
+            )
+        return Example(image, text, sample.share, unlabelled=sample.unlabelled)
+
+    def group(
+        self, examples: list[Example], rng: np.random.Generator | None
+    ) -> list[list[Example]]:
+        bucket = bucket_by_fixed_width if self.settings.few_shapes else bucket_by_width
+        return bucket(examples, self.settings.batch_size, rng)
+
+    def batch(self, examples: list[Example], draws: Draws | None) -> Batch:
+        alphabet, preparation = self.description.alphabet, self.description.preparation
+        usual = augment_text + SCENERY if self.settings.scenery else augment_text
+        if preparation.method == "strip":
+            usual = augment_photo if self.settings.scenery else augment_strip
+        images = self.augment([example.ink for example in examples], draws, usual)
+        most = getattr(self.parts.augment or usual, "stretch", 0)
+        if draws and self.settings.augment and most:
+            images = _stretched(images, most, np.random.default_rng(draws.batch))
+        widest = max(example.image.shape[1] for example in examples)
+        width = padded_width(max(image.shape[1] for image in images), preparation)
+        if self._frames(width) < max(frames_needed(example.text) for example in examples):
+            width = padded_width(widest, preparation)  # CTC may spell on into the padding
+        if self.settings.few_shapes:
+            width = max(width, bucket_width(ROOM_TO_STRETCH * widest, preparation.height))
+        labels = [np.array(encode(example.text, alphabet), np.int32) for example in examples]
+        free = [np.isin(["", *alphabet], list(example.unlabelled)) for example in examples]
+        return {
+            "image": stack_padded(images, width)[..., None],
+            "label": stack_padded(labels, max(1, *map(len, labels))),
+            "unlabelled": np.stack(free),
+        }
+
+    def weights(self, examples: list[Example]) -> np.ndarray:
+        # Loss for each character, so that a batch of words and a batch of lines are comparable.
+        characters = sum(max(len(example.text), 1) for example in examples)
+        return np.full(len(examples), 1 / characters, np.float32)
+
+    def losses(self, network: keras.Model, batch: dict[str, tf.Tensor], training: bool) -> Losses:
+        outputs, loss = logits_of(network, batch["image"], training), self.parts.loss or ctc_loss
+        logits, *shortcuts = (move_to_blank(output, batch["unlabelled"]) for output in outputs)
+        extra = sum(SHORTCUT_WEIGHT * loss(batch["label"], shortcut) for shortcut in shortcuts)
+        return {"loss": loss(batch["label"], logits) + extra}, logits
+
+    def score(self, examples: list[Example], answers: list[np.ndarray]) -> dict[str, float]:
+        truths = [example.text for example in examples]
+        readings = [greedy_decode(logits, self.description.alphabet) for logits in answers]
+        cer = metrics.cer(truths, readings)
+        return {"error": cer, "val_cer": cer, "val_wer": metrics.wer(truths, readings)}
+
+    def _image_of(self, sample: Sample) -> np.ndarray:
+        if (preparation := self.description.preparation).method != "strip":
+            return prepare_grey(sample.load(), preparation).image
+        grey, found = sample.load(darken_colours=True), NO_LINES
+        if sample.text and not sample.track:
+            found = load_finder().find_in_crop(grey)
+        track = sample.track or lines_of_crop(grey.shape, found)[0]
+        return cut_strip(grey, found, track, preparation.height).prepared(preparation).image
+
+    def _frames(self, width: float) -> int:
+        return frame_count(self.description, padded_width(width, self.description.preparation))
+
+
+def _stretched(images: list[np.ndarray], most: float, rng: np.random.Generator) -> list[np.ndarray]:
+    widths = np.array([image.shape[1] for image in images])
+    stretches = rng.uniform(1 - most, 1 + most) * rng.uniform(0.95, 1.05, len(images))
+    stretches *= np.minimum(np.median(widths) / widths, 1).clip(0.92)  # the widest sets the padding
+    return list(map(resize, images, widths * stretches, map(len, images)))

@@ -18,11 +18,9 @@ from htrlib.runs.model_file import ModelFile
 from htrlib.runs.opening import open_model
 from htrlib.runs.saving import RunFolder
 from htrlib.training.export import export_beside
-from htrlib.training.label_check import check_labels
-from htrlib.training.parts import Parts
 from htrlib.training.progress import Progress
-from htrlib.training.samples import Data, gather
-from htrlib.training.settings import make_settings, sized_for_gpus
+from htrlib.training.samples import Data, check_labels, gather
+from htrlib.training.settings import Parts, make_settings, sized_for_gpus
 from htrlib.training.start import Request, new_run, resumed_run
 
 History: TypeAlias = list[dict[str, float]]
@@ -78,16 +76,8 @@ def train(
         import_tensorflow_quietly()
     name, usual, builder = _name_and_builder(model, task, start_from)
     plain_options = json.loads(json.dumps(options or {}))
-    request = Request(
-        name,
-        gather(data, look_up(name).task),
-        given,
-        plain_options,
-        start_from,
-        builder,
-        parts,
-        usual,
-    )
+    gathered = gather(data, look_up(name).task)
+    request = Request(name, gathered, given, plain_options, start_from, builder, parts, usual)
     request.settings()  # a wrong name or value is refused before a folder is made
     devices = None
     if os.environ.get("TF_CONFIG"):
@@ -106,10 +96,8 @@ def train(
             start, samples = resumed_run(
                 request, model_file.from_bytes(stored, str(run)), Path(run)
             )
-        chosen, progress = (
-            make_settings(start.training["settings"]),
-            Progress(**start.training["progress"]),
-        )
+        chosen = make_settings(start.training["settings"])
+        progress = Progress(**start.training["progress"])
         if not progress.stop_reason(chosen):
             progress = _run_loop(start, samples, parts, folder, on_epoch)
         if folder and builder and not (start.description.network or {})["layers"]:
@@ -172,13 +160,11 @@ def _run_loop(
     import tensorflow as tf
 
     from htrlib.training.callbacks import check_callbacks
-    from htrlib.training.detection_task import DetectionTask
     from htrlib.training.devices import join_devices
     from htrlib.training.examples import run_examples
-    from htrlib.training.lines_task import LinesTask
+    from htrlib.training.finding_tasks import DetectionTask, LinesTask
     from htrlib.training.loop import Loop
-    from htrlib.training.tasks import CharacterTask, Task
-    from htrlib.training.text_task import TextTask
+    from htrlib.training.tasks import CharacterTask, Task, TextTask
 
     check_callbacks(parts.callbacks)
     kinds: dict[str, type[Task]] = {

@@ -19,15 +19,15 @@ import waitress
 from flask import Flask, Response, abort, request, send_from_directory
 from werkzeug.exceptions import HTTPException, RequestEntityTooLarge
 
-from htrlib.data.formats.folders import save_pair
-from htrlib.data.formats.label_text import decode_text
+from htrlib.data.formats.label_files import decode_text
+from htrlib.data.formats.whole_images import save_pair
 from htrlib.decoding.languages import LANGUAGES
 from htrlib.decoding.lexicon import Lexicon, read_entries
 from htrlib.errors import HtrError, check_choice, notice
-from htrlib.labelling.corrections import corrected
+from htrlib.labelling.transcripts import corrected
 from htrlib.models.catalog import CATALOG
 from htrlib.outputs.formats import FORMATS
-from htrlib.reading.documents import load_pages
+from htrlib.pixels import load_pages
 from htrlib.reading.reader import Reader
 from htrlib.reading.result import Line, Reading
 from htrlib.text import clean_text
@@ -77,11 +77,8 @@ def create_app(reader: Reader, pairs: Path, loopback_only: bool = True) -> Flask
         origin = urlsplit(request.origin).netloc if request.origin else request.host
         # A proxy changes the host, and may drop the browser's own word on the site. So our page
         # sends a header, which a browser lets no other site add without asking us first.
-        is_ours = (
-            site == "same-origin"
-            if site
-            else origin == request.host or "X-Htrlib" in request.headers
-        )
+        seems_ours = origin == request.host or "X-Htrlib" in request.headers
+        is_ours = site == "same-origin" if site else seems_ours
         if request.method == "POST" and not is_ours:
             abort(403, "Other web sites may not send to this server. Use its own page.")
 

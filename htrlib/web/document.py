@@ -12,12 +12,11 @@ import numpy as np
 
 from htrlib.decoding.languages import LANGUAGES
 from htrlib.errors import HtrError
-from htrlib.labelling.corrections import correct_line
+from htrlib.labelling.transcripts import correct_line
 from htrlib.outputs.formats import FORMATS
 from htrlib.outputs.pictures import to_jpeg
 from htrlib.page.order import joined
-from htrlib.pixels import MAX_PIXELS
-from htrlib.reading.documents import load_pages
+from htrlib.pixels import MAX_PIXELS, load_pages
 from htrlib.reading.lines import picture_along
 from htrlib.reading.placing import BASELINE, track_box
 from htrlib.reading.reader import Reader

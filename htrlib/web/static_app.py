@@ -18,10 +18,9 @@ import cv2
 import numpy as np
 
 from htrlib.data.kaggle import is_offline
-from htrlib.data.word_counts import english_counts, frequencies
+from htrlib.data.words import english_counts, frequencies
 from htrlib.decoding.decoders import Sources, load_entries, load_language
-from htrlib.decoding.language_model import Language
-from htrlib.decoding.languages import LANGUAGES, TELLING_WORDS, named_language
+from htrlib.decoding.languages import LANGUAGES, TELLING_WORDS, Language, named_language
 from htrlib.errors import HtrError
 from htrlib.files import make_folder, write_new
 from htrlib.reading.model import ModelLike

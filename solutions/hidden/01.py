@@ -10,7 +10,7 @@ from htrlib.data.datasets import load_samples
 from htrlib.data.sample import Sample
 from htrlib.data.synthetic.writing import write
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 
 def parse_row(answer, rng):

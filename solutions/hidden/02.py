@@ -10,7 +10,7 @@ from htrlib.boxes import iou
 from htrlib.data.synthetic.writing import synthetic_boxed_words
 from htrlib.images import find_ink
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "02.py"))
 

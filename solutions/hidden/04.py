@@ -10,7 +10,7 @@ import htrlib
 from htrlib.data.synthetic.writing import write
 from htrlib.evaluation.metrics import cer
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "04.py"))
 

@@ -8,7 +8,7 @@ import tensorflow as tf
 
 from htrlib.decoding.ctc import greedy_decode
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "06.py"))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from htrlib.evaluation.metrics import edit_counts
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "07.py"))
 

@@ -9,8 +9,8 @@ import tensorflow as tf
 
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.notebook.exercises import cases
+from htrlib.notebook.exercises.cases import require
 from htrlib.notebook.exercises.reading_checks import never_turning
-from htrlib.notebook.exercises.registry import require
 from htrlib.reading.result import Line, Word
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "08.py"))

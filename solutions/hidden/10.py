@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "10.py"))
 

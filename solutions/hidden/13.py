@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 
 SOLUTION = runpy.run_path(str(Path(__file__).parents[1] / "13.py"))
 

@@ -12,7 +12,7 @@ import htrlib
 from htrlib.cli import main
 from htrlib.data.synthetic.layouts import synthetic_pages
 from htrlib.data.synthetic.writing import write
-from htrlib.evaluation.detection import line_figures
+from htrlib.evaluation.metrics import line_figures
 from htrlib.images import find_ink
 from htrlib.preparation import prepare
 from htrlib.reading.model import load_finder

@@ -7,11 +7,9 @@ from hypothesis import strategies as st
 
 from htrlib.boxes import Letter, crop, ink_box
 from htrlib.data import augment
-from htrlib.data.batches import Example, bucket_by_width, draw_epoch
-from htrlib.data.sample import Sample
+from htrlib.data.sample import Example, Sample, bucket_by_width, draw_epoch
 from htrlib.data.synthetic.compose import compose_words, favour_rare_letters, letter_samples
-from htrlib.data.synthetic.fonts import FONTS
-from htrlib.data.synthetic.writing import Style, random_style, synthetic_samples, write
+from htrlib.data.synthetic.writing import FONTS, Style, random_style, synthetic_samples, write
 from htrlib.errors import HtrError
 from htrlib.images import find_ink
 from htrlib.preparation import Preparation, prepare

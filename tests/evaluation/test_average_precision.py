@@ -5,7 +5,7 @@ from pycocotools.cocoeval import COCOeval
 
 from htrlib.boxes import Detection, Letter
 from htrlib.errors import HtrError
-from htrlib.evaluation.detection import class_precisions, mean_average_precision
+from htrlib.evaluation.metrics import class_precisions, mean_average_precision
 from htrlib.reading.letters import decode_detections, settle
 
 LABELS = "abcd"

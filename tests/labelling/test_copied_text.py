@@ -7,7 +7,7 @@ import htrlib
 from htrlib.data.synthetic.layouts import photograph
 from htrlib.errors import HtrError
 from htrlib.images import resize
-from htrlib.labelling.copied_text import share_out
+from htrlib.labelling.transcripts import share_out
 from tests.helpers import PAGE, ROWS
 
 

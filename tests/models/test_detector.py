@@ -16,16 +16,14 @@ from htrlib.data.synthetic.writing import synthetic_boxed_words
 from htrlib.errors import HtrError
 from htrlib.models import classifiers
 from htrlib.models.build import build
-from htrlib.models.catalog import CATALOG
-from htrlib.models.detector import anchors, losses, network
-from htrlib.models.detector.design import REFERENCE, Design
+from htrlib.models.catalog import CATALOG, REFERENCE, Design
+from htrlib.models.detector import losses, network
 from htrlib.models.detector.losses import smooth_l1
 from htrlib.preparation import Preparation
 from htrlib.runs.description import Description
-from htrlib.training.detection_task import DetectionTask, anchor_coverage
 from htrlib.training.devices import DistributedStep
-from htrlib.training.parts import Parts
-from htrlib.training.settings import Settings
+from htrlib.training.finding_tasks import DetectionTask, anchor_coverage
+from htrlib.training.settings import Parts, Settings
 from htrlib.training.tasks import Draws
 from tests.helpers import TINY_DETECTOR, assert_same_run, characters, tiny_words
 
@@ -47,7 +45,7 @@ def task_for(words, **settings):
 
 def test_anchors_run_through_shapes_then_columns_then_rows():
     design = Design(scales=[8], ratios=[1, 4])
-    found = anchors.make_anchors(2, 3, design).numpy()
+    found = network.make_anchors(2, 3, design).numpy()
     assert found.shape == (12, 4)
     assert found[[0, 1, 2, 6]].tolist() == [
         [-2, -2, 6, 6],
@@ -59,11 +57,11 @@ def test_anchors_run_through_shapes_then_columns_then_rows():
 
 def test_iou_agrees_with_numpy_and_offsets_round_trip():
     first, second = random_boxes(0, 20), random_boxes(1, 20)
-    np.testing.assert_allclose(anchors.pairwise_iou(first, second), iou(first, second), atol=1e-5)
-    offsets = anchors.encode_boxes(first, second)
-    np.testing.assert_allclose(anchors.decode_boxes(offsets, second), first, atol=1e-3)
-    moved = anchors.encode_boxes(np.float32([5, 0, 15, 20]), np.float32([0, 0, 10, 10]))
-    np.testing.assert_allclose(moved / anchors.OFFSET_SCALE, [0.5, 0.5, 0, np.log(2)], atol=1e-6)
+    np.testing.assert_allclose(network.pairwise_iou(first, second), iou(first, second), atol=1e-5)
+    offsets = network.encode_boxes(first, second)
+    np.testing.assert_allclose(network.decode_boxes(offsets, second), first, atol=1e-3)
+    moved = network.encode_boxes(np.float32([5, 0, 15, 20]), np.float32([0, 0, 10, 10]))
+    np.testing.assert_allclose(moved / network.OFFSET_SCALE, [0.5, 0.5, 0, np.log(2)], atol=1e-6)
 
 
 @pytest.mark.parametrize("threshold", [0.1, 0.4, 0.7])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from htrlib.notebook.exercises import EXERCISES, cases, hint_for
-from htrlib.notebook.exercises.registry import require
+from htrlib.notebook.exercises.cases import require
 from tests.helpers import ROOT
 
 BLANKS = {

@@ -11,7 +11,7 @@ from lxml import etree, html
 from markdown_it import MarkdownIt
 
 from htrlib.boxes import Piece
-from htrlib.labelling.corrections import corrected
+from htrlib.labelling.transcripts import corrected
 from htrlib.outputs.formats import FORMATS
 from htrlib.reading.placing import arranged
 from htrlib.reading.result import Line, Reading, Word

@@ -19,7 +19,7 @@ from htrlib.boxes import iou
 from htrlib.cli import main
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.evaluation.scoring import Evaluation
-from htrlib.labelling.corrections import corrected
+from htrlib.labelling.transcripts import corrected
 from htrlib.outputs.report import marked_differences
 from tests.helpers import encoded, write_files
 

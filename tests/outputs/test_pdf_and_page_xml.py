@@ -15,7 +15,7 @@ from reportlab.pdfgen.canvas import Canvas
 
 import htrlib
 from htrlib.cli import main
-from htrlib.labelling.corrections import corrected
+from htrlib.labelling.transcripts import corrected
 from tests.helpers import PAGE, ROWS, encoded, write_files
 
 TYPED = "Worksheet seven for the class"

@@ -14,7 +14,7 @@ from reportlab.pdfgen.canvas import Canvas
 import htrlib
 from htrlib.cli import main
 from htrlib.data.synthetic import Style, write
-from htrlib.reading.documents import load_pages
+from htrlib.pixels import load_pages
 from tests.helpers import encoded
 
 WRITTEN, JUNK = "we walked along the river", "Il1 ~vv rn;, cJ'w t~ fl1,v"

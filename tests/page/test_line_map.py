@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from htrlib.evaluation.detection import line_figures
+from htrlib.evaluation.metrics import line_figures
 from htrlib.page.line_map import CORE, draw_map, trace_map
 from htrlib.strips import Track, quarter_turn, strip_along
 

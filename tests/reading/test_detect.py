@@ -10,8 +10,7 @@ from htrlib.boxes import Detection, Letter, shift
 from htrlib.cli import main
 from htrlib.data.formats.voc import read_voc
 from htrlib.data.synthetic.writing import Style, write
-from htrlib.evaluation.detection import mean_average_precision
-from htrlib.evaluation.metrics import cer
+from htrlib.evaluation.metrics import cer, mean_average_precision
 from tests.helpers import encoded, write_files
 
 WORD = write("Bright", Style("Kalam", grain=0))

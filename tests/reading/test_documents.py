@@ -10,14 +10,14 @@ from hypothesis.extra.numpy import arrays
 from PIL import Image
 
 import htrlib
+from htrlib import pixels
 from htrlib.boxes import iou
 from htrlib.data.synthetic.layouts import RULINGS, photograph
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
 from htrlib.evaluation.metrics import cer
 from htrlib.images import resize
-from htrlib.page.classical.sheet import find_sheet
-from htrlib.reading import documents
+from htrlib.page.classical.filters import find_sheet
 from tests.helpers import PAGE, ROWS, encoded, moved
 
 
@@ -95,6 +95,6 @@ def test_a_document_is_read_page_by_page(form, capsys, monkeypatch):
     assert htrlib.read(data).text == "first page" and "first of 2" in capsys.readouterr().err
     with pytest.raises(HtrError, match="damaged"):
         list(htrlib.read_pages(data[:60]))
-    monkeypatch.setattr(documents, "MAX_PAGES", 1)
+    monkeypatch.setattr(pixels, "MAX_PAGES", 1)
     with pytest.raises(HtrError, match="limit of 1 pages"):
         htrlib.read(data)

@@ -9,8 +9,7 @@ import pytest
 import htrlib
 from htrlib.cli import main
 from htrlib.runs import model_file
-from htrlib.runs.description import SHIPPED
-from htrlib.runs.onnx_file import seal_onnx
+from htrlib.runs.description import SHIPPED, seal_onnx
 from tests.helpers import PAGE, ROOT, encoded, tiny_words, write_pairs
 
 GRAPHS = {

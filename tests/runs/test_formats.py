@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import htrlib
-from htrlib.runs.upgrades import FORMAT_VERSION
+from htrlib.runs.versions import FORMAT_VERSION
 from tests.helpers import ROOT, history_of, newest
 
 FORMATS = ROOT / "tests" / "formats"

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import htrlib
 from htrlib.errors import HtrError
-from htrlib.runs import holder, model_file
+from htrlib.runs import model_file, saving
 from htrlib.runs.opening import best_of, list_checkpoints, open_model
 from htrlib.runs.saving import RunFolder
 from tests.helpers import assert_same_run, characters, history_of, newest, start_python, wait_for
@@ -181,9 +181,9 @@ def test_a_new_run_whose_disk_is_full_from_the_first_save_resumes_from_the_spare
 
 def test_a_second_trainer_is_told_who_has_the_run_until_they_die(run, tmp_path):
     code = f"""import time, pathlib
-from htrlib.runs import holder
-holder.BEAT_SECONDS = 0.05
-with holder.Holder(pathlib.Path({str(run)!r})):
+from htrlib.runs import saving
+saving.BEAT_SECONDS = 0.05
+with saving.Holder(pathlib.Path({str(run)!r})):
     time.sleep(600)"""
     first = start_python(code, tmp_path / "log", env=os.environ | {"HTR_USER": "teammate"})
     try:
@@ -209,7 +209,7 @@ def hold_from_elsewhere(run):
 
 
 def test_a_runtime_that_died_a_moment_ago_does_not_block_a_resume(run, monkeypatch):
-    monkeypatch.setattr(holder, "WATCH_SECONDS", 0.2)
+    monkeypatch.setattr(saving, "WATCH_SECONDS", 0.2)
     hold_from_elsewhere(run)
     assert len(train(run)) == 2
     assert not (run / "holder.json").exists()

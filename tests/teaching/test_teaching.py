@@ -18,8 +18,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 from htrlib.data.synthetic import Style, write
 from htrlib.notebook.exercises import EXERCISES
 from htrlib.runs import model_file
-from htrlib.runs.description import SHIPPED
-from htrlib.runs.onnx_file import seal_onnx
+from htrlib.runs.description import SHIPPED, seal_onnx
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.skipif(not (ROOT / "solutions").is_dir(), reason="the student edition")

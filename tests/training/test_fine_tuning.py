@@ -14,12 +14,11 @@ from htrlib.models.crnn import ctc_loss, move_to_blank
 from htrlib.runs import model_file, open_model
 from htrlib.runs.opening import list_checkpoints
 from htrlib.training.examples import run_examples
-from htrlib.training.parts import Parts
 from htrlib.training.progress import format_figures
 from htrlib.training.samples import gather
-from htrlib.training.settings import make_settings
+from htrlib.training.settings import Parts, make_settings
 from htrlib.training.start import Request, new_run
-from htrlib.training.text_task import TextTask
+from htrlib.training.tasks import TextTask
 from tests.helpers import QUICK_CRNN, assert_same_run, newest, tiny_words
 
 

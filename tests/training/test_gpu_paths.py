@@ -10,15 +10,14 @@ import pytest
 import tensorflow as tf
 
 import htrlib
-from htrlib.data.batches import Example
+from htrlib.data.sample import Example
 from htrlib.errors import HtrError
 from htrlib.preparation import Preparation
 from htrlib.runs.description import Description
 from htrlib.training.devices import join_devices
 from htrlib.training.loop import plan_epoch
-from htrlib.training.parts import Parts
-from htrlib.training.settings import Settings, sized_for_gpus
-from htrlib.training.text_task import TextTask
+from htrlib.training.settings import Parts, Settings, sized_for_gpus
+from htrlib.training.tasks import TextTask
 from tests.helpers import characters, newest, start_python
 from tests.own_models import normalised_classifier
 

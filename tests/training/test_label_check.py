@@ -8,7 +8,7 @@ import htrlib
 from htrlib.data.splits import shuffled
 from htrlib.data.synthetic import random_style, write
 from htrlib.page import line_samples
-from htrlib.training.label_check import warning_signs
+from htrlib.training.samples import warning_signs
 from tests.conftest import REAL_DATA
 from tests.helpers import QUICK_CRNN, encoded, write_files
 

@@ -5,7 +5,7 @@ import pytest
 import tensorflow as tf
 
 import htrlib
-from htrlib.data.batches import Example
+from htrlib.data.sample import Example
 from htrlib.data.splits import assign_splits
 from htrlib.errors import HtrError
 from htrlib.models.catalog import frame_count
@@ -15,11 +15,9 @@ from htrlib.text import frames_needed, make_alphabet
 from htrlib.training.devices import Devices, DistributedStep
 from htrlib.training.examples import prepare_examples
 from htrlib.training.loop import make_batches, plan_epoch
-from htrlib.training.parts import Parts
 from htrlib.training.progress import Progress
-from htrlib.training.settings import Settings, make_settings, scheduled_rate
-from htrlib.training.tasks import CharacterTask, Draws
-from htrlib.training.text_task import TextTask
+from htrlib.training.settings import Parts, Settings, make_settings, scheduled_rate
+from htrlib.training.tasks import CharacterTask, Draws, TextTask
 from tests.helpers import characters, history_of, tiny_words
 
 

@@ -7,7 +7,7 @@ import tensorflow as tf
 from tensorflow.python.ops import gen_math_ops
 
 import htrlib
-from htrlib.training.optimizers import Muon, orthogonalised
+from htrlib.training.state import Muon, orthogonalised
 from tests.helpers import (
     QUICK_CRNN,
     assert_same_run,

@@ -11,15 +11,14 @@ import tensorflow as tf
 
 import htrlib
 from htrlib.data.augment import augment_text
-from htrlib.data.batches import Example
+from htrlib.data.sample import Example
 from htrlib.errors import HtrError
 from htrlib.models import load_network
 from htrlib.preparation import Preparation
 from htrlib.runs.description import Description
 from htrlib.training.loop import make_batches, plan_epoch
-from htrlib.training.parts import Parts
-from htrlib.training.settings import Settings
-from htrlib.training.text_task import TextTask
+from htrlib.training.settings import Parts, Settings
+from htrlib.training.tasks import TextTask
 from tests.helpers import assert_same_run, characters, newest, start_python, tiny_words
 from tests.own_models import normalised_classifier
 from tests.training import own_parts

@@ -3,7 +3,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from htrlib.runs.opening import open_model
-from htrlib.training.onnx_graph import quantised
+from htrlib.training.export import quantised
 
 
 def test_a_network_whose_only_convolution_is_its_first_keeps_it_as_it_is():

@@ -10,9 +10,8 @@ from htrlib.data.synthetic import Style, write
 from htrlib.preparation import Preparation
 from htrlib.reading.model import Model
 from htrlib.runs.description import Description
-from htrlib.training.parts import Parts
-from htrlib.training.settings import Settings
-from htrlib.training.text_task import TextTask
+from htrlib.training.settings import Parts, Settings
+from htrlib.training.tasks import TextTask
 
 TEXT = "two lazy brown foxes"
 

@@ -17,8 +17,8 @@ from htrlib import pixels, text
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.decoding import languages, words
 from htrlib.decoding.lexicon import Lexicon
-from htrlib.labelling.corrections import correct_line
-from htrlib.outputs.documents import to_markdown
+from htrlib.labelling.transcripts import correct_line
+from htrlib.outputs.formats import to_markdown
 from htrlib.page import line_map, order
 from htrlib.page.finding import Finder
 from htrlib.preparation import Preparation, prepare_grey, strip

@@ -14,9 +14,8 @@ from PIL import Image
 import htrlib
 from htrlib.cli.parser import main
 from htrlib.data.synthetic import Style, write
-from htrlib.outputs.documents import to_markdown
-from htrlib.runs.description import SHIPPED
-from htrlib.runs.onnx_file import seal_onnx
+from htrlib.outputs.formats import to_markdown
+from htrlib.runs.description import SHIPPED, seal_onnx
 from htrlib.web import static_app
 from tests.helpers import PAGE, ROWS, encoded, write_files
 from tests.web.browsing import (

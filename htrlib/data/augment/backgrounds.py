@@ -77,13 +77,13 @@ def doodles(shape: Shape, size: float, rng: np.random.Generator) -> np.ndarray:
 
 def wood(shape: Shape, rng: np.random.Generator) -> np.ndarray:
     """Return how much a plank's grain darkens it, around 0: pores in bands, like slanted pen."""
-    side, pore = int(np.hypot(*shape)) + 2, np.exp(rng.uniform(0.2, 1.5))
+    side, pore = int(np.linalg.norm(shape)) + 2, np.exp(rng.uniform(0.2, 1.5))
     pores = clouds((side, side), (pore, pore * rng.uniform(3, 25)), rng) - rng.uniform(0, 1.2)
     bands = clouds((side, side), (pore * rng.uniform(3, 12), pore * rng.uniform(8, 90)), rng)
     grain = pores.clip(0) * (0.7 + 0.6 * bands).clip(0) + rng.uniform(0, 0.4) * bands
+    spare = np.subtract(side, shape[::-1])
     turn = cv2.getRotationMatrix2D((side / 2, side / 2), rng.uniform(0, 180), 1)
-    turn[:, 2] += np.subtract(shape[::-1], side) / 2
-    return cv2.warpAffine(grain, turn, shape[::-1])
+    return cv2.warpAffine(grain, turn - np.c_[np.zeros((2, 2)), spare / 2], shape[::-1])
 
 
 def desk(shape: Shape, rng: np.random.Generator) -> np.ndarray:

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from htrlib.data.augment import backgrounds
-from htrlib.data.batches import Example
+from htrlib.data.sample import Example
 from htrlib.pixels import resize
 from htrlib.strips import Track, downwards, quarter_turn
 

@@ -1,6 +1,6 @@
 """The layouts of labels, each with its loader. `LOADERS` in `data/datasets.py` lists them."""
 
-from htrlib.data.formats.box_rows import read_box_rows, write_box_rows
+from htrlib.data.formats.box_lists import read_box_rows, write_box_rows
 from htrlib.data.formats.boxed import Annotation, VocObject
 from htrlib.data.formats.voc import check_voc, read_voc, write_voc
 

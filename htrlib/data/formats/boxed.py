@@ -62,12 +62,8 @@ class Annotation:
     @property
     def letters(self) -> tuple[Letter, ...]:
         """The objects from left to right."""
-        return tuple(
-            sorted(
-                (item.letter for item in self.objects),
-                key=lambda letter: letter.box[0] + letter.box[2],
-            )
-        )
+        letters = (item.letter for item in self.objects)
+        return tuple(sorted(letters, key=lambda letter: letter.box[0] + letter.box[2]))
 
 
 class Boxed(NamedTuple):
@@ -131,11 +127,8 @@ def _lines_of(letters: Sequence[Letter]) -> list[list[Letter]]:
     for letter in letters:
         line = min(lines, key=partial(gap, letter.box), default=None)
         # A comma or an apostrophe may miss the rows of its neighbours, but a letter does not.
-        if (
-            line
-            and gap(letter.box, line)
-            < (-0.2 if letter.label.isalnum() and line[-1].label.isalnum() else 0.4) * height
-        ):
+        are_letters = line and letter.label.isalnum() and line[-1].label.isalnum()
+        if line and gap(letter.box, line) < (-0.2 if are_letters else 0.4) * height:
             line.append(letter)
         else:
             lines.append([letter])

@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from htrlib.data.archives import File
-from htrlib.data.formats.label_text import decode_text, read_text
+from htrlib.data.formats.label_files import decode_text, read_text
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, notice
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from htrlib.boxes import Box, crop, enclose, shift
 from htrlib.data.archives import File
-from htrlib.data.formats.label_text import read_text
+from htrlib.data.formats.label_files import read_text
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError
 from htrlib.pixels import resize

@@ -13,8 +13,14 @@ from urllib.parse import unquote
 import numpy as np
 
 from htrlib.data.archives import File, comparable
-from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import TEXT_HEADERS, mentions, parse_json, read_rows, read_text
+from htrlib.data.formats.label_files import (
+    TEXT_HEADERS,
+    ImageIndex,
+    mentions,
+    parse_json,
+    read_rows,
+    read_text,
+)
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_in, split_named
 from htrlib.errors import HtrError, notice

@@ -10,8 +10,7 @@ from xml.etree.ElementTree import Element
 
 from htrlib.data.archives import File, comparable
 from htrlib.data.formats.iam import form_of
-from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import MAX_LABEL_BYTES, parse_xml, read_text
+from htrlib.data.formats.label_files import MAX_LABEL_BYTES, ImageIndex, parse_xml, read_text
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
 from htrlib.errors import HtrError

@@ -15,8 +15,7 @@ from xml.etree.ElementTree import Element
 
 from htrlib.data.archives import File, comparable, list_files
 from htrlib.data.formats.boxed import Annotation, Boxed, VocObject, boxed_samples
-from htrlib.data.formats.image_index import ImageIndex
-from htrlib.data.formats.label_text import parse_xml, read_text
+from htrlib.data.formats.label_files import ImageIndex, parse_xml, read_text
 from htrlib.data.sample import Sample
 from htrlib.data.splits import split_named
 from htrlib.errors import HtrError
@@ -133,15 +132,8 @@ def load_voc(files: list[File], problems: list[str]) -> list[Sample]:
     lists, found = _listed_splits(files), []
     for label, annotation, image in pair_voc(files, problems):
         split = lists.get(comparable(label.stem)) or split_named(image.folder)
-        found.append(
-            Boxed(
-                label.path,
-                image,
-                annotation,
-                split,
-                [item.attributes for item in annotation.objects],
-            )
-        )
+        attributes = [item.attributes for item in annotation.objects]
+        found.append(Boxed(label.path, image, annotation, split, attributes))
     return boxed_samples(found, problems)
 
 
@@ -174,13 +166,12 @@ def _faults(annotation: Annotation, width: int, height: int) -> list[str]:
 
 def _box_faults(letter: VocObject, width: int, height: int) -> list[str]:
     x0, y0, x1, y1 = letter.box
+    is_outside = min(letter.box) < 0 or max(x0, x1) > width or max(y0, y1) > height
     checks = {
         "has no label": not letter.label,
         "has its corners swapped": x0 > x1 or y0 > y1,
         "is empty": x0 == x1 or y0 == y1,
-        "lies outside the image": min(letter.box) < 0
-        or max(x0, x1) > width
-        or max(y0, y1) > height,
+        "lies outside the image": is_outside,
     }
     return [fault for fault, found in checks.items() if found]
 

@@ -10,7 +10,7 @@ import numpy as np
 from htrlib.boxes import Box, Letter, crop, enclose, ink_box, shift
 from htrlib.data.sample import Sample
 from htrlib.data.splits import SPLITS, select
-from htrlib.data.synthetic.english import random_letters
+from htrlib.data.words import random_letters
 from htrlib.errors import HtrError, notice
 from htrlib.images import find_ink, to_grey
 from htrlib.pixels import resize
@@ -89,13 +89,8 @@ def favour_rare_letters(samples: Sequence[Sample], most: float = 5.0) -> list[Sa
 
     Each draw is augmented afresh, so the repeats are not copies.
     """
-    counts = Counter(
-        character
-        for sample in samples
-        if sample.split in ("train", None)
-        for character in sample.text
-        if character.isalnum()
-    )
+    texts = (sample.text for sample in samples if sample.split in ("train", None))
+    counts = Counter(filter(str.isalnum, "".join(texts)))
     usual = sum(counts.values()) / max(len(counts), 1)
 
     def share(sample: Sample) -> float:

@@ -180,10 +180,8 @@ def crowded_page(lines: Sequence[np.ndarray], seed: int = 0) -> tuple[np.ndarray
 def _ruling(shape: tuple[int, ...], ruling: str, rng: np.random.Generator) -> np.ndarray:
     """Return the share of light that the printed lines leave, (height, width)."""
     light = np.ones(shape, np.float32)
-    shade, thickness = (
-        rng.uniform(0.55, 0.85),
-        max(1, round(shape[1] / 1000 * rng.uniform(0.8, 1.3))),
-    )
+    shade = rng.uniform(0.55, 0.85)
+    thickness = max(1, round(shape[1] / 1000 * rng.uniform(0.8, 1.3)))
     pitch = max(12, round(shape[1] / (42 if ruling == "squared" else rng.uniform(16, 28))))
     if ruling != "plain":
         light[np.arange(shape[0]) % pitch < thickness] = shade

@@ -1,1 +1,1 @@
-"""Faster R-CNN. Read `anchors`, `regions`, `network` and `losses`, in that order."""
+"""Faster R-CNN. Read `network`, and then `losses`. Its numbers are in `models/catalog.py`."""

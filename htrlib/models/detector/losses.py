@@ -6,9 +6,14 @@ from typing import NamedTuple
 import keras
 import tensorflow as tf
 
-from htrlib.models.detector.anchors import encode_boxes, pairwise_iou
-from htrlib.models.detector.design import Design
-from htrlib.models.detector.network import anchors_of, pool_regions, propose
+from htrlib.models.catalog import Design
+from htrlib.models.detector.network import (
+    anchors_of,
+    encode_boxes,
+    pairwise_iou,
+    pool_regions,
+    propose,
+)
 
 
 class Targets(NamedTuple):

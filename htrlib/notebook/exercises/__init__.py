@@ -2,12 +2,10 @@
 
 from htrlib.notebook.exercises import (  # noqa: F401
     data_checks,
-    decoder_checks,
     model_checks,
-    network_checks,
     project_checks,
     reading_checks,
 )
-from htrlib.notebook.exercises.registry import EXERCISES, check, hint_for, solved
+from htrlib.notebook.exercises.cases import EXERCISES, check, hint_for, solved
 
 __all__ = ["EXERCISES", "check", "hint_for", "solved"]

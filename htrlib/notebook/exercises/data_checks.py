@@ -15,7 +15,7 @@ from htrlib.data.synthetic.writing import Style, synthetic_boxed_words, syntheti
 from htrlib.evaluation.metrics import cer
 from htrlib.images import find_ink, to_grey
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import exercise, require
+from htrlib.notebook.exercises.cases import exercise, require
 from htrlib.reading.reader import read
 
 

@@ -13,10 +13,10 @@ import cv2
 import numpy as np
 
 from htrlib.data.synthetic.writing import Style, write
-from htrlib.data.word_counts import english_counts
+from htrlib.data.words import english_counts
 from htrlib.evaluation.metrics import cer, mean_cer
 from htrlib.notebook.exercises import cases
-from htrlib.notebook.exercises.registry import exercise, require
+from htrlib.notebook.exercises.cases import exercise, require
 from htrlib.page.finding import FoundLines
 from htrlib.reading.result import Line, Word
 

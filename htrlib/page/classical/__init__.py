@@ -3,9 +3,8 @@ lines with them.
 """
 
 from htrlib.page.classical.cutting import cut_letters, cut_words
-from htrlib.page.classical.lines import find_lines
-from htrlib.page.classical.ridges import blur_along_lines, trace_lines
-from htrlib.page.classical.sheet import clean_page, find_sheet, level_page, sheet_corners
+from htrlib.page.classical.filters import clean_page, find_sheet, level_page, sheet_corners
+from htrlib.page.classical.lines import blur_along_lines, find_lines, trace_lines
 from htrlib.page.ruling import remove_ruling
 
 __all__ = [

@@ -4,7 +4,7 @@ import pytest
 
 from htrlib.data.archives import list_files
 from htrlib.data.datasets import load_samples
-from htrlib.data.formats.box_rows import read_box_rows, write_box_rows
+from htrlib.data.formats.box_lists import read_box_rows, write_box_rows
 from htrlib.data.formats.boxed import Annotation, VocObject
 from htrlib.data.formats.voc import check_voc, read_voc, write_voc
 from htrlib.errors import HtrError

@@ -9,8 +9,8 @@ from htrlib.data.synthetic.layouts import crowded_page, photograph
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.images import find_ink, resize
 from htrlib.page.classical.cutting import WORD_METHODS, cut_words
+from htrlib.page.classical.filters import find_sheet, sheet_corners
 from htrlib.page.classical.lines import LINE_METHODS, find_lines
-from htrlib.page.classical.sheet import find_sheet, sheet_corners
 from htrlib.page.ruling import remove_ruling
 from tests.helpers import PAGE, ROWS, moved
 

@@ -1,4 +1,4 @@
-// What kind of block some lines are, told from their text. Twin of reading/blocks.py.
+// What kind of block some lines are, told from their text. Twin of reading/result.py.
 
 import { groupBy, max, min } from "./arrays.js";
 import { isLower, isUpper, splitWords } from "./text.js";

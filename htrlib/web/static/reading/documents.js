@@ -1,4 +1,4 @@
-// Pages as Markdown, with their paragraphs, lists and tables. Twin of outputs/documents.py.
+// Pages as Markdown, with their paragraphs, lists and tables. Twin of outputs/formats.py.
 
 import { max } from "./arrays.js";
 import { cells, makeBlocks, marker, textOf } from "./blocks.js";

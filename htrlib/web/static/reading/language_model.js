@@ -1,4 +1,4 @@
-// How likely each next character is, from the counts of words and their pairs. Twin of decoding/language_model.py.
+// How likely each next character is, from the counts of words and their pairs. Twin of decoding/languages.py.
 
 import { cached, max, range, searchSorted, sortedBy } from "./arrays.js";
 import { casefold, isAlpha, isLower, isUpper, LETTER, letterRuns } from "./text.js";

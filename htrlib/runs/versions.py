@@ -1,4 +1,4 @@
-"""Bring a stored file up to date: one function for each format. Nothing else knows versions."""
+"""The versions of htrlib and its files. An old file is brought up to date here, and only here."""
 
 import zlib
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from htrlib.errors import HtrError
 
+VERSION = "2.0.0"
 FORMAT_VERSION = 4
 Arrays = dict[str, dict[str, np.ndarray]]
 

@@ -1,3 +1,0 @@
-"""The version of htrlib."""
-
-VERSION = "2.0.0"
