@@ -34,7 +34,7 @@ lab: .venv/installed
 
 install: .venv/installed
 
-# Both run the notebooks first, unless build/executed has them from the same code.
+# These three run the notebooks first, unless build/executed has them from the same code.
 site: .venv/installed-dev node_modules/installed
 	$(BIN)/python teaching/make_site.py build $(DATA) --url '$(URL)' --version '$(VERSION)'
 
@@ -42,7 +42,7 @@ slides: .venv/installed-dev node_modules/installed
 	$(BIN)/python teaching/make_slides.py build $(DATA)
 
 tour: .venv/installed
-	$(BIN)/python teaching/tour.py docs/tour
+	$(BIN)/python teaching/tour.py build docs/tour
 
 url: .venv/installed
 	$(BIN)/python teaching/set_url.py '$(URL)' '$(VERSION)'

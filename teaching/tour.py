@@ -1,18 +1,16 @@
-"""Make the pictures of docs/tour.md and the README, by running the notebooks with no data sets.
+"""Take the pictures of docs/tour.md and the README from the notebooks, run with no data sets.
 
-python teaching/tour.py OUTPUT_FOLDER [NUMBER ...]
+python teaching/tour.py BUILD_FOLDER OUTPUT_FOLDER
 """
 
 import base64
 import io
 import sys
-import tempfile
 from pathlib import Path
 
 import nbformat
-from nbclient import NotebookClient
 from PIL import Image
-from run_course import NOTEBOOKS, without_data
+from run_course import executed
 
 # For each notebook, text that only the cell of its picture has.
 PICTURES = {
@@ -34,21 +32,14 @@ PICTURES = {
 IN_THE_STRIP, STRIP_HEIGHT, GAP = ("06", "08", "10"), 300, 30
 
 
-def up_to_its_picture(number: str) -> nbformat.NotebookNode:
-    (path,) = NOTEBOOKS.glob(f"{number}_*.ipynb")
-    notebook = nbformat.read(path, 4)
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    (place,) = (place for place, cell in enumerate(cells) if PICTURES[number] in cell.source)
-    notebook.cells = cells[: place + 1]
-    return notebook
+def cell_of_picture(number: str, notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    cells = (cell for cell in notebook.cells if cell.cell_type == "code")
+    (cell,) = (cell for cell in cells if PICTURES[number] in cell.source)
+    return cell
 
 
-def picture(number: str) -> Image.Image:
-    notebook = up_to_its_picture(number)
-    with tempfile.TemporaryDirectory() as empty:
-        client = NotebookClient(notebook, resources={"metadata": {"path": empty}})
-        client.execute(env=without_data(Path(empty)))
-    shown = [output.data for output in notebook.cells[-1].outputs if "data" in output][-1]
+def picture(cell: nbformat.NotebookNode) -> Image.Image:
+    shown = [output.data for output in cell.outputs if "data" in output][-1]
     png = shown.get("image/png") or shown["text/html"].partition("base64,")[2].partition('"')[0]
     return Image.open(io.BytesIO(base64.b64decode(png)))
 
@@ -66,14 +57,12 @@ def strip(folder: Path) -> Image.Image:
     return whole
 
 
-def main(folder: Path, numbers: list[str]) -> None:
+def main(build: Path, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for number in numbers or PICTURES:
-        save(picture(number), folder / f"{number}.png")
-        print(folder / f"{number}.png", flush=True)
-    if all((folder / f"{number}.png").exists() for number in IN_THE_STRIP):
-        save(strip(folder), folder / "strip.png")
+    for name, notebook in executed(build, "synthetic").items():
+        save(picture(cell_of_picture(name[:2], notebook)), folder / f"{name[:2]}.png")
+    save(strip(folder), folder / "strip.png")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2:])
+    main(*map(Path, sys.argv[1:]))

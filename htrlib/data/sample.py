@@ -12,7 +12,7 @@ import numpy as np
 from htrlib.boxes import Box, Letter, crop
 from htrlib.data.archives import File
 from htrlib.errors import HtrError
-from htrlib.pixels import load_image
+from htrlib.pixels import count_pages, load_image
 from htrlib.strips import Outline, Track
 
 ROOM_TO_STRETCH = 1.26  # the most that augmentation widens an image
@@ -53,7 +53,10 @@ class Sample:
     def load(self, darken_colours: bool = False) -> np.ndarray:
         """Return grey pixels, (height, width) uint8. See `load_image`."""
         if isinstance(self.image, File):
-            grey = load_image(self.image.read(), self.image.path, darken_colours=darken_colours)
+            data, path = self.image.read(), self.image.path
+            if (pages := count_pages(data, path)) > 1:
+                raise HtrError(f"{path}: has {pages} pages, and a label is for one. Split it.")
+            grey = load_image(data, path, darken_colours=darken_colours)
         else:
             pixels = self.image() if callable(self.image) else self.image
             grey = load_image(pixels, darken_colours=darken_colours)

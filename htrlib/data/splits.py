@@ -17,6 +17,7 @@ from htrlib.data.archives import File
 from htrlib.data.sample import Sample
 from htrlib.errors import HtrError, check_choice, notice
 from htrlib.pixels import load_image, stored_shape
+from htrlib.text import clean_text
 
 SPLITS = ("train", "val", "test")
 _SPELLINGS = {
@@ -47,6 +48,8 @@ def split_in(name: str) -> str | None:
 
 def split_together(sets: Sequence[Sequence[Sample]]) -> list[list[Sample]]:
     """Give the samples of several data sets their splits. A writer's name means one person."""
+    named = iter(_with_one_spelling([sample for samples in sets for sample in samples]))
+    sets = [list(islice(named, len(samples))) for samples in sets]
     is_pooled = [all(s.writer and not s.split for s in samples) for samples in sets]
     pool = iter(assign_splits([s for samples in compress(sets, is_pooled) for s in samples]))
     sets = [
@@ -77,6 +80,7 @@ def assign_splits(
     The rest is divided by writer, else by form (page), else at random (single characters by class).
     Copies of an image are never on two sides. `val` and `test` are the shares to aim for.
     """
+    samples = _with_one_spelling(samples)
     listed, free = [s for s in samples if s.split], [s for s in samples if not s.split]
     given = {sample.split for sample in listed}
     if "train" not in given:
@@ -110,6 +114,17 @@ def split_table(samples: Iterable[Sample]) -> str:
     rows = ((sample.name, sample.split, sample.writer) for sample in samples)
     csv.writer(table, lineterminator="\n").writerows([("name", "split", "writer"), *rows])
     return table.getvalue()
+
+
+def _with_one_spelling(samples: Sequence[Sample]) -> list[Sample]:
+    """People type "Ann Lee" and "ann  lee" for one writer."""
+    writers = sorted({sample.writer for sample in samples if sample.writer}, key=str)
+    first: dict[str, str] = {}
+    same = {name: first.setdefault(clean_text(str(name)).casefold(), name) for name in writers}
+    return [
+        replace(s, writer=same[s.writer]) if s.writer and same[s.writer] != s.writer else s
+        for s in samples
+    ]
 
 
 def _shuffle_key(name: str, seed: int) -> bytes:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 from htrlib.data import archives
 from htrlib.data.datasets import load_dataset, load_samples
@@ -301,3 +302,12 @@ def test_real_data_sets_load_whole(real_data, name, counts):
         len(samples) if isinstance(counts, int) else Counter(sample.split for sample in samples)
     ) == counts
     assert samples[-1].load().ndim == 2
+
+
+def test_an_image_of_several_pages_is_not_taken_for_its_first(tmp_path):
+    first, second = (Image.new("L", (40, 20), grey) for grey in (0, 200))
+    first.save(tmp_path / "letter.tif", save_all=True, append_images=[second])
+    (tmp_path / "letter.gt.txt").write_text("first page\nsecond page")
+    (sample,) = load_dataset(tmp_path)
+    with pytest.raises(HtrError, match=r"letter\.tif: has 2 pages"):
+        sample.load()

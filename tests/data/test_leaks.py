@@ -208,3 +208,15 @@ def test_labels_and_writers_that_spell_a_split_are_not_taken_for_one(tmp_path):
     samples = load_samples(write_files(tmp_path, images | {"labels.csv": rows}))
     assert [sample.text for sample in samples] == ["train", "test", "train"]
     assert [sample.split for sample in samples] == [None] * 3
+
+
+def test_a_writer_is_one_person_however_the_name_was_typed():
+    ways = ["Writer {}", "writer {}", "WRITER  {}"]
+    sets = [
+        [Sample(f"{way}-{n}", "a", picture(30 * way + n), form.format(n)) for n in range(30)]
+        for way, form in enumerate(ways)
+    ]
+    in_one = assign_splits([sample for samples in sets for sample in samples])
+    in_three = [sample for samples in split_together(sets) for sample in samples]
+    for samples in (in_one, in_three):
+        assert_apart(samples, lambda sample: sample.name.partition("-")[2])

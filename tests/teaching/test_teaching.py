@@ -81,7 +81,8 @@ def test_the_tour_has_a_small_picture_from_one_cell_of_each_notebook(monkeypatch
     numbers = [path.name[:2] for path in sorted(ROOT.glob("notebooks/*.ipynb"))]
     assert re.findall(r"\(tour/(..).png\)", (ROOT / "docs/tour.md").read_text()) == numbers
     for number in numbers:
-        assert tour["PICTURES"][number] in tour["up_to_its_picture"](number).cells[-1].source
+        notebook = nbformat.read(next(ROOT.glob(f"notebooks/{number}_*.ipynb")), 4)
+        assert tour["PICTURES"][number] in tour["cell_of_picture"](number, notebook).source
         assert (ROOT / f"docs/tour/{number}.png").exists()
     assert sum(path.stat().st_size for path in ROOT.glob("docs/tour/*")) < 2_000_000
 
