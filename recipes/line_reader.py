@@ -1,7 +1,7 @@
 """The recipe of `line-reader`: one run, with one configuration. Run it again to resume.
 
 npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt); pip install faker
-python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS [--from MODEL] [--part 0.1]
+python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS [--from MODEL] [--part 0.1] [--epochs 10]
 
 Ship `RUNS/line-reader/last.h5`. docs/data.md says how a set becomes a zip in one of our layouts.
 """
@@ -19,7 +19,6 @@ from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select, shuffled
 from htrlib.page.outlines import line_samples
 
-EPOCHS = 10
 SETTINGS = {"optimizer": "muon", "batch_size": 24, "rehearse": False}
 RATE = 0.0012  # from nothing. From a model it is a quarter of that, as in all fine-tuning
 # How many samples an epoch draws of each real set, and where the set comes from.
@@ -70,11 +69,11 @@ def all_samples(data: Path, fonts: Path, cache: Path, part: float) -> list[Sampl
     return samples
 
 
-def main(data: Path, fonts: Path, runs: Path, start: str | None, part: float) -> None:
+def main(data: Path, fonts: Path, runs: Path, start: str | None, part: float, epochs: int) -> None:
     cv2.setNumThreads(0)  # the network needs the cores, and OpenCV's idle threads would spin
     train(
         "line-reader", all_samples(data, fonts, runs / "cache", part), runs / "line-reader",
-        start_from=start, epochs=EPOCHS, cooldown_end=EPOCHS, plateau_factor=1.0,
+        start_from=start, epochs=epochs, cooldown_end=epochs, plateau_factor=1.0,
         learning_rate=RATE / 4 if start else RATE, precision=PRECISION, **SETTINGS,
     )  # fmt: skip
     save_last(runs / "line-reader")
@@ -86,4 +85,5 @@ if __name__ == "__main__":
         parser.add_argument(folder, type=Path)
     parser.add_argument("--from", dest="start")
     parser.add_argument("--part", type=float, default=1.0)
+    parser.add_argument("--epochs", type=int, default=10)
     main(**vars(parser.parse_args()))
