@@ -211,4 +211,4 @@ def test_a_model_that_has_never_seen_paper_gets_the_writing_alone():
     ruled[::30], ruled[1::30] = np.minimum(ruled[::30], 110), np.minimum(ruled[1::30], 110)
     reading = htrlib.read(dotted(ruled), "crnn")
     assert cer([PAGE.text], [reading.text]) < 0.05
-    assert np.mean(reading.lines[0].picture < 250, axis=1).max() > 0.9  # which keeps its ruling
+    assert (reading.lines[0].picture < 200).any(axis=0).all()  # the ruling, also between words
