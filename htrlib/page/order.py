@@ -19,6 +19,7 @@ _NEIGHBOURS = 12  # pieces before this one, from the top down, that it may go on
 _NARROWEST_COLUMN = 4.5  # narrower ones are a list's numbers or a table's cells, read across
 _WIDEST_CELL = 9.0  # three columns of longer lines are no table
 _LEAST_COLUMN = 24.0  # the length of all its lines together
+_LOOSEST_COLUMN = 2.6  # from one of its lines to the next, on average
 _GUTTER_LEANS = (0.0, -0.04, 0.04, -0.1, 0.1)  # perspective tilts a gutter against the lines
 _OVERHANG = 0.75  # words may reach so far over a gutter: no column has a straight edge
 _CELL_GAP = 1.0  # the least between two cells of a table, or two blocks
@@ -153,6 +154,9 @@ def _as_columns(
     # Notes beside a few lines of a program, or a list's odd long entry, make no column.
     if min(map(np.count_nonzero, beside)) < max(_FEWEST_ROWS, 0.4 * rows):
         return []
+    for depths in (depth[side & (weights > 0)] for side in (left, right)):
+        if np.ptp(depths) > _LOOSEST_COLUMN * (len(depths) - 1):  # nor do scattered notes
+            return []
     if np.count_nonzero(right & (depth < top)) < _FEWEST_ROWS:  # a date or a title comes first
         right = right & (depth > top)
     rest = ~left & ~right

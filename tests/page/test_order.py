@@ -50,6 +50,16 @@ def test_three_columns_and_from_the_right_for_arabic():
     assert read(rows, right_to_left=True) == names(columns[2] + columns[1] + columns[0])
 
 
+def test_scattered_notes_whose_spaces_line_up_by_chance_are_no_columns():
+    ends = [(0, 9, 20), (2, 9.5, 17), (1, 9, 22), (0, 9.5, 18), (3, 9, 19)]
+    rows = [
+        piece
+        for row, (start, space, end) in enumerate(ends)
+        for piece in [(f"a{row}", start, space, 4 * row), (f"b{row}", space + 0.9, end, 4 * row)]
+    ]
+    assert read(rows) == [f"a{row} b{row}" for row in range(5)]
+
+
 def test_a_date_above_the_right_column_comes_first():
     rows = [("date", 20, 26, -3), *column("a", 0, 12), *column("b", 15, 27)]
     assert read(rows) == names(rows)

@@ -23,6 +23,7 @@ import { between, direction, dot, downwards, ends, length, step, unit } from "./
 
 const [SPACE, SAME_ROW, MOST_OVERLAP, NEIGHBOURS] = [0.7, 0.45, 0.7, 12];
 const [NARROWEST_COLUMN, WIDEST_CELL, LEAST_COLUMN, OVERHANG] = [4.5, 9, 24, 0.75];
+const LOOSEST_COLUMN = 2.6;
 const GUTTER_LEANS = [0, -0.04, 0.04, -0.1, 0.1];
 const [CELL_GAP, FEWEST_ROWS, LEAST_PITCH, MOST_PITCH, STRETCH] = [1, 3, 1.5, 3.2, 1.3];
 const depth = (/** @type {Piece} */ piece) => (piece.y0 + piece.y1) / 2;
@@ -133,6 +134,9 @@ function asColumns(pieces, sides, weight) {
   const beside = sides.map((side) => side.filter((piece) => depth(piece) > top && depth(piece) < bottom));
   const rows = new Set(beside.flat().map((piece) => round(depth(piece) / 1.2) + 0)).size;
   if (min(beside.map((side) => side.filter(weight).length)) < Math.max(FEWEST_ROWS, 0.4 * rows)) return null;
+  for (const depths of sides.map((side) => side.filter(weight).map(depth))) {
+    if (max(depths) - min(depths) > LOOSEST_COLUMN * (depths.length - 1)) return null;
+  }
   const [left, all] = sides;
   const right =
     all.filter((piece) => depth(piece) < top).length < FEWEST_ROWS ? all.filter((piece) => depth(piece) > top) : all;
