@@ -32,6 +32,7 @@ from texts import (
 from htrlib import Sample, load_dataset
 from htrlib.data.augment import backgrounds
 from htrlib.data.splits import select
+from htrlib.data.synthetic.layouts import photograph
 from htrlib.data.synthetic.writing import FONTS, X_HEIGHT, Style, random_style
 from htrlib.data.words import fill_in
 from htrlib.images import shear, to_grey
@@ -111,17 +112,12 @@ class Scribe:
             else range(0)
         )
         text = " ".join(STRUCK if place in struck else text for place, text in enumerate(texts))
-        return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap, kind != "hands")
+        may_thicken = kind not in ("hands", "items")  # a felt pen would blot their small letters
+        return text, lambda rng: lettering.as_line(pieces(rng), rng, struck, gap, may_thicken)
 
     def _words(self, kind: str, style: Style, rng: random.Random) -> Words:
-        if kind == "items":  # a list's marker by a made-up hand, before any other writing
-            marker = rng.choice(MARKERS)
-            texts, pieces = self._words(
-                rng.choice(["words", "spliced", "hands", "fonts"]), style, rng
-            )
-            return [marker, *texts] * bool(texts), lambda rng: lettering.after_marker(
-                in_any_hand([marker], rng)[0], pieces(rng), rng
-            )
+        if kind == "items":
+            return self._item(style, rng)
         if kind == "doses":
             texts = list(map(_without_accents, dose(rng).split()))
             if rng.random() < 0.4 and {*"".join(texts)} <= {*letter_forms()}:
@@ -159,6 +155,20 @@ class Scribe:
             return texts, lambda rng: [self._in_glyphs(text, style, rng) for text in texts]
         return texts, lambda rng: [lettering.in_font(text, style, rng) for text in texts]
 
+    def _item(self, style: Style, rng: random.Random) -> Words:
+        """A list's marker by a made-up hand, before any writing. An arrow may be within it."""
+        marker = rng.choice(MARKERS).replace("9", rng.choice("123456789"))
+        texts, pieces = self._words(rng.choice(["words", "spliced", "hands", "fonts"]), style, rng)
+        place = rng.randrange(len(texts)) if texts and marker == "→" else 0
+
+        def with_marker(rng: random.Random) -> list[lettering.Piece]:
+            mark, written = in_any_hand([marker], rng)[0], pieces(rng)
+            mark = lettering.in_a_ring(mark, rng) if marker.isdigit() else mark
+            return written[:place] + lettering.after_marker(mark, written[place:], rng)
+
+        spelt = f"{marker})" if marker.isdigit() else marker
+        return [*texts[:place], spelt, *texts[place:]] * bool(texts), with_marker
+
     def _in_glyphs(self, word: str, style: Style, rng: random.Random) -> lettering.Piece:
         letters = [lettering.in_glyphs(sign, self.glyphs, style, rng) for sign in word]
         return lettering.side_by_side(letters, [style.spacing + rng.uniform(0, 5) for _ in word])
@@ -193,6 +203,12 @@ def _nothing(seed: list[int]) -> np.ndarray:
     """Return what the finder may take for a line: a desk, ruling, dust or a drawing."""
     rng, size = np.random.default_rng(seed), 40
     shape = (size, int(size * np.exp(rng.uniform(0, 2.3))))
+    if rng.random() < 0.25:  # a phone's noise in the dark, or the edge of a sheet
+        photo = photograph(np.full((900, 700), 255, np.uint8), int(rng.integers(1000, 2**31)))[0]
+        photo = np.rot90(photo, rng.integers(4))
+        rows = int(rng.integers(20, 90))
+        top, left = rng.integers(60), rng.integers(photo.shape[1] // 2)
+        return photo[top : top + rows, left : left + rows * shape[1] // size].copy()
     light = (
         backgrounds.desk(shape, rng) if rng.random() < 0.35 else backgrounds.blank_paper(shape, rng)
     )

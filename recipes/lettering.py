@@ -70,6 +70,20 @@ def after_marker(marker: Piece, words: list[Piece], rng: random.Random) -> list[
     return [(ink, round(rows.mean() * scale + row - middle)), *words]
 
 
+def in_a_ring(piece: Piece, rng: random.Random) -> Piece:
+    """Return a list's number with a ring drawn round it, which is seldom closed exactly."""
+    ink = crop(piece[0], ink_box(piece[0], 0.3) or (0, 0, 1, 1))
+    room = len(ink)
+    ring = np.zeros(np.add(ink.shape, 2 * room), np.uint8)
+    middle = [round(side / 2 + rng.gauss(0, 0.05) * room) for side in ring.shape[::-1]]
+    axes = [round(room * rng.uniform(low, low + 0.3)) for low in (0.55, 0.6)]
+    arc = rng.uniform(0, 360), 0, rng.uniform(320, 380)
+    cv2.ellipse(ring, middle, axes, *arc, (255,), max(1, round(stroke_width(ink))), cv2.LINE_AA)
+    ink = np.maximum(np.pad(ink, room), ring / np.float32(255))
+    ink = crop(ink, ink_box(ink, 0.1) or (0, 0, 1, 1))
+    return ink, round(0.8 * len(ink))
+
+
 def side_by_side(pieces: Sequence[Piece], gaps: Sequence[float]) -> Piece:
     """Return the pieces on one baseline, each followed by its gap."""
     above = max(baseline for _, baseline in pieces)

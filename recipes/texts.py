@@ -27,7 +27,7 @@ MEASURES = (
     "9/9", "9-0-9", "9+0+9", "99 m²", "9.9 km²", "9 cm³", "999 m³", "10²", "10³", "9¹", "99²",
     "x² + 9", "a³ - b²",
 )  # fmt: skip
-MARKERS = "--••→☐☐☑☑"  # what opens an item of a list
+MARKERS = "--••→→*☐☐☑☑99"  # what opens an item of a list. A 9 is any digit, in a ring
 # N is a name, T a type, W a word and E an expression.
 CODE = (
     "T N = E;", "N = E", "N = E;", "N += E;", "if (E > E) {", "if N == E:", "} else {", "else:",
