@@ -15,6 +15,7 @@ from htrlib.data.synthetic.layouts import Phrase, join_phrases, paste_phrase, ra
 from htrlib.strips import Outline, as_points, quarter_turn
 
 SHAPE, HEIGHT = (1000, 1200), 36  # of a page, and of ordinary writing on it
+RING = [(0.5 + 0.6 * np.cos(turn), 0.5 + 0.6 * np.sin(turn)) for turn in np.linspace(0, 6.3, 16)]
 Hand = Sequence[Sample]
 
 
@@ -83,23 +84,26 @@ def marker(kind: str, size: float, rng: np.random.Generator) -> Phrase:
     ink, unit = np.zeros((round(size) + 4,) * 2, np.float32), size * rng.uniform(0.5, 0.75)
     strokes = {
         "-": [[(0, 0.5), (0.8, 0.5)]],
-        "•": [rectangle(0.1, 0.42, 0.22, 0.55)],
+        "•": [rectangle(0.1, 0.42, *rng.uniform(0.06, 0.16) + np.array((0.1, 0.42)))],
         "→": [[(0, 0.5), (1.2, 0.5)], [(0.85, 0.2), (1.2, 0.5), (0.85, 0.8)]],
+        "1)": [RING, [(0.4, 0.35), (0.55, 0.2), (0.55, 0.8)]],
+        "2)": [RING, [(0.3, 0.3), (0.55, 0.15), (0.7, 0.4), (0.3, 0.8), (0.75, 0.8)]],
         "☐": [rectangle(0, 0, 1, 1)],
         "☑": [rectangle(0, 0, 1, 1), [(0.15, 0.5), (0.45, 0.85), (1.2, -0.1)]],
     }
     for stroke in strokes[kind]:
-        draw_stroke(ink, np.array(stroke) * unit + (2, (size - unit) / 2 + 2), size, 0.7, rng)
+        draw_stroke(ink, np.array(stroke) * unit + (4, (size - unit) / 2 + 2), size, 0.7, rng)
     return Phrase(ink[:, : np.flatnonzero(ink.any(axis=0))[-1] + 1], size / 2 + 2, kind)
 
 
 def listing(panel: Panel) -> None:
     (height, width), size, rng = panel.ink.shape, panel.size, panel.rng
-    kinds, indent = rng.choice(["-", "-•", "•", "→", "☐☑"]), size * rng.choice([0, 1, 2])
+    kinds = rng.choice(["-", "- •", "•", "•", "→", "☐ ☑", "1) 2)"]).split()
+    indent = size * rng.choice([0, 1, 2])
     for y in np.arange(size, height - size, size * rng.uniform(1, 1.9)):
-        x, bullet = 4 + indent * rng.integers(3), marker(str(rng.choice(list(kinds))), size, rng)
+        x, bullet = 4 + indent * rng.integers(3), marker(str(rng.choice(kinds)), size, rng)
         if item := panel.phrase(width - x - 2.2 * size, rng.random() < 0.4):
-            panel.write(join_phrases(bullet, item, round(size * rng.uniform(0.2, 1))), x, y)
+            panel.write(join_phrases(bullet, item, round(size * rng.uniform(0.2, 1.1))), x, y)
 
 
 def _cells(panel: Panel) -> Iterator[tuple[float, float, float, float]]:
@@ -149,7 +153,7 @@ def mixed_sizes(panel: Panel) -> None:
         y += HEIGHT * rng.uniform(0.1, 1.2)
 
 
-PANELS = (table, listing, flowchart, sticky_notes, mixed_sizes, mixed_sizes)
+PANELS = (table, listing, listing, flowchart, sticky_notes, mixed_sizes, mixed_sizes)
 
 
 def document_pages(hands: Sequence[Hand], prints: Sequence[Hand], count: int) -> list[Sample]:

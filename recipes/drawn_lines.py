@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import cv2
 import lettering
 import numpy as np
 import pen_strokes
@@ -218,7 +219,20 @@ def _nothing(seed: list[int]) -> np.ndarray:
     ]
     for mark in [*marks, backgrounds.dust(shape, size, rng)]:
         light = light * (1 - mark * (rng.random() < 0.35))
+    if rng.random() < 0.3 and shape[1] > 2 * size:
+        light = light * (1 - _row_of_marks(shape, rng) * rng.uniform(0.4, 1))
     return backgrounds.through_camera(light, size, rng)
+
+
+def _row_of_marks(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+    """Return the ink of a form's dotted line, or of a binding's wire, along the middle."""
+    canvas, is_wire = np.zeros(shape, np.uint8), rng.random() < 0.3
+    axes = shape[0] * (rng.uniform((0.1, 0.3), (0.3, 0.9)) if is_wire else rng.uniform(0.05, 0.25))
+    width, height = np.broadcast_to(axes, 2).tolist()
+    row, pen = shape[0] * rng.uniform(0.4, 0.65), int(rng.integers(1, 4)) if is_wire else -1
+    for x in np.arange(rng.uniform(0, 10), shape[1], width * rng.uniform(1.4, 3)).tolist():
+        cv2.ellipse(canvas, ((x, row), (width, height), 0), (255,), pen, cv2.LINE_AA)
+    return canvas / np.float32(255)
 
 
 def _with_seed(draw: Callable[[random.Random], np.ndarray], seed: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from documents import document_pages
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select
-from htrlib.data.synthetic.layouts import composed_pages
+from htrlib.data.synthetic.layouts import RULINGS, composed_pages, photograph
 from htrlib.data.synthetic.writing import FONTS, Style, random_style, write
 from htrlib.data.words import fill_in, random_line
 from htrlib.pixels import load_image
@@ -80,6 +80,9 @@ def main(
     for name in PICTURES:
         picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
         samples += drawn([Sample(name, "", picture)], 2.5)
+    for seed in range(1000, 1015):  # blank sheets, on a dark desk
+        photo = photograph(np.full((1400, 1000), 255, np.uint8), seed, RULINGS[seed % 3])[0]
+        samples += drawn([Sample(f"blank-{seed}", "", photo)], 1.5)
     train(
         "line-finder", samples, runs / "line-finder", start_from=start, patience=epochs,
         epochs=epochs, cooldown_start=epochs // 4, cooldown_end=epochs, plateau_factor=1.0,

@@ -17,11 +17,11 @@ def clouds(shape: Shape, cell: float | tuple[float, float], rng: np.random.Gener
 
 
 def ruling(shape: Shape, size: float, degrees: float, rng: np.random.Generator) -> np.ndarray:
-    """Return the ink of ruled, squared or dotted paper, whose lines rise by `degrees`."""
-    kind = rng.choice(["ruled", "squared", "dotted", "dashed"], p=[0.4, 0.3, 0.22, 0.08])
+    """Return the ink of a notebook's or a form's lines or dots, which rise by `degrees`."""
+    kind = rng.choice(["ruled", "squared", "dotted", "form"], p=[0.35, 0.27, 0.18, 0.2])
     is_grid = kind in ("squared", "dotted")
     pitch = max(5.0, size * (rng.uniform(0.35, 1.4) if is_grid else rng.uniform(0.8, 2.2)))
-    width = size * rng.uniform(0.012, 0.05) * (2.2 if kind == "dotted" else 1)
+    width = size * rng.uniform(0.012, 0.05) * (2.2 if kind in ("dotted", "form") else 1)
     cosine, sine = np.cos(np.radians(degrees)).item(), np.sin(np.radians(degrees)).item()
     x, y = np.arange(shape[1], dtype=np.float32), np.arange(shape[0], dtype=np.float32)[:, None]
 
@@ -33,8 +33,9 @@ def ruling(shape: Shape, size: float, degrees: float, rng: np.random.Generator) 
     level, along = lines(sine * x + cosine * y, pitch, width), cosine * x - sine * y
     if kind == "dotted":
         return level * lines(along, pitch, width) * rng.uniform(0.2, 0.9)
-    if kind == "dashed":
-        level *= lines(along, (dash := max(3.0, size * rng.uniform(0.1, 0.4))), dash / 2)
+    if kind == "form":  # lines of dots or dashes, to write on
+        step = max(3.0, width * rng.uniform(1.8, 5))
+        return level * lines(along, step, rng.choice([width, step / 2])) * rng.uniform(0.3, 1)
     upright = lines(along, pitch if kind == "squared" else rng.uniform(8, 30) * pitch, width)
     return np.maximum(level, upright) * rng.triangular(0.08, 0.3, 0.9)
 

@@ -62,8 +62,10 @@ def ruled_paper(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def printed_line(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Add the line that the writing stands on."""
-    return _marked(ink, _rule(ink, rng.uniform(0.15, 0.38), rng) * rng.uniform(0.2, 1))
+    """Add the line that the writing stands on. A form's is often dotted."""
+    rule = _rule(ink, rng.uniform(0.15, 0.38), rng) * rng.uniform(0.2, 1)
+    dots = np.sin(np.arange(ink.shape[1]) * rng.uniform(0.8, 2.2)).clip(0)
+    return _marked(ink, rule * dots if rng.random() < 0.2 else rule)
 
 
 def underline(ink: np.ndarray, rng: np.random.Generator) -> np.ndarray:
