@@ -211,4 +211,5 @@ def test_a_model_that_has_never_seen_paper_gets_the_writing_alone():
     ruled[::30], ruled[1::30] = np.minimum(ruled[::30], 110), np.minimum(ruled[1::30], 110)
     reading = htrlib.read(dotted(ruled), "crnn")
     assert cer([PAGE.text], [reading.text]) < 0.05
-    assert (reading.lines[0].picture < 200).any(axis=0).all()  # the ruling, also between words
+    for line, is_ruled in [(reading.lines[0], True), (htrlib.read(PAGE.image).lines[0], False)]:
+        assert (line.picture < 200).any(axis=0).all() == is_ruled  # also between the words
