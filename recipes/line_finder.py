@@ -16,6 +16,7 @@ import numpy as np
 from common import drawn, font_files, save_last
 from diagrams import diagram_pages
 from documents import document_pages
+from lettering import can_draw
 
 from htrlib import Sample, load_dataset, train
 from htrlib.data.splits import select
@@ -42,7 +43,7 @@ def font_hand(style: Style, rng: random.Random) -> list[Sample]:
     texts = [random_line(rng, rng.randint(1, 4)) for _ in range(12)]
     texts = [text.upper() for text in texts] if rng.random() < 0.25 else texts
     texts += [fill_in(rng.choice(PATTERNS), rng) for _ in range(rng.choice([1, 24]))]
-    return [Sample(text, text, partial(draw, text)) for text in texts]
+    return [Sample(text, text, partial(draw, text)) for text in texts if can_draw(style.font, text)]
 
 
 def hands(data: Path, fonts: Path) -> list[list[Sample]]:
