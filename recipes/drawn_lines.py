@@ -219,7 +219,7 @@ def _nothing(seed: list[int]) -> np.ndarray:
     ]
     for mark in [*marks, backgrounds.dust(shape, size, rng)]:
         light = light * (1 - mark * (rng.random() < 0.35))
-    if rng.random() < 0.3 and shape[1] > 2 * size:
+    if rng.random() < 0.45 and shape[1] > 2 * size:
         light = light * (1 - _row_of_marks(shape, rng) * rng.uniform(0.4, 1))
     return backgrounds.through_camera(light, size, rng)
 
@@ -227,12 +227,12 @@ def _nothing(seed: list[int]) -> np.ndarray:
 def _row_of_marks(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
     """Return the ink of a form's dotted line, or of a binding's wire, along the middle."""
     canvas, is_wire = np.zeros(shape, np.uint8), rng.random() < 0.3
-    axes = shape[0] * (rng.uniform((0.1, 0.3), (0.3, 0.9)) if is_wire else rng.uniform(0.05, 0.25))
+    axes = shape[0] * (rng.uniform((0.1, 0.3), (0.3, 0.9)) if is_wire else rng.uniform(0.1, 0.6))
     width, height = np.broadcast_to(axes, 2).tolist()
     row, pen = shape[0] * rng.uniform(0.4, 0.65), int(rng.integers(1, 4)) if is_wire else -1
-    for x in np.arange(rng.uniform(0, 10), shape[1], width * rng.uniform(1.4, 3)).tolist():
+    for x in np.arange(rng.uniform(0, 10), shape[1], width * rng.uniform(1.2, 2.4)).tolist():
         cv2.ellipse(canvas, ((x, row), (width, height), 0), (255,), pen, cv2.LINE_AA)
-    return canvas / np.float32(255)
+    return cv2.GaussianBlur(canvas, (0, 0), width * rng.uniform(0.02, 0.15)) / np.float32(255)
 
 
 def _with_seed(draw: Callable[[random.Random], np.ndarray], seed: int) -> np.ndarray:
