@@ -153,7 +153,22 @@ def mixed_sizes(panel: Panel) -> None:
         y += HEIGHT * rng.uniform(0.1, 1.2)
 
 
-PANELS = (table, listing, listing, flowchart, sticky_notes, mixed_sizes, mixed_sizes)
+def form(panel: Panel) -> None:
+    """Dotted lines, of which about half are written on."""
+    (height, width), size, rng = panel.ink.shape, panel.size, panel.rng
+    radius = size * rng.uniform(0.03, 0.14)
+    step, dots = radius * rng.uniform(2.6, 6), np.zeros(panel.ink.shape, np.uint8)
+    for y in np.arange(size, height - size, size * rng.uniform(1.2, 2.2)):
+        left = width * rng.uniform(0, 0.3)
+        for x in np.arange(left, width * rng.uniform(0.7, 1), step):
+            centre = round(16 * x), round(16 * (y + 0.35 * size))
+            cv2.circle(dots, centre, round(16 * radius), (255,), -1, cv2.LINE_AA, 4)
+        if rng.random() < 0.5:
+            panel.write(panel.phrase((width - left) / 1.5), left + size * rng.uniform(0, 2), y)
+    panel.paper *= 1 - dots * np.float32(rng.uniform(0.5, 1) / 255)
+
+
+PANELS = (table, listing, listing, flowchart, sticky_notes, mixed_sizes, mixed_sizes, form, form)
 
 
 def document_pages(hands: Sequence[Hand], prints: Sequence[Hand], count: int) -> list[Sample]:
@@ -167,6 +182,8 @@ def document_pages(hands: Sequence[Hand], prints: Sequence[Hand], count: int) ->
                 hand, printed = (group[rng.integers(len(group))] for group in (hands, prints))
                 area = light[top + 15 : bottom - 15, left + 25 : right - 25]
                 lines += _fill(area, (left + 25, top + 15), hand, printed, rng)
+        if pages and rng.random() < 0.4:  # the page before shows through
+            light *= 1 - rng.uniform(0.1, 0.3) * (1 - pages[-1].load()[:, ::-1] / np.float32(240))
         text, grey = "\n".join(line.text for line in lines), (240 * light).astype(np.uint8)
         pages.append(Sample(f"document-{number:05d}", text, grey, lines=tuple(lines)))
     return pages

@@ -77,7 +77,7 @@ def main(
     samples += drawn(select(diagrams, "train"), 1.1) + select(diagrams, "val")[::4]
     written, printed = hands(data, fonts), prints(fonts)
     samples += drawn(composed_pages(written + printed, 300), 0.6)
-    samples += drawn(document_pages(written + printed[::2], printed, 500), 0.6)
+    samples += drawn(document_pages(written + printed[::2], printed, 500), 0.8)
     for name in PICTURES:
         picture = load_image(next(pictures.glob(f"skimage/data/{name}.*")))
         samples += drawn([Sample(name, "", picture)], 2.5)
