@@ -131,7 +131,9 @@ def with_marker(ink: np.ndarray, pen: float) -> np.ndarray:
 
 def in_boxes(characters: list[Piece], rng: random.Random) -> np.ndarray:
     """Return grey pixels of one character to a cell: in boxes, in a comb, or just far apart."""
-    pitch = round(max(ink.shape[1] for ink, _ in characters) + X_HEIGHT * rng.uniform(0.15, 0.9))
+    kind, gap = rng.choice(["boxes", "boxes", "comb", "none"]), rng.choice([0, 0, 2])
+    room = X_HEIGHT * rng.uniform(0.15, 0.9 if kind == "none" else 2.2)
+    pitch = round(max(ink.shape[1] for ink, _ in characters) + room)
     cells = []
     for ink, baseline in characters + [(np.zeros((1, 1), np.float32), 0)] * rng.choice(
         [0, 0, 1, 3]
@@ -140,8 +142,7 @@ def in_boxes(characters: list[Piece], rng: random.Random) -> np.ndarray:
         cells.append((np.pad(ink, ((0, 0), (left, pitch - ink.shape[1] - left))), baseline))
     ink, _ = side_by_side(cells, [0] * len(cells))
     _, top, _, bottom = ink_box(ink, 0.3) or (0, 0, 1, 1)
-    ink = np.pad(ink[top:bottom], ((rng.randint(8, 26), rng.randint(6, 26)), (8, 8)))
-    kind, gap = rng.choice(["boxes", "boxes", "comb", "none"]), rng.choice([0, 0, 2])
+    ink = np.pad(ink[top:bottom], ((rng.randint(8, 36), rng.randint(6, 36)), (8, 8)))
     lines, pen, last = np.zeros_like(ink), ((rng.uniform(0.4, 1),), rng.randint(1, 2)), len(ink) - 5
     for left in range(8, ink.shape[1] - 8, pitch) if kind != "none" else []:
         first = 4 if kind == "boxes" else last - X_HEIGHT // 2
