@@ -14,7 +14,7 @@ import numpy as np
 from htrlib.blobs import weighted_median
 from htrlib.boxes import crop
 from htrlib.images import is_light_on_dark
-from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, trace_map
+from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, smallest_height, trace_map
 from htrlib.page.order import cut_at_gutters, join_close, reading_order
 from htrlib.pixels import resize
 from htrlib.preparation.strip import MARGIN, track_of_box
@@ -33,7 +33,7 @@ _CROP_ROWS = 44  # of the first run on one line: its writing is then near the fi
 # A run on lines within this factor of the best size is not repeated. The second factor is for
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
-_SMALL = 0.6  # of the best size: smaller lines are seen, but are not told apart
+_SMALL = 0.55  # of the best size: smaller lines are seen, but are not told apart
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
 _BAND = 0.5  # in heights from a track: all its letters
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
@@ -53,6 +53,7 @@ class FoundLines(NamedTuple):
     strokes: np.ndarray  # the probability of writing, `scale` / 2 times the size of the page
     scale: float
     turns: int  # the page was turned anticlockwise so many times
+    smallest: float = np.inf  # the height of the smallest writing that it may have seen
 
     @property
     def height(self) -> float:
@@ -140,9 +141,8 @@ class Finder(NamedTuple):
     def _with_small_writing(self, grey: np.ndarray, found: FoundLines) -> FoundLines:
         """If some lines are far smaller than the rest, find those at a scale of their own."""
         limit = _SMALL * self.height / found.scale
-        heights = [t.height for t in found.tracks if t.height < limit and t.length > 2 * limit]
-        scale = _bounded(self.height / min(heights), grey) if heights else 0
-        if scale < found.scale / _SMALL:
+        scale = _bounded(self.height / found.smallest, grey)
+        if scale < found.scale / _SMALL or not found.tracks:
             return found
         closer = self.run(grey, scale, found.turns)
         large = [track for track in found.tracks if track.height >= limit]
@@ -179,7 +179,8 @@ class Finder(NamedTuple):
             for track in tracks
         ]
         strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
-        return FoundLines(tracks, np.ascontiguousarray(np.rot90(strokes, -turns)), scale, turns)
+        strokes = np.ascontiguousarray(np.rot90(strokes, -turns))
+        return FoundLines(tracks, strokes, scale, turns, smallest_height(logits) / scale)
 
     def _in_parts(self, image: np.ndarray) -> np.ndarray:
         """Return the network's map of an image. A long one is given to it in overlapping parts."""

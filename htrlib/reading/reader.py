@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from htrlib.boxes import enclose
 from htrlib.decoding.decoders import DECODERS, Sources, make_decoder
 from htrlib.decoding.words import Guess
 from htrlib.errors import HtrError, ModelError, check_choice, notice
@@ -181,8 +182,10 @@ class Reader:
             )
             is_doubtful = line and len(cuts) > 1 and line.confidence < DOUBTFUL
             if line and is_doubtful and is_cut_off(cut.track, grey.shape, BASELINE):
-                left_out.append(LeftOut(line.box, CUT_OFF))
-            elif line:
+                box = enclose([line.box, *(part.box for part in struck)])
+                left_out.append(LeftOut(box, CUT_OFF))
+                continue
+            if line:
                 pieces.append((cut.track, line))
             elif not struck and found.tracks:
                 left_out.append(LeftOut(track_box(cut.track, grey.shape), NO_TEXT))

@@ -114,9 +114,10 @@ def test_small_print_is_read():
     assert with_heading("on Monday morning") == f"on Monday morning\n{PAGE.text}"
 
 
-def test_small_print_is_read_beside_far_larger_writing():
+@pytest.mark.parametrize("rows", [3000, 4000, 4400])  # the first run sees print of 3 to 5 pixels
+def test_small_print_is_read_beside_far_larger_writing(rows):
     printed = ["Please hand this in on Monday", "Keep a copy for yourself"]
-    sheet = Image.new("L", (3200, 3000), 255)
+    sheet = Image.new("L", (3200, rows), 255)
     sheet.paste(ImageOps.contain(Image.fromarray(PAGE.image), (2900, 2300)), (100, 600))
     for text, top in zip(printed, (100, 132), strict=True):
         ImageDraw.Draw(sheet).text((200, top), text, 40, ImageFont.load_default(26))

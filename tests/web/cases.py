@@ -77,7 +77,8 @@ def _prepare_grey(image, method, height):
 
 def _trace_map(logits):
     steps = array_of(logits).reshape(logits["height"], -1, 8).astype(np.float32)
-    return _stored(line_map.trace_map((steps - 128) * LOGIT_STEP))
+    logits = (steps - 128) * LOGIT_STEP
+    return [_stored(line_map.trace_map(logits)), min(line_map.smallest_height(logits), 999)]
 
 
 def _finder(width, height, bars, scale, turns, lower=0):

@@ -1,8 +1,8 @@
 // Find the lines of a page, by running the finder's network twice. Twin of page/finding.py.
 
-import { best, max, mean, median, min, range, sum, weightedMedian } from "./arrays.js";
+import { best, max, mean, median, range, sum, weightedMedian } from "./arrays.js";
 import { isLightOnDark } from "./images.js";
-import { CHANNELS, finderInput, inkOfMap, STRIDE, traceMap } from "./line_map.js";
+import { CHANNELS, finderInput, inkOfMap, STRIDE, smallestHeight, traceMap } from "./line_map.js";
 import { arrange, cutAtGutters, joinClose, level } from "./order.js";
 import { blur, crop, everyNth, FLOATS, map, resize, rot90, row, transpose } from "./pixels.js";
 import { MARGIN, trackOfBox } from "./strip.js";
@@ -24,9 +24,9 @@ import {
 /** @import {Size, Track} from "./strips.js" */
 /** @typedef {(image: Picture) => Promise<Float32Array>} Network */
 /** @typedef {{logits: Network, height: number}} Finder */
-/** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number}} FoundLines */
+/** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number, smallest?: number}} FoundLines */
 
-const SMALL = 0.6;
+const SMALL = 0.55;
 const FIRST_SIDES = [640, 1500, 200];
 const [STRIP_ROWS, LONG, SHORT_SIDE, MOST_PIXELS, OVERLAP, PART_SLACK] = [32, 2.5, 360, 2_500_000, 192, 1.1];
 const [WIDE_GAP, MOST_ENLARGED, CROP_ROWS, NEAR_ENOUGH, NEAR_IN_A_CROP] = [0.6, 2, 44, [1.25, 1.6], 2];
@@ -130,9 +130,8 @@ export async function findLines(finder, grey, first, turns) {
 /** @type {(finder: Finder, grey: Picture, found: FoundLines) => Promise<FoundLines>} */
 async function withSmallWriting(finder, grey, found) {
   const limit = (SMALL * finder.height) / found.scale;
-  const hints = found.tracks.filter((track) => track.height < limit && length(track) > 2 * limit);
-  const scale = hints.length ? bounded(finder.height / min(hints.map((track) => track.height)), grey) : 0;
-  if (scale < found.scale / SMALL) return found;
+  const scale = bounded(finder.height / (found.smallest ?? Infinity), grey);
+  if (scale < found.scale / SMALL || !found.tracks.length) return found;
   const closer = await run(finder, grey, scale, found.turns);
   const large = found.tracks.filter((track) => track.height >= limit);
   const small = closer.tracks.filter((track) => track.height < limit && !large.some((other) => liesOn(track, other)));
@@ -176,7 +175,7 @@ export async function run(finder, grey, scale, turns) {
     };
   });
   const strokes = crop(inkOfMap(logits), [0, 0, Math.ceil(turned.width / 2), Math.ceil(turned.height / 2)]);
-  return { tracks, strokes: rot90(strokes, -turns), scale, turns };
+  return { tracks, strokes: rot90(strokes, -turns), scale, turns, smallest: smallestHeight(logits) / scale };
 }
 
 /** @param {Finder} finder @param {Picture} image */

@@ -12,6 +12,7 @@ import { dot, downwards, step } from "./strips.js";
 export const [STRIDE, CHANNELS] = [4, 8];
 const [SIDE_MULTIPLE, USUAL_HEIGHT, CORE_WIDTH] = [32, 26, 0.28];
 const [ON_CORE, SURE, OF_THE_CREST, CREST_GAIN, MOST_TRIMMED] = [0.4, 0.6, 0.6, 0.1, 0.4];
+const [HINT, HINT_CELLS] = [0.15, 5];
 const [NO_CONTRAST, CELL, DARK_FLOOR, HALF_CONTRAST] = [128, 5, 20, 0.25];
 const sigmoid = (/** @type {number} */ logit) => 1 / (1 + Math.exp(-logit));
 
@@ -25,6 +26,12 @@ export function finderInput(grey) {
   });
   const padded = [grey.width, grey.height].map((side) => Math.ceil(side / SIDE_MULTIPLE) * SIDE_MULTIPLE);
   return crop(contrast, [0, 0, ...padded], NO_CONTRAST);
+}
+
+/** @type {(logits: LineMap) => number} */
+export function smallestHeight({ data }) {
+  const sizes = data.filter((_, index) => index % CHANNELS === 1 && sigmoid(data[index - 1]) > HINT).sort();
+  return USUAL_HEIGHT * Math.exp(sizes[HINT_CELLS - 1] ?? Infinity);
 }
 
 /** @type {(logits: LineMap) => Track[]} */

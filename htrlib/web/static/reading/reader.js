@@ -112,9 +112,11 @@ async function reading({ model: { description }, decoder, bidi }, grey, found, s
     );
     const confidence =
       sum(words.map((word) => word.confidence * word.text.length)) / sum(words.map((word) => word.text.length));
-    if (spelt.length > 1 && confidence < DOUBTFUL && isCutOff(track, grey, BASELINE))
+    if (spelt.length > 1 && confidence < DOUBTFUL && isCutOff(track, grey, BASELINE)) {
       left_out.push(leftOut(track, CUT_OFF));
-    else if (words.length) kept.push({ track, words });
+      continue;
+    }
+    if (words.length) kept.push({ track, words });
     else if (!placed.length && found.tracks.length) left_out.push(leftOut(track, "not read as text"));
     for (const { text, box } of placed) if (text === STRUCK) left_out.push({ box, reason: "struck out" });
   }
