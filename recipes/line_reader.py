@@ -26,6 +26,7 @@ REAL = {
     "iam-grey-lines": 7000,  # the IAM database (University of Bern), Aachen training list
     "iam-lines": 900,  # the same, from black-and-white copies of its forms
     "iam-grey-words": 8000,  # its words
+    "iam-words": 5000,  # and those of the black-and-white copies
     "gnhk": 1700,  # the GoodNotes Handwriting Kollection, as the finder cuts its lines
     "gnhk#boxes": 900,  # its lines as upright crops
     "gnhk#words": 4000,  # its words
