@@ -1,8 +1,8 @@
 """Find the lines of a page, by running the finder's network twice.
 
 The first run measures the size and the slope of the writing. The second has the page upright,
-and its lines at the size that the finder was trained on. Far smaller ones get a third run.
-Each line found is a `Track`.
+and its lines at the size that the finder was trained on. Where there are far smaller ones,
+that band of the page gets a run of its own. Each line found is a `Track`.
 """
 
 from collections.abc import Callable
@@ -12,9 +12,9 @@ import cv2
 import numpy as np
 
 from htrlib.blobs import weighted_median
-from htrlib.boxes import crop
+from htrlib.boxes import Box, crop
 from htrlib.images import is_light_on_dark
-from htrlib.page.line_map import STRIDE, finder_input, ink_of_map, smallest_height, trace_map
+from htrlib.page.line_map import STRIDE, finder_input, hints_of_map, ink_of_map, trace_map
 from htrlib.page.order import cut_at_gutters, join_close, reading_order
 from htrlib.pixels import resize
 from htrlib.preparation.strip import MARGIN, track_of_box
@@ -34,6 +34,9 @@ _CROP_ROWS = 44  # of the first run on one line: its writing is then near the fi
 # writing that was far too small to measure at first.
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
 _SMALL = 0.55  # of the best size: smaller lines are seen, but are not told apart
+_FEWEST_HINTS = 3  # fewer are dust
+_SHORTEST_PRINT = 3  # in heights: if hints lead to nothing longer, they are of dashes or grain
+_ROOM = 2  # around hints, in heights of the largest such line: the outer one may cut letters
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
 _BAND = 0.5  # in heights from a track: all its letters
 _PART_SLACK = 1.1  # an image only this much over `_MOST_PIXELS` is not worth dividing
@@ -53,7 +56,7 @@ class FoundLines(NamedTuple):
     strokes: np.ndarray  # the probability of writing, `scale` / 2 times the size of the page
     scale: float
     turns: int  # the page was turned anticlockwise so many times
-    smallest: float = np.inf  # the height of the smallest writing that it may have seen
+    hints: np.ndarray = np.zeros((0, 3))  # x, y and height of what may be far smaller writing
 
     @property
     def height(self) -> float:
@@ -140,18 +143,20 @@ class Finder(NamedTuple):
 
     def _with_small_writing(self, grey: np.ndarray, found: FoundLines) -> FoundLines:
         """If some lines are far smaller than the rest, find those at a scale of their own."""
-        limit = _SMALL * self.height / found.scale
-        scale = _bounded(self.height / found.smallest, grey)
-        if scale < found.scale / _SMALL or not found.tracks:
-            return found
-        closer = self.run(grey, scale, found.turns)
-        large = [track for track in found.tracks if track.height >= limit]
-        small = [track for track in closer.tracks if track.height < limit]
-        small = [track for track in small if not any(_lies_on(track, other) for other in large)]
-        strokes = resize(found.strokes, *closer.strokes.shape[::-1])
-        for box in (box_around((track.band() * scale / 2).round()) for track in small):
-            crop(strokes, box)[:] = crop(closer.strokes, box)
-        return FoundLines(large + small, strokes, scale, found.turns)
+        limit, least = _SMALL * self.height / found.scale, found.scale / _SMALL
+        bands = _bands(found, grey.shape, limit)
+        share = sum(crop(grey, box).size for box, _ in bands) / grey.size
+        for box, height in bands:
+            if (scale := _bounded(self.height / height, grey, share)) < least:
+                continue
+            closer = self.run(crop(grey, box), scale, found.turns)
+            # A hint overrates the height of tiny writing, so it is measured again.
+            if sizes := [track.height for track in closer.tracks if track.height < limit]:
+                better = _bounded(self.height / float(np.median(sizes)), grey, share)
+                if better > _NEAR_ENOUGH[0] * scale:
+                    closer = self.run(crop(grey, box), better, found.turns)
+            found = _with_band(found, closer, box, grey, limit)
+        return found
 
     def on_page(self, grey: np.ndarray) -> FoundLines:
         """Return the lines of a page that is upright, or on its side."""
@@ -180,7 +185,9 @@ class Finder(NamedTuple):
         ]
         strokes = ink_of_map(logits)[: -(-len(turned) // 2), : -(-turned.shape[1] // 2)]
         strokes = np.ascontiguousarray(np.rot90(strokes, -turns))
-        return FoundLines(tracks, strokes, scale, turns, smallest_height(logits) / scale)
+        points, heights = hints_of_map(logits)
+        hints = np.c_[quarter_turn(points, turned.shape, -turns) * stretch, heights / scale]
+        return FoundLines(tracks, strokes, scale, turns, hints[heights < _SMALL * self.height])
 
     def _in_parts(self, image: np.ndarray) -> np.ndarray:
         """Return the network's map of an image. A long one is given to it in overlapping parts."""
@@ -198,6 +205,50 @@ class Finder(NamedTuple):
         return np.concatenate(maps, axis)
 
 
+def _bands(found: FoundLines, shape: tuple[int, ...], limit: float) -> list[tuple[Box, float]]:
+    """Return the bands across the turned page that have hints, each with its smallest height."""
+    axis, bands = 1 - found.turns % 2, []
+    hints = found.hints[np.argsort(found.hints[:, axis])]
+    for own in np.split(hints, np.flatnonzero(np.diff(hints[:, axis]) > 2 * _ROOM * limit) + 1):
+        if len(own) >= _FEWEST_HINTS and found.tracks:
+            start = max(round(own[0, axis] - _ROOM * limit), 0)
+            end = min(round(own[-1, axis] + _ROOM * limit), shape[1 - axis])
+            box = (0, start, shape[1], end) if axis else (start, 0, end, shape[0])
+            bands.append((box, float(np.sort(own[:, 2])[_FEWEST_HINTS - 1])))
+    return bands
+
+
+def _with_band(
+    found: FoundLines, closer: FoundLines, box: Box, grey: np.ndarray, limit: float
+) -> FoundLines:
+    """Return the lines `found`, with those under `limit` in a band as `closer` saw them."""
+    axis = 1 - found.turns % 2
+    start = box[axis] + limit * (box[axis] > 0)
+    end = box[axis + 2] - limit * (box[axis + 2] < grey.shape[1 - axis])
+
+    def is_within(track: Track, height: float) -> bool:
+        return track.height < height and start < track.points[:, axis].mean() < end
+
+    kept = [track for track in found.tracks if not is_within(track, limit)]
+    scale = max(found.scale, _bounded(closer.scale, grey))
+    strokes, small = resize(found.strokes, grey.shape[1] * scale / 2, len(grey) * scale / 2), []
+    for seen in closer.tracks:
+        track = Track(seen.points + box[:2], seen.height)
+        # The two runs may measure a line on either side of the limit.
+        if is_within(track, _NEAR_ENOUGH[0] * limit) and not any(
+            _lies_on(track, other) for other in kept
+        ):
+            small.append(track)
+            own = crop(strokes, box_around((track.band() * scale / 2).round()))
+            sharper = crop(closer.strokes, box_around((seen.band() * closer.scale / 2).round()))
+            if own.size and sharper.size:
+                own[:] = resize(sharper, *own.shape[::-1])
+    is_print = any(track.length > _SHORTEST_PRINT * track.height for track in small)
+    if len(kept) == len(found.tracks) and not is_print:
+        return found
+    return FoundLines(kept + small, strokes, scale, found.turns)
+
+
 def _lies_on(track: Track, other: Track) -> bool:
     """Tell whether a track's middle is within the writing of another."""
     offsets = other.points - track.points.mean(axis=0)
@@ -211,11 +262,12 @@ def _is_white_strip(grey: np.ndarray) -> bool:
     return is_long and bool(np.mean(grey[::4, ::4] > _WHITE) > _SCAN_PAPER)
 
 
-def _bounded(scale: float, grey: np.ndarray) -> float:
+def _bounded(scale: float, grey: np.ndarray, share: float = 1) -> float:
+    """Limit the scale of a run on the page, or on a `share` of it."""
     # Padding counts too: a strip one pixel high would be padded to 32.
     pixels = max(grey.size, _STRIP_ROWS * max(grey.shape))
     pages = max(1, max(grey.shape) / max(min(grey.shape), _SHORT_SIDE) / 2)  # in a long note
-    return min(scale, _MOST_ENLARGED, (pages * _MOST_PIXELS / pixels) ** 0.5)
+    return min(scale, _MOST_ENLARGED, (pages * _MOST_PIXELS / pixels / share) ** 0.5)
 
 
 def lines_of_crop(shape: tuple[int, ...], found: FoundLines) -> tuple[Track, list[Track]]:

@@ -24,7 +24,7 @@ _USUAL_HEIGHT = 26.0  # HEIGHT is 0 for a line of so many pixels
 _CORE_WIDTH = 0.28  # in heights
 _ON_CORE = 0.4  # the probability from which a cell counts
 _SURE = 0.6  # and that which a line must reach somewhere
-_HINT, _HINT_CELLS = 0.15, 5  # and that which so many cells must reach, to be worth a closer look
+_HINT = 0.02  # and that from which a cell is worth a closer look
 _OF_THE_CREST = 0.6  # where two cores touch, the cells between them are weaker than this share
 _CREST_GAIN = 0.1  # enough to keep a path in the middle of a core, and not to draw it to another
 _LOG_HEIGHTS = (-2, 2.5)  # lines of about 4 to 300 pixels: a wild answer must not fill the page
@@ -93,13 +93,13 @@ def trace_map(logits: np.ndarray) -> list[Track]:
     return tracks
 
 
-def smallest_height(logits: np.ndarray) -> float:
-    """Return the height of the smallest writing that the map hints at, or infinity.
+def hints_of_map(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return where a line may be, (cells, 2), and how high it would be there, (cells,).
 
     Print of three pixels is too unclear to give a track, but it leaves a faint core.
     """
-    sizes = np.sort(logits[_sigmoid(logits[..., 0]) > _HINT, 1])[_HINT_CELLS - 1 :]
-    return float(_USUAL_HEIGHT * np.exp(sizes[0])) if sizes.size else np.inf
+    rows, columns = np.nonzero(_sigmoid(logits[..., 0]) > _HINT)
+    return (np.c_[columns, rows] + 0.5) * STRIDE, _USUAL_HEIGHT * np.exp(logits[rows, columns, 1])
 
 
 def ink_of_map(logits: np.ndarray) -> np.ndarray:

@@ -114,15 +114,30 @@ def test_small_print_is_read():
     assert with_heading("on Monday morning") == f"on Monday morning\n{PAGE.text}"
 
 
-@pytest.mark.parametrize("rows", [3000, 4000, 4400])  # the first run sees print of 3 to 5 pixels
-def test_small_print_is_read_beside_far_larger_writing(rows):
-    printed = ["Please hand this in on Monday", "Keep a copy for yourself"]
+PRINTED = ["Please hand this in on Monday", "Keep a copy for yourself", "Sign at the back"]
+
+
+def sheet_with_small_print(rows):
     sheet = Image.new("L", (3200, rows), 255)
     sheet.paste(ImageOps.contain(Image.fromarray(PAGE.image), (2900, 2300)), (100, 600))
-    for text, top in zip(printed, (100, 132), strict=True):
+    for text, top in zip(PRINTED, (100, 132, rows - 45), strict=True):
         ImageDraw.Draw(sheet).text((200, top), text, 40, ImageFont.load_default(26))
-    texts = [line.text for line in htrlib.read(sheet).lines]
-    assert texts[:2] == printed and cer([" ".join(ROWS)], [" ".join(texts[2:])]) < 0.03
+    return np.array(sheet)
+
+
+# The first run sees print of 3 to 5 pixels.
+@pytest.mark.parametrize("rows, turns", [(3000, 0), (4000, 0), (4400, 0), (4000, 1), (4400, 2)])
+def test_small_print_is_read_above_and_below_far_larger_writing(rows, turns):
+    reading = htrlib.read(np.rot90(sheet_with_small_print(rows), turns))
+    first, second, *written, last = (line.text for line in reading.lines)
+    assert [first, second, last] == PRINTED and cer([" ".join(ROWS)], [" ".join(written)]) < 0.03
+
+
+def test_only_the_bands_with_small_print_are_looked_at_closely():
+    finder, sizes = load_finder(), []
+    counted = finder._replace(logits=lambda part: sizes.append(part.size) or finder.logits(part))
+    found = counted.on_page(sheet := sheet_with_small_print(4400))
+    assert len(found.lines()) == len(ROWS) + len(PRINTED) and sum(sizes) < sheet.size / 4
 
 
 def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):

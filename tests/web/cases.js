@@ -10,7 +10,7 @@ import { estimateScale, findLines, isOnItsSide, pieces, run } from "../../htrlib
 import { prepareGrey } from "../../htrlib/web/static/reading/ink.js";
 import { fittingLanguage } from "../../htrlib/web/static/reading/languages.js";
 import { Lexicon } from "../../htrlib/web/static/reading/lexicon.js";
-import { finderInput, smallestHeight, traceMap } from "../../htrlib/web/static/reading/line_map.js";
+import { finderInput, hintsOfMap, traceMap } from "../../htrlib/web/static/reading/line_map.js";
 import { arrange, cutAtGutters, joinClose, level } from "../../htrlib/web/static/reading/order.js";
 import { at, BYTES, draw, FLOATS, resize } from "../../htrlib/web/static/reading/pixels.js";
 import { levelStrip, prepareStrip, REACH } from "../../htrlib/web/static/reading/strip.js";
@@ -60,7 +60,7 @@ const ANSWERS = {
   trace_map(logits) {
     const data = FLOATS.from(imageOf(logits).data, (steps) => (steps - 128) * logit_step);
     const map = { data, width: logits.width / 8, height: logits.height };
-    return [traceMap(map), Math.min(smallestHeight(map), 999)];
+    return [traceMap(map), hintsOfMap(map).filter((_, place) => place % 20 === 0)];
   },
   level_strip: (image, track, rows, hasLightPen) =>
     picture(levelStrip(imageOf(image), track, rows, REACH, hasLightPen)),

@@ -78,7 +78,10 @@ def _prepare_grey(image, method, height):
 def _trace_map(logits):
     steps = array_of(logits).reshape(logits["height"], -1, 8).astype(np.float32)
     logits = (steps - 128) * LOGIT_STEP
-    return [_stored(line_map.trace_map(logits)), min(line_map.smallest_height(logits), 999)]
+    return [
+        _stored(line_map.trace_map(logits)),
+        np.c_[line_map.hints_of_map(logits)][::20].tolist(),
+    ]
 
 
 def _finder(width, height, bars, scale, turns, lower=0):
@@ -213,6 +216,15 @@ def _map_cases(rng):
     yield "finder", 300, 200, [], None, 0
     # Small writing gets a run of its own.
     yield "finder", 1600, 900, [[100, 100, 900, 116], [100, 800, 1300, 816]], None, 0, -1.2
+    yield (
+        "finder",
+        1600,
+        1500,
+        [[100, y, 900, y + 16] for y in (100, 200, 300, 900, 1470)],
+        None,
+        0,
+        -1.2,
+    )
     # These bars lie on and across the places where the parts meet.
     starts = (50, 3000, 3068, 3130, 6140, 6900)
     yield "finder", 400, 7000, [[40, y, 300, y + 8] for y in starts], 1, 0

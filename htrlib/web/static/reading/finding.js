@@ -1,8 +1,8 @@
 // Find the lines of a page, by running the finder's network twice. Twin of page/finding.py.
 
-import { best, max, mean, median, range, sum, weightedMedian } from "./arrays.js";
+import { best, clip, max, mean, median, range, sum, weightedMedian } from "./arrays.js";
 import { isLightOnDark } from "./images.js";
-import { CHANNELS, finderInput, inkOfMap, STRIDE, smallestHeight, traceMap } from "./line_map.js";
+import { CHANNELS, finderInput, hintsOfMap, inkOfMap, STRIDE, traceMap } from "./line_map.js";
 import { arrange, cutAtGutters, joinClose, level } from "./order.js";
 import { blur, crop, everyNth, FLOATS, map, resize, rot90, row, transpose } from "./pixels.js";
 import { MARGIN, trackOfBox } from "./strip.js";
@@ -24,9 +24,9 @@ import {
 /** @import {Size, Track} from "./strips.js" */
 /** @typedef {(image: Picture) => Promise<Float32Array>} Network */
 /** @typedef {{logits: Network, height: number}} Finder */
-/** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number, smallest?: number}} FoundLines */
+/** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number, hints?: number[][]}} FoundLines */
 
-const SMALL = 0.55;
+const [SMALL, FEWEST_HINTS, SHORTEST_PRINT, ROOM] = [0.55, 3, 3, 2];
 const FIRST_SIDES = [640, 1500, 200];
 const [STRIP_ROWS, LONG, SHORT_SIDE, MOST_PIXELS, OVERLAP, PART_SLACK] = [32, 2.5, 360, 2_500_000, 192, 1.1];
 const [WIDE_GAP, MOST_ENLARGED, CROP_ROWS, NEAR_ENOUGH, NEAR_IN_A_CROP] = [0.6, 2, 44, [1.25, 1.6], 2];
@@ -127,22 +127,78 @@ export async function findLines(finder, grey, first, turns) {
   return withSmallWriting(finder, grey, found);
 }
 
-/** @type {(finder: Finder, grey: Picture, found: FoundLines) => Promise<FoundLines>} */
-async function withSmallWriting(finder, grey, found) {
-  const limit = (SMALL * finder.height) / found.scale;
-  const scale = bounded(finder.height / (found.smallest ?? Infinity), grey);
-  if (scale < found.scale / SMALL || !found.tracks.length) return found;
-  const closer = await run(finder, grey, scale, found.turns);
-  const large = found.tracks.filter((track) => track.height >= limit);
-  const small = closer.tracks.filter((track) => track.height < limit && !large.some((other) => liesOn(track, other)));
-  const strokes = resize(found.strokes, closer.strokes.width, closer.strokes.height);
-  for (const track of small) {
-    const box = boxAround(band([track]).map((point) => step([0, 0], point, scale / 2)));
-    const [x0, y0, x1, y1] = box.map((edge) => Math.max(edge, 0));
-    for (let y = y0; y < Math.min(y1, strokes.height); y++)
-      row(strokes, y).subarray(x0).set(row(closer.strokes, y).subarray(x0, x1));
+/** @type {(finder: Finder, grey: Picture, first: FoundLines) => Promise<FoundLines>} */
+async function withSmallWriting(finder, grey, first) {
+  const limit = (SMALL * finder.height) / first.scale;
+  const bands = bandsOf(first, grey, limit).map((own) => ({ ...own, part: crop(grey, own.box) }));
+  const share = sum(bands.map(({ part }) => part.data.length)) / grey.data.length;
+  let found = first;
+  for (const { box, height, part } of bands) {
+    const scale = bounded(finder.height / height, grey, share);
+    if (scale < first.scale / SMALL) continue;
+    let closer = await run(finder, part, scale, found.turns);
+    const sizes = closer.tracks.map((track) => track.height).filter((size) => size < limit);
+    const better = sizes.length ? bounded(finder.height / median(sizes), grey, share) : 0;
+    if (better > NEAR_ENOUGH[0] * scale) closer = await run(finder, part, better, found.turns);
+    found = withBand(found, closer, box, grey, limit);
   }
-  return { tracks: [...large, ...small], strokes, scale, turns: found.turns };
+  return found;
+}
+
+/** @type {(found: FoundLines, size: Size, limit: number) => {box: number[], height: number}[]} */
+function bandsOf({ tracks, turns, hints = [] }, size, limit) {
+  const [axis, groups] = [1 - (turns & 1), /** @type {number[][][]} */ ([])];
+  let last = -Infinity;
+  for (const hint of [...hints].sort((one, other) => one[axis] - other[axis])) {
+    if (hint[axis] - last > 2 * ROOM * limit) groups.push([]);
+    groups[groups.length - 1].push(hint);
+    last = hint[axis];
+  }
+  return groups
+    .filter((own) => own.length >= FEWEST_HINTS && tracks.length)
+    .map((own) => {
+      const start = Math.max(Math.round(own[0][axis] - ROOM * limit), 0);
+      const end = Math.min(Math.round(own[own.length - 1][axis] + ROOM * limit), axis ? size.height : size.width);
+      const heights = own.map((hint) => hint[2]).sort((one, other) => one - other);
+      return {
+        box: axis ? [0, start, size.width, end] : [start, 0, end, size.height],
+        height: heights[FEWEST_HINTS - 1],
+      };
+    });
+}
+
+/** @type {(found: FoundLines, closer: FoundLines, box: number[], grey: Picture, limit: number) => FoundLines} */
+function withBand(found, closer, box, grey, limit) {
+  const axis = 1 - (found.turns & 1);
+  const start = box[axis] + (box[axis] > 0 ? limit : 0);
+  const end = box[axis + 2] - (box[axis + 2] < (axis ? grey.height : grey.width) ? limit : 0);
+  /** @type {(track: Track, height: number) => boolean} */
+  const isWithin = (track, height) =>
+    track.height < height && start < middleOf(track)[axis] && middleOf(track)[axis] < end;
+  /** @type {(track: Track, scale: number, size: Size) => number[]} */
+  const boxOf = (track, scale, { width, height }) =>
+    boxAround(band([track]).map((point) => step([0, 0], point, scale / 2))).map((edge, place) =>
+      clip(edge, 0, place % 2 ? height : width),
+    );
+  const kept = found.tracks.filter((track) => !isWithin(track, limit));
+  const scale = Math.max(found.scale, bounded(closer.scale, grey));
+  const [strokes, small] = [
+    resize(found.strokes, (grey.width * scale) / 2, (grey.height * scale) / 2),
+    /** @type {Track[]} */ ([]),
+  ];
+  for (const seen of closer.tracks) {
+    const track = { ...seen, points: seen.points.map((point) => step(point, box, 1)) };
+    if (!isWithin(track, NEAR_ENOUGH[0] * limit) || kept.some((other) => liesOn(track, other))) continue;
+    small.push(track);
+    const place = boxOf(track, scale, strokes);
+    const [own, sharper] = [crop(strokes, place), crop(closer.strokes, boxOf(seen, closer.scale, closer.strokes))];
+    if (!own.data.length || !sharper.data.length) continue;
+    const fitted = resize(sharper, own.width, own.height);
+    for (let y = 0; y < own.height; y++) row(strokes, place[1] + y).set(row(fitted, y), place[0]);
+  }
+  const isPrint = small.some((track) => length(track) > SHORTEST_PRINT * track.height);
+  if (kept.length === found.tracks.length && !isPrint) return found;
+  return { tracks: [...kept, ...small], strokes, scale, turns: found.turns };
 }
 
 /** @type {(track: Track, other: Track) => boolean} */
@@ -167,15 +223,16 @@ export async function run(finder, grey, scale, turns) {
   const small = resize(grey, grey.width * scale, grey.height * scale);
   const turned = rot90(small, turns);
   const logits = await inParts(finder, finderInput(turned));
-  const tracks = traceMap(logits).map((track) => {
-    const points = track.points.map((point) => quarterTurn(point, turned, -turns));
-    return {
-      points: points.map(([x, y]) => [(x * grey.width) / small.width, (y * grey.height) / small.height]),
-      height: track.height / scale,
-    };
-  });
+  const onPage = (/** @type {number[]} */ point) => {
+    const [x, y] = quarterTurn(point, turned, -turns);
+    return [(x * grey.width) / small.width, (y * grey.height) / small.height];
+  };
+  const tracks = traceMap(logits).map((track) => ({ points: track.points.map(onPage), height: track.height / scale }));
+  const hints = hintsOfMap(logits)
+    .filter(([, , height]) => height < SMALL * finder.height)
+    .map(([x, y, height]) => [...onPage([x, y]), height / scale]);
   const strokes = crop(inkOfMap(logits), [0, 0, Math.ceil(turned.width / 2), Math.ceil(turned.height / 2)]);
-  return { tracks, strokes: rot90(strokes, -turns), scale, turns, smallest: smallestHeight(logits) / scale };
+  return { tracks, strokes: rot90(strokes, -turns), scale, turns, hints };
 }
 
 /** @param {Finder} finder @param {Picture} image */
@@ -205,11 +262,15 @@ const isWhiteStrip = (grey) =>
   grey.width > SCAN_SHAPE * grey.height &&
   mean(everyNth(grey, 4, 4).data.map((value) => Number(value > WHITE))) > SCAN_PAPER;
 
-/** @type {(scale: number, grey: Size) => number} */
-function bounded(scale, grey) {
+/** @type {(scale: number, grey: Size, share?: number) => number} */
+function bounded(scale, grey, share = 1) {
   const [short, long] = sides(grey);
   const pages = Math.max(1, long / Math.max(short, SHORT_SIDE) / 2);
-  return Math.min(scale, MOST_ENLARGED, Math.sqrt((pages * MOST_PIXELS) / (Math.max(short, STRIP_ROWS) * long)));
+  return Math.min(
+    scale,
+    MOST_ENLARGED,
+    Math.sqrt((pages * MOST_PIXELS) / (Math.max(short, STRIP_ROWS) * long) / share),
+  );
 }
 
 /** The crop's own line, and then its neighbours. @type {(size: Size, found: FoundLines) => Track[]} */

@@ -12,7 +12,7 @@ import { dot, downwards, step } from "./strips.js";
 export const [STRIDE, CHANNELS] = [4, 8];
 const [SIDE_MULTIPLE, USUAL_HEIGHT, CORE_WIDTH] = [32, 26, 0.28];
 const [ON_CORE, SURE, OF_THE_CREST, CREST_GAIN, MOST_TRIMMED] = [0.4, 0.6, 0.6, 0.1, 0.4];
-const [HINT, HINT_CELLS] = [0.15, 5];
+const HINT = 0.02;
 const [NO_CONTRAST, CELL, DARK_FLOOR, HALF_CONTRAST] = [128, 5, 20, 0.25];
 const sigmoid = (/** @type {number} */ logit) => 1 / (1 + Math.exp(-logit));
 
@@ -28,11 +28,15 @@ export function finderInput(grey) {
   return crop(contrast, [0, 0, ...padded], NO_CONTRAST);
 }
 
-/** @type {(logits: LineMap) => number} */
-export function smallestHeight({ data }) {
-  const sizes = data.filter((_, index) => index % CHANNELS === 1 && sigmoid(data[index - 1]) > HINT).sort();
-  return USUAL_HEIGHT * Math.exp(sizes[HINT_CELLS - 1] ?? Infinity);
-}
+/** The x, y and height of each cell where a line may be. @type {(logits: LineMap) => number[][]} */
+export const hintsOfMap = ({ data, width, height }) =>
+  range(width * height)
+    .filter((cell) => sigmoid(data[cell * CHANNELS]) > HINT)
+    .map((cell) => [
+      ((cell % width) + 0.5) * STRIDE,
+      (Math.floor(cell / width) + 0.5) * STRIDE,
+      USUAL_HEIGHT * Math.exp(data[cell * CHANNELS + 1]),
+    ]);
 
 /** @type {(logits: LineMap) => Track[]} */
 export function traceMap({ data, width, height: rows }) {
