@@ -115,11 +115,19 @@ def is_upside_down(spelt: Sequence[Spelt], model: Model, odds: float) -> bool:
     return _sure_letters(turned, alphabet) > needed
 
 
-def is_mirrored(spelt: Spelt, model: Model) -> bool:
+def reads_plainly(spelt: Sequence[Spelt], model: Model) -> bool:
+    """Tell whether pieces have so many confident letters that no other way is worth a try."""
+    length = sum(line.cut.track.length / line.cut.track.height for line in spelt)
+    letters = _sure_letters([line.frames for line in spelt], model.description.alphabet)
+    return letters >= _PLAINLY_UPRIGHT * length
+
+
+def is_mirrored(spelt: Spelt, model: Model, page_reads_plainly: bool) -> bool:
     """Tell whether a piece reads better in a mirror, as what shows through from the back does."""
-    alphabet, track = model.description.alphabet, spelt.cut.track
-    upright = _sure_letters([spelt.frames], alphabet)
-    if not 0 < upright < _PLAINLY_UPRIGHT * track.length / track.height:
+    alphabet = model.description.alphabet
+    if page_reads_plainly and reads_plainly([spelt], model):
+        return False
+    if not (upright := _sure_letters([spelt.frames], alphabet)):
         return False
     mirrored = model.probabilities([spelt.prepared.image[:, ::-1]])
     return _sure_letters(mirrored, alphabet) > 1.4 * upright + 0.5

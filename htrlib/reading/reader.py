@@ -37,6 +37,7 @@ from htrlib.reading.lines import (
     is_mirrored,
     is_upside_down,
     place_words,
+    reads_plainly,
     run_network,
     writing_alone,
 )
@@ -124,7 +125,8 @@ class Reader:
         spelt = map_lines(partial(self._upright, grey, found, _UPRIGHT_ODDS), spelt)
         for track in steep:  # either way is as likely
             spelt.append(self._upright(grey, found, 1, self._spell(grey, found, track)))
-        mirrored = map_lines(partial(is_mirrored, model=self._speller), spelt)
+        is_plain = reads_plainly(spelt, self._speller)
+        mirrored = map_lines(lambda line: is_mirrored(line, self._speller, is_plain), spelt)
         boxes = [track_box(line.cut.track, grey.shape) for line in compress(spelt, mirrored)]
         spelt = [line for line, is_behind in zip(spelt, mirrored, strict=True) if not is_behind]
         return self._reading(grey, found, spelt, level, [LeftOut(box, MIRRORED) for box in boxes])

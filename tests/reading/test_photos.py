@@ -222,6 +222,17 @@ def test_a_page_that_gives_no_text_says_why_that_may_be(tmp_path, capsys):
     )
 
 
+def test_a_clear_hand_in_a_mirror_gives_no_nonsense(real_data):
+    lines = [line.load() for line in select(htrlib.load_dataset(real_data("iam-lines")), "val")[:8]]
+    page = np.vstack(
+        [
+            np.pad(line, ((20, 20), (50, 2400 - line.shape[1])), constant_values=255)
+            for line in lines
+        ]
+    )
+    assert len(htrlib.read(page).lines) == 8 and htrlib.read(page[:, ::-1]).text == ""
+
+
 def test_a_model_that_has_never_seen_paper_gets_the_writing_alone():
     ruled = PAGE.image.copy()
     ruled[::30], ruled[1::30] = np.minimum(ruled[::30], 110), np.minimum(ruled[1::30], 110)

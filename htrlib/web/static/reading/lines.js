@@ -90,10 +90,14 @@ export async function isUpsideDown(lines, model, odds) {
   return turned > needed;
 }
 
-/** @type {(line: Spelt, model: Model) => Promise<boolean>} */
-export async function isMirrored(line, model) {
+/** @type {(lines: Spelt[], model: Model) => boolean} */
+export const readsPlainly = (lines, model) =>
+  sum(lines.map((line) => sureLetters(line.frames, model))) >= PLAINLY_UPRIGHT * sum(lines.map(heights));
+
+/** @type {(line: Spelt, model: Model, pageReadsPlainly: boolean) => Promise<boolean>} */
+export async function isMirrored(line, model, pageReadsPlainly) {
   const upright = sureLetters(line.frames, model);
-  if (!upright || upright >= PLAINLY_UPRIGHT * heights(line)) return false;
+  if (!upright || (pageReadsPlainly && readsPlainly([line], model))) return false;
   return sureLetters(await probabilities(model, mirror(line.prepared.image)), model) > 1.4 * upright + 0.5;
 }
 

@@ -12,7 +12,7 @@ import {
   linesOfCrop,
   pieces,
 } from "./finding.js";
-import { decodeLines, isMirrored, isUpsideDown, spell, takesStrips } from "./lines.js";
+import { decodeLines, isMirrored, isUpsideDown, readsPlainly, spell, takesStrips } from "./lines.js";
 import { rot90 } from "./pixels.js";
 import { arranged, BASELINE, makeWords, placeWords } from "./placing.js";
 import { band, boxAround, reversed } from "./strips.js";
@@ -73,11 +73,13 @@ async function readPage(reader, grey, first) {
     found = await findLines(finder, grey, found, found.turns + 2);
     across = await spellAll(pieces(found)[0]);
   }
-  const [lines, mirrored] = /** @type {[Spelt[], LeftOut[]]} */ ([[], []]);
+  const [spelt, lines, mirrored] = /** @type {[Spelt[], Spelt[], LeftOut[]]} */ ([[], [], []]);
   const steep = await spellAll(pieces(found)[1]);
-  for (const piece of [...across, ...steep]) {
-    const line = await upright(model, grey, found, steep.includes(piece) ? 1 : UPRIGHT_ODDS, piece);
-    if (await isMirrored(line, model)) mirrored.push(leftOut(line.track, "showing through"));
+  for (const piece of [...across, ...steep])
+    spelt.push(await upright(model, grey, found, steep.includes(piece) ? 1 : UPRIGHT_ODDS, piece));
+  const isPlain = readsPlainly(spelt, model);
+  for (const line of spelt) {
+    if (await isMirrored(line, model, isPlain)) mirrored.push(leftOut(line.track, "showing through"));
     else lines.push(line);
   }
   return reading(reader, grey, found, lines, mirrored);
