@@ -230,22 +230,20 @@ def _with_band(
         return track.height < height and start < track.points[:, axis].mean() < end
 
     kept = [track for track in found.tracks if not is_within(track, limit)]
-    scale = max(found.scale, _bounded(closer.scale, grey))
-    strokes, small = resize(found.strokes, grey.shape[1] * scale / 2, len(grey) * scale / 2), []
-    for seen in closer.tracks:
-        track = Track(seen.points + box[:2], seen.height)
-        # The two runs may measure a line on either side of the limit.
-        if is_within(track, _NEAR_ENOUGH[0] * limit) and not any(
-            _lies_on(track, other) for other in kept
-        ):
-            small.append(track)
-            own = crop(strokes, box_around((track.band() * scale / 2).round()))
-            sharper = crop(closer.strokes, box_around((seen.band() * closer.scale / 2).round()))
-            if own.size and sharper.size:
-                own[:] = resize(sharper, *own.shape[::-1])
+    seen = [Track(track.points + box[:2], track.height) for track in closer.tracks]
+    # The two runs may measure a line on either side of the limit.
+    small = [track for track in seen if is_within(track, _NEAR_ENOUGH[0] * limit)]
+    small = [track for track in small if not any(_lies_on(track, other) for other in kept)]
     is_print = any(track.length > _SHORTEST_PRINT * track.height for track in small)
     if len(kept) == len(found.tracks) and not is_print:
         return found
+    scale = max(found.scale, _bounded(closer.scale, grey))
+    strokes = resize(found.strokes, grey.shape[1] * scale / 2, len(grey) * scale / 2)
+    for outline in (track.band() for track in small):
+        own = crop(strokes, box_around((outline * scale / 2).round()))
+        sharper = crop(closer.strokes, box_around(((outline - box[:2]) * closer.scale / 2).round()))
+        if own.size and sharper.size:
+            own[:] = resize(sharper, *own.shape[::-1])
     return FoundLines(kept + small, strokes, scale, found.turns)
 
 

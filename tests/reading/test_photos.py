@@ -15,6 +15,7 @@ from htrlib.data.splits import select
 from htrlib.data.synthetic.writing import Style, write
 from htrlib.errors import HtrError
 from htrlib.evaluation.metrics import cer
+from htrlib.page.finding import Finder, FoundLines
 from htrlib.pixels import load_image, resize
 from htrlib.reading import load_finder
 from htrlib.strips import Track, strip_along
@@ -138,6 +139,21 @@ def test_only_the_bands_with_small_print_are_looked_at_closely():
     counted = finder._replace(logits=lambda part: sizes.append(part.size) or finder.logits(part))
     found = counted.on_page(sheet := sheet_with_small_print(4400))
     assert len(found.lines()) == len(ROWS) + len(PRINTED) and sum(sizes) < sheet.size / 4
+
+
+@pytest.mark.parametrize("first, closer", [(13, 15), (15, 13), (13, 13)])  # 14.3 is the limit
+def test_a_line_that_two_runs_measure_differently_is_found_once(first, closer):
+    def line(row, height):
+        return Track(np.linspace((100, row), (400, row), 20), height)
+
+    class MadeUp(Finder):
+        def run(self, grey, scale, turns):
+            return FoundLines([line(len(grey) / 2, closer)], np.ones((60, 600), "f"), scale, turns)
+
+    tracks, hints = [line(100, 26), line(200, 26), line(400, first)], [(250, 400, 13)] * 9
+    usual = FoundLines(tracks, np.ones((300, 300), "f"), 1.0, 0, np.array(hints, float))
+    found = MadeUp(None, 26).find_lines(np.zeros((600, 600), np.uint8), usual, 0)
+    assert [round(track.points[0, 1], -1) for track in found.tracks] == [100, 200, 400]
 
 
 def test_a_long_note_is_read_as_well_as_its_parts(monkeypatch):

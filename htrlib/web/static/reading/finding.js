@@ -175,29 +175,29 @@ function withBand(found, closer, box, grey, limit) {
   /** @type {(track: Track, height: number) => boolean} */
   const isWithin = (track, height) =>
     track.height < height && start < middleOf(track)[axis] && middleOf(track)[axis] < end;
-  /** @type {(track: Track, scale: number, size: Size) => number[]} */
-  const boxOf = (track, scale, { width, height }) =>
-    boxAround(band([track]).map((point) => step([0, 0], point, scale / 2))).map((edge, place) =>
+  const kept = found.tracks.filter((track) => !isWithin(track, limit));
+  const small = closer.tracks
+    .map((track) => ({ ...track, points: track.points.map((point) => step(point, box, 1)) }))
+    .filter((track) => isWithin(track, NEAR_ENOUGH[0] * limit) && !kept.some((other) => liesOn(track, other)));
+  const isPrint = small.some((track) => length(track) > SHORTEST_PRINT * track.height);
+  if (kept.length === found.tracks.length && !isPrint) return found;
+  const scale = Math.max(found.scale, bounded(closer.scale, grey));
+  const strokes = resize(found.strokes, (grey.width * scale) / 2, (grey.height * scale) / 2);
+  /** @type {(track: Track, origin: number[], scale: number, size: Size) => number[]} */
+  const boxOf = (track, origin, scale, { width, height }) =>
+    boxAround(band([track]).map((point) => step([0, 0], step(point, origin, -1), scale / 2))).map((edge, place) =>
       clip(edge, 0, place % 2 ? height : width),
     );
-  const kept = found.tracks.filter((track) => !isWithin(track, limit));
-  const scale = Math.max(found.scale, bounded(closer.scale, grey));
-  const [strokes, small] = [
-    resize(found.strokes, (grey.width * scale) / 2, (grey.height * scale) / 2),
-    /** @type {Track[]} */ ([]),
-  ];
-  for (const seen of closer.tracks) {
-    const track = { ...seen, points: seen.points.map((point) => step(point, box, 1)) };
-    if (!isWithin(track, NEAR_ENOUGH[0] * limit) || kept.some((other) => liesOn(track, other))) continue;
-    small.push(track);
-    const place = boxOf(track, scale, strokes);
-    const [own, sharper] = [crop(strokes, place), crop(closer.strokes, boxOf(seen, closer.scale, closer.strokes))];
+  for (const track of small) {
+    const place = boxOf(track, [0, 0], scale, strokes);
+    const [own, sharper] = [
+      crop(strokes, place),
+      crop(closer.strokes, boxOf(track, box, closer.scale, closer.strokes)),
+    ];
     if (!own.data.length || !sharper.data.length) continue;
     const fitted = resize(sharper, own.width, own.height);
     for (let y = 0; y < own.height; y++) row(strokes, place[1] + y).set(row(fitted, y), place[0]);
   }
-  const isPrint = small.some((track) => length(track) > SHORTEST_PRINT * track.height);
-  if (kept.length === found.tracks.length && !isPrint) return found;
   return { tracks: [...kept, ...small], strokes, scale, turns: found.turns };
 }
 
