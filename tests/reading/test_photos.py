@@ -144,7 +144,7 @@ def test_only_the_bands_with_small_print_are_looked_at_closely():
 @pytest.mark.parametrize("first, closer", [(13, 15), (15, 13), (13, 13)])  # 14.3 is the limit
 def test_a_line_that_two_runs_measure_differently_is_found_once(first, closer):
     def line(row, height):
-        return Track(np.linspace((100, row), (400, row), 20), height)
+        return Track(np.linspace((100, row), (400, row), 30), height)  # points under a height apart
 
     class MadeUp(Finder):
         def run(self, grey, scale, turns):
