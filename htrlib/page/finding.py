@@ -35,7 +35,7 @@ _CROP_ROWS = 44  # of the first run on one line: its writing is then near the fi
 _NEAR_ENOUGH, _NEAR_IN_A_CROP = (1.25, 1.6), 2.0
 _SMALL = 0.55  # of the best size: smaller lines are seen, but are not told apart
 _FEWEST_HINTS = 3  # fewer are dust
-_SHORTEST_PRINT = 3  # in heights: if hints lead to nothing longer, they are of dashes or grain
+_SHORTEST_PRINT = 4.5  # in heights: hints that lead to nothing longer are of dashes or grain
 _ROOM = 2  # around hints, in heights of the largest such line: the outer one may cut letters
 _HIGHEST_CROP = 3 * _CROP_ROWS  # in a higher image, small writing could be missed at those rows
 _BAND = 0.5  # in heights from a track: all its letters
@@ -226,16 +226,16 @@ def _with_band(
     start = box[axis] + limit * (box[axis] > 0)
     end = box[axis + 2] - limit * (box[axis + 2] < grey.shape[1 - axis])
 
-    def is_within(track: Track, height: float) -> bool:
-        return track.height < height and start < track.points[:, axis].mean() < end
+    def is_small(track: Track) -> bool:
+        return track.height < limit and start < track.points[:, axis].mean() < end
 
-    kept = [track for track in found.tracks if not is_within(track, limit)]
+    unclear = list(filter(is_small, found.tracks))
+    kept = [track for track in found.tracks if not is_small(track)]
     seen = [Track(track.points + box[:2], track.height) for track in closer.tracks]
     # The two runs may measure a line on either side of the limit.
-    small = [track for track in seen if is_within(track, _NEAR_ENOUGH[0] * limit)]
-    small = [track for track in small if not any(_lies_on(track, other) for other in kept)]
-    is_print = any(track.length > _SHORTEST_PRINT * track.height for track in small)
-    if len(kept) == len(found.tracks) and not is_print:
+    small = [track for track in seen if is_small(track) or _lies_on(track, unclear)]
+    small = [track for track in small if not _lies_on(track, kept)]
+    if not unclear and all(track.length < _SHORTEST_PRINT * track.height for track in small):
         return found
     scale = max(found.scale, _bounded(closer.scale, grey))
     strokes = resize(found.strokes, grey.shape[1] * scale / 2, len(grey) * scale / 2)
@@ -247,11 +247,14 @@ def _with_band(
     return FoundLines(kept + small, strokes, scale, found.turns)
 
 
-def _lies_on(track: Track, other: Track) -> bool:
-    """Tell whether a track's middle is within the writing of another."""
-    offsets = other.points - track.points.mean(axis=0)
-    ways = np.c_[other.direction, downwards(other.direction)]
-    return bool((np.abs(offsets @ ways) < _BAND * other.height).all(axis=1).any())
+def _lies_on(track: Track, others: list[Track]) -> bool:
+    """Tell whether a track's middle is within the writing of one of the others."""
+    for other in others:
+        offsets = other.points - track.points.mean(axis=0)
+        ways = np.c_[other.direction, downwards(other.direction)]
+        if (np.abs(offsets @ ways) < _BAND * other.height).all(axis=1).any():
+            return True
+    return False
 
 
 def _is_white_strip(grey: np.ndarray) -> bool:

@@ -26,7 +26,7 @@ import {
 /** @typedef {{logits: Network, height: number}} Finder */
 /** @typedef {{tracks: Track[], strokes: Picture, scale: number, turns: number, hints?: number[][]}} FoundLines */
 
-const [SMALL, FEWEST_HINTS, SHORTEST_PRINT, ROOM] = [0.55, 3, 3, 2];
+const [SMALL, FEWEST_HINTS, SHORTEST_PRINT, ROOM] = [0.55, 3, 4.5, 2];
 const FIRST_SIDES = [640, 1500, 200];
 const [STRIP_ROWS, LONG, SHORT_SIDE, MOST_PIXELS, OVERLAP, PART_SLACK] = [32, 2.5, 360, 2_500_000, 192, 1.1];
 const [WIDE_GAP, MOST_ENLARGED, CROP_ROWS, NEAR_ENOUGH, NEAR_IN_A_CROP] = [0.6, 2, 44, [1.25, 1.6], 2];
@@ -172,15 +172,13 @@ function withBand(found, closer, box, grey, limit) {
   const axis = 1 - (found.turns & 1);
   const start = box[axis] + (box[axis] > 0 ? limit : 0);
   const end = box[axis + 2] - (box[axis + 2] < (axis ? grey.height : grey.width) ? limit : 0);
-  /** @type {(track: Track, height: number) => boolean} */
-  const isWithin = (track, height) =>
-    track.height < height && start < middleOf(track)[axis] && middleOf(track)[axis] < end;
-  const kept = found.tracks.filter((track) => !isWithin(track, limit));
+  const isSmall = (/** @type {Track} */ track) =>
+    track.height < limit && start < middleOf(track)[axis] && middleOf(track)[axis] < end;
+  const [unclear, kept] = [found.tracks.filter(isSmall), found.tracks.filter((track) => !isSmall(track))];
   const small = closer.tracks
     .map((track) => ({ ...track, points: track.points.map((point) => step(point, box, 1)) }))
-    .filter((track) => isWithin(track, NEAR_ENOUGH[0] * limit) && !kept.some((other) => liesOn(track, other)));
-  const isPrint = small.some((track) => length(track) > SHORTEST_PRINT * track.height);
-  if (kept.length === found.tracks.length && !isPrint) return found;
+    .filter((track) => (isSmall(track) || liesOn(track, unclear)) && !liesOn(track, kept));
+  if (!unclear.length && small.every((track) => length(track) < SHORTEST_PRINT * track.height)) return found;
   const scale = Math.max(found.scale, bounded(closer.scale, grey));
   const strokes = resize(found.strokes, (grey.width * scale) / 2, (grey.height * scale) / 2);
   /** @type {(track: Track, origin: number[], scale: number, size: Size) => number[]} */
@@ -201,13 +199,14 @@ function withBand(found, closer, box, grey, limit) {
   return { tracks: [...kept, ...small], strokes, scale, turns: found.turns };
 }
 
-/** @type {(track: Track, other: Track) => boolean} */
-function liesOn(track, other) {
-  const ways = [direction(other), downwards(direction(other))];
-  return other.points.some((point) =>
-    ways.every((way) => Math.abs(dot(step(point, middleOf(track), -1), way)) < BAND * other.height),
-  );
-}
+/** @type {(track: Track, others: Track[]) => boolean} */
+const liesOn = (track, others) =>
+  others.some((other) => {
+    const ways = [direction(other), downwards(direction(other))];
+    return other.points.some((point) =>
+      ways.every((way) => Math.abs(dot(step(point, middleOf(track), -1), way)) < BAND * other.height),
+    );
+  });
 
 /** @type {(finder: Finder, grey: Picture) => Promise<FoundLines>} */
 export async function findInCrop(finder, grey) {
