@@ -4,7 +4,7 @@ npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt); pip in
 python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS [--from MODEL] [--part 0.1] [--epochs 10]
 
 To go on from a model that this recipe made, give another `--seed`: it draws other samples.
-Ship `RUNS/line-reader/last.h5`. docs/data.md says how a set becomes a zip in one of our layouts.
+Ship `RUNS/line-reader/best.h5`. docs/data.md says how a set becomes a zip in one of our layouts.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import cv2
-from common import PRECISION, drawn, save_last
+from common import PRECISION, drawn
 from drawn_lines import Scribe
 from real_lines import label, training_samples
 
@@ -81,7 +81,6 @@ def main(
         start_from=start, epochs=epochs, cooldown_end=epochs, plateau_factor=1.0,
         learning_rate=RATE / 4 if start else RATE, precision=PRECISION, **SETTINGS,
     )  # fmt: skip
-    save_last(runs / "line-reader")
 
 
 if __name__ == "__main__":
