@@ -26,7 +26,5 @@ def font_files(fonts: Path, *listings: str) -> list[str]:
 def save_last(run: Path) -> None:
     """Write the averaged weights of a run's last checkpoint as `last.h5`."""
     last = model_file.load(list_checkpoints(run)[0])
-    final = model_file.ModelFile(
-        last.description, {"weights": last.arrays["average"]}, keras=last.keras
-    )
-    (run / "last.h5").write_bytes(model_file.to_bytes(final))
+    final = replace(last, arrays=last.arrays | {"weights": last.arrays["average"]}, training={})
+    (run / "last.h5").write_bytes(model_file.to_bytes(final.to_share()))

@@ -4,7 +4,8 @@ npm install --prefix FONTS $(sed 's|^|@fontsource/|' recipes/*fonts.txt); pip in
 python recipes/line_reader.py FOLDER_WITH_ZIPS FONTS RUNS [--from MODEL] [--part 0.1] [--epochs 10]
 
 To go on from a model that this recipe made, give another `--seed`: it draws other samples.
-Ship `RUNS/line-reader/best.h5`. docs/data.md says how a set becomes a zip in one of our layouts.
+Ship `last.h5` or `best.h5` of `RUNS/line-reader`, whichever reads the whole validation sets better.
+docs/data.md says how a set becomes a zip in one of our layouts.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import cv2
-from common import PRECISION, drawn
+from common import PRECISION, drawn, save_last
 from drawn_lines import Scribe
 from real_lines import label, training_samples
 
@@ -24,10 +25,10 @@ SETTINGS = {"optimizer": "muon", "batch_size": 24, "rehearse": False}
 RATE = 0.0012  # from nothing. From a model it is a quarter of that, as in all fine-tuning
 # How many samples an epoch draws of each real set, and where the set comes from.
 REAL = {
-    "iam-grey-lines": 8000,  # the IAM database (University of Bern), Aachen training list
-    "iam-lines": 900,  # the same, from black-and-white copies of its forms
+    "iam-grey-lines": 13000,  # the IAM database (University of Bern), Aachen training list
+    "iam-lines": 2000,  # the same, from black-and-white copies of its forms
     "iam-grey-words": 8000,  # its words
-    "iam-words": 5000,  # and those of the black-and-white copies
+    "iam-words": 8000,  # and those of the black-and-white copies
     "gnhk": 1700,  # the GoodNotes Handwriting Kollection, as the finder cuts its lines
     "gnhk#boxes": 900,  # its lines as upright crops
     "gnhk#words": 4000,  # its words
@@ -36,7 +37,7 @@ REAL = {
     "peraire": 120,  # the Peraire ground truth (Alix Chagué)
     "german-places": 2400,  # DHSD (DFKI)
     "capitals": 1200,  # Kaggle's landlord/handwriting-recognition
-    "amounts": 2400,  # ORAND-CAR, relabelled by Fzkuji
+    "amounts": 3000,  # ORAND-CAR, relabelled by Fzkuji
     "polish-words": 3000,  # Machmurka/polish-handwritten-text-author-recognition
     "diagrams": 5000,  # dwslab/hdBPMN. Seldom, as it has many hands but few different words
     "diagrams#words": 3000,  # its words, also those written up or down the page
@@ -44,8 +45,8 @@ REAL = {
 # And of each kind of line that `drawn_lines.py` makes. The pens are IAM-OnDB's and IMADOC's.
 DRAWN = {
     "pen-lines": 5000, "pen-words": 1300, "fonts": 3500, "print": 1700, "glyphs": 1500,
-    "boxes": 2000, "words": 1500, "spliced": 6000, "hands": 8000, "signs": 1300, "nothing": 900,
-    "items": 2700, "doses": 2400,
+    "boxes": 2000, "words": 2200, "spliced": 6000, "hands": 8000, "signs": 1300, "nothing": 900,
+    "items": 2700, "doses": 3000,
 }  # fmt: skip
 FRESH_EPOCHS = 3  # so many epochs' worth are drawn: more would not fit in 12 GB
 VALIDATION = {
@@ -81,6 +82,7 @@ def main(
         start_from=start, epochs=epochs, cooldown_end=epochs, plateau_factor=1.0,
         learning_rate=RATE / 4 if start else RATE, precision=PRECISION, **SETTINGS,
     )  # fmt: skip
+    save_last(runs / "line-reader")
 
 
 if __name__ == "__main__":
