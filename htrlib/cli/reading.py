@@ -22,7 +22,7 @@ from htrlib.outputs.formats import FORMATS, format_of
 from htrlib.outputs.pictures import save_crops
 from htrlib.pixels import SUFFIXES, count_pages, is_pdf, load_page, open_picture
 from htrlib.reading.reader import Reader
-from htrlib.reading.result import MIRRORED, NO_TEXT, Reading
+from htrlib.reading.result import DOUBTFUL, MIRRORED, NO_TEXT, Reading
 from htrlib.runs.description import locate
 from htrlib.runs.versions import VERSION
 from htrlib.workers import on_all_cores
@@ -172,7 +172,9 @@ def _remark_on(reading: Reading, reader: Reader, has_lexicon: bool) -> None:
         notice(f"{place}: {start}: {counts}. The formats json and overlay show where.")
     elif not reading.lines:
         notice(f"{place}: no writing was found.")
-    if reasons[NO_TEXT] + reasons[MIRRORED] > len(reading.lines):
+    # Such a page also gives lines of nonsense, so a doubtful line counts as a part of one.
+    read = sum(min(line.confidence / DOUBTFUL, 1) for line in reading.lines)
+    if reasons[NO_TEXT] + reasons[MIRRORED] > read:
         letters = filter(str.isalpha, reader.model.description.alphabet)
         scripts = Counter(unicodedata.name(letter[0], "?").split()[0].title() for letter in letters)
         known = f"the {scripts.most_common(1)[0][0]} script" if scripts else "no letters"

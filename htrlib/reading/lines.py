@@ -34,11 +34,11 @@ from htrlib.text import STRUCK
 _ROOM = 1.5 * REACH  # cut taller strips than the reader needs, so word boxes fit tall letters
 _PICTURE_REACH = 7 / 6 * REACH  # a line's picture has 14 rows for every 12 that the reader gets
 _PLACING_ROWS = 64  # of the strip in which words get their boxes
-_SURENESS = 4  # a letter counts as probability ** 4, so 0.85 counts as about half a letter
+_SURENESS = 12  # a letter counts as probability ** 12, so 0.94 counts as about half a letter
 _LINES_TRIED = 3  # how many of the longest lines are used to test if the page is upside down
 _PLAINLY_UPRIGHT = 1.0  # confident letters per (line length / height). Normal text has about 2
 _DENSEST = 2.0  # so a piece that would need more than this is not tried upside down
-_FEW_LETTERS = 4  # more that a turned reading needs, as "up" upside down is "dn"
+_FEW_LETTERS = 3  # more that a turned reading needs, as "up" upside down is "dn"
 
 
 class Cut(NamedTuple):

@@ -10,6 +10,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 import htrlib
 from htrlib.boxes import crop, iou
 from htrlib.cli import main
+from htrlib.cli.reading import _remark_on
 from htrlib.data.augment import backgrounds
 from htrlib.data.splits import select
 from htrlib.data.synthetic.writing import Style, write
@@ -18,6 +19,8 @@ from htrlib.evaluation.metrics import cer
 from htrlib.page.finding import Finder, FoundLines
 from htrlib.pixels import load_image, resize
 from htrlib.reading import load_finder
+from htrlib.reading.reader import Reader
+from htrlib.reading.result import NO_TEXT, LeftOut, Line, Reading, Word
 from htrlib.strips import Track, strip_along
 from tests.helpers import ROWS, encoded
 
@@ -236,6 +239,15 @@ def test_a_page_that_gives_no_text_says_why_that_may_be(tmp_path, capsys):
     assert (
         "mirror image, or in another script? The model knows the Latin" in capsys.readouterr().err
     )
+
+
+@pytest.mark.parametrize(("confidence", "is_asked"), [(0.1, True), (0.9, False)])
+def test_lines_of_nonsense_do_not_hide_that_notice(confidence, is_asked, capsys):
+    box = (0, 0, 9, 9)
+    lines = (Line((Word("oa1", box, confidence),)),) * 2
+    reading = Reading(lines, PAGE.image, left_out=(LeftOut(box, NO_TEXT),) * 2)
+    _remark_on(reading, Reader(), has_lexicon=False)
+    assert ("in another script?" in capsys.readouterr().err) == is_asked
 
 
 def test_a_clear_hand_in_a_mirror_gives_no_nonsense(real_data):

@@ -23,7 +23,7 @@ import { STRUCK } from "./text.js";
  * @typedef {{track: Track, whole?: Picture, columns: number, prepared: Prepared, frames: Frames}} Spelt */
 
 const [ROOM, PICTURE_REACH] = [1.5 * REACH, (7 / 6) * REACH];
-const [SURENESS, LINES_TRIED, PLAINLY_UPRIGHT, DENSEST, FEW_LETTERS] = [4, 3, 1, 2, 4];
+const [SURENESS, LINES_TRIED, PLAINLY_UPRIGHT, DENSEST, FEW_LETTERS] = [12, 3, 1, 2, 3];
 export const takesStrips = (/** @type {Model} */ model) => model.description.preparation.method === "strip";
 const heights = (/** @type {Spelt} */ { track }) => length(track) / track.height;
 
