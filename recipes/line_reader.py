@@ -44,8 +44,8 @@ REAL = {
 }
 # And of each kind of line that `drawn_lines.py` makes. The pens are IAM-OnDB's and IMADOC's.
 DRAWN = {
-    "pen-lines": 5000, "pen-words": 1300, "fonts": 3500, "print": 1700, "glyphs": 1500,
-    "boxes": 2000, "words": 2200, "spliced": 6000, "hands": 8000, "signs": 1300, "nothing": 900,
+    "pen-lines": 5000, "pen-words": 1300, "fonts": 3500, "print": 2500, "glyphs": 1500,
+    "boxes": 2000, "words": 2200, "spliced": 6000, "hands": 8000, "signs": 3000, "nothing": 900,
     "items": 2700, "doses": 3000,
 }  # fmt: skip
 FRESH_EPOCHS = 3  # so many epochs' worth are drawn: more would not fit in 12 GB

@@ -90,6 +90,8 @@ def with_signs(rng: random.Random) -> str:
     forms = ["€99", "€9.99", "99 €", "£99", "£9.99", "$99", "9°", "§9", "9%", "&", "@", "#9", "E9"]
     parts = sentence(rng).split()[-3:]
     parts.insert(rng.randrange(len(parts)), fill_in(rng.choice(forms), rng))
+    if parts[-1][-1].isalpha():  # at the end of a line, only its shape tells a comma from a stop
+        parts[-1] += rng.choice(["", ",", ",", "."])
     return " ".join(parts)
 
 
